@@ -1,0 +1,31 @@
+"""Every error that the package raises on purpose."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class SddpError(Exception):
+    """The root of this package's exceptions."""
+
+
+class InputError(SddpError, ValueError):
+    """A model, a file or an option is wrong."""
+
+
+class InfeasibleError(SddpError):
+    """No decisions satisfy all the constraints."""
+
+
+class UnboundedError(SddpError):
+    """The objective can improve without end."""
+
+
+class SolverError(SddpError):
+    """A linear program could not be solved by any method."""
+
+
+def did_you_mean(name: object, known: Iterable[object]) -> str:
+    """A hint that names the nearest known name, or nothing."""
+    names = {str(item).casefold(): item for item in known}
+    close = get_close_matches(str(name).casefold(), names, n=1)
+    return f" (did you mean {str(names[close[0]])!r}?)" if close else ""
