@@ -1,0 +1,182 @@
+"""The tables of a case: their columns, the values that each admits, and its place in the Dataset."""
+
+from dataclasses import dataclass
+from math import inf, nan
+from typing import Literal
+
+FLOW = "m3/s"
+VOLUME = "hm3"
+POWER = "MW"
+MONEY = "currency"
+PRICE = "currency/MWh"
+
+POWERS = 5  # coefficients in a level or tailrace polynomial
+RANDOM_DEMAND = "demand:"  # before an area's name, heads a column of a tree or of openings
+INFLOW_TABLES = ("inflow", "tree", "openings")
+REQUIRED_TABLES = ("periods", "demand", "hydros", "thermals")
+TARGET_QUANTITIES = ("hydro_generation", "thermal_generation")
+LIMIT_QUANTITIES = (*TARGET_QUANTITIES, "storage", "turbine", "spill", "outflow")
+FIT_ERRORS = ("fit_error_max", "fit_error_rms")
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of a table, and the Dataset variable that holds it."""
+
+    name: str
+    variable: str
+    units: str = ""
+    kind: Literal["number", "integer", "name", "date"] = "number"
+    sign: Literal["any", "nonnegative", "positive"] = "any"
+    default: float | str | None = None  # what an empty cell means; None if it is a fault
+    optional: bool = False  # whether the whole column may be absent
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A table whose rows run along `dim`. In a wide one, `wide` stands for a column per `across`."""
+
+    dim: str
+    columns: tuple[Column, ...]
+    wide: Column | None = None
+    across: Literal["hydro", "area"] = "hydro"
+
+
+def _name(name: str, variable: str = "") -> Column:
+    return Column(name, variable or name, kind="name")
+
+
+def _integer(name: str, variable: str = "") -> Column:
+    return Column(name, variable or name, kind="integer", sign="positive")
+
+
+def _amount(
+    name: str, units: str, default: float | None = None, *, variable: str = "", optional: bool = False
+) -> Column:
+    return Column(name, variable or name, units, sign="nonnegative", default=default, optional=optional)
+
+
+def _bounds(dim: str, units: str = "", penalty_units: str = "") -> Layout:
+    return Layout(
+        dim,
+        (
+            _name("quantity", f"{dim}_quantity"),
+            _name("name", f"{dim}_name"),
+            _integer("first", f"{dim}_first"),
+            _integer("last", f"{dim}_last"),
+            Column("min", f"{dim}_min", units, default=-inf),
+            Column("max", f"{dim}_max", units, default=inf),
+            _amount("penalty", penalty_units, nan, variable=f"{dim}_penalty", optional=True),
+        ),
+    )
+
+
+def _polynomial(name: str) -> tuple[Column, ...]:
+    return tuple(Column(f"{name}_{power}", name, "m") for power in range(POWERS))
+
+
+_PERIOD = _integer("period")
+_PROBABILITY = _amount("probability", "1")
+_INFLOW = Column("inflow", "inflow", FLOW)
+DEMAND_OVERRIDE = Column("demand", "random_demand", POWER, default=nan, optional=True)
+
+LAYOUTS = {
+    "periods": Layout(
+        "period",
+        (
+            _PERIOD,
+            Column("hours", "hours", "h", sign="positive"),
+            Column("start", "start", kind="date", optional=True),
+            Column("discount", "discount", "1", sign="positive", default=1.0, optional=True),
+        ),
+    ),
+    "demand": Layout("period", (_PERIOD,), Column("demand", "demand", POWER), across="area"),
+    "hydros": Layout(
+        "hydro",
+        (
+            _name("hydro"),
+            _name("area", "hydro_area"),
+            Column("downstream", "downstream", kind="name", default="", optional=True),
+            _amount("storage_min", VOLUME, 0.0),
+            _amount("storage_max", VOLUME, inf),
+            _amount("storage_initial", VOLUME),
+            _amount("turbine_min", FLOW, 0.0, optional=True),
+            _amount("turbine_max", FLOW, inf),
+            _amount("spill_max", FLOW, inf, optional=True),
+            _amount("generation_min", POWER, 0.0, optional=True),
+            _amount("generation_max", POWER, inf),
+            _amount("productivity", "MW/(m3/s)"),
+            Column("spill_cost", "spill_cost", "currency/(m3/s)/h", default=0.0, optional=True),
+            _amount("travel_hours", "h", 0.0, optional=True),
+            _amount("outflow_before", FLOW, 0.0, optional=True),
+        ),
+    ),
+    "thermals": Layout(
+        "segment",
+        (
+            _name("thermal", "thermal_name"),
+            _name("area", "thermal_area"),
+            _amount("generation_min", POWER, 0.0, variable="thermal_min", optional=True),
+            _amount("generation_max", POWER, inf, variable="thermal_max"),
+            Column("cost", "thermal_cost", PRICE),
+        ),
+    ),
+    "lines": Layout(
+        "line",
+        (
+            _name("from", "line_from"),
+            _name("to", "line_to"),
+            _amount("max_forward", POWER, inf, variable="line_max_forward"),
+            _amount("max_backward", POWER, inf, variable="line_max_backward"),
+            _amount("cost", PRICE, 0.0, variable="line_cost", optional=True),
+        ),
+    ),
+    "deficit": Layout(
+        "tier",
+        (
+            _name("area", "deficit_area"),
+            _amount("depth", "1", variable="deficit_depth"),
+            _amount("cost", PRICE, variable="deficit_cost"),
+        ),
+    ),
+    "planes": Layout(
+        "plane",
+        (
+            _name("hydro", "plane_hydro"),
+            Column("constant", "plane_constant", POWER),
+            Column("storage", "plane_storage", "MW/hm3"),
+            Column("turbine", "plane_turbine", "MW/(m3/s)"),
+            Column("spill", "plane_spill", "MW/(m3/s)"),
+        ),
+    ),
+    "curves": Layout(
+        "hydro",
+        (
+            _name("hydro"),
+            _amount("specific_productivity", "MW/(m3/s)/m"),
+            _amount("head_loss", "m"),
+            *_polynomial("level"),
+            *_polynomial("tailrace"),
+            _amount("spill_raises_tailrace", "1"),
+        ),
+    ),
+    "future_cost": Layout(
+        "cut",
+        (Column("constant", "future_constant", MONEY),),
+        Column("slope", "future_slope", "currency/hm3", default=0.0, optional=True),
+    ),
+    "limits": _bounds("limit"),  # the units depend on each row's quantity
+    "targets": _bounds("target", "MWh", PRICE),
+    "inflow": Layout("period", (_PERIOD,), _INFLOW),
+    "tree": Layout(
+        "node",
+        (
+            _name("node"),
+            Column("parent", "parent", kind="name", default=""),
+            _integer("period", "node_period"),
+            _PROBABILITY,
+        ),
+        _INFLOW,
+    ),
+    "openings": Layout("opening", (_PERIOD, _integer("opening"), _PROBABILITY), _INFLOW),
+}
