@@ -68,7 +68,8 @@ def _values(case: xr.Dataset, name: str, *dims: str) -> NDArray[Any]:
     if variable.dims != dims:
         if not set(variable.dims) <= set(dims):
             raise _Unusable(f"variable {name!r} must be over {dims}, not {variable.dims}")
-        variable = variable.set_dims({dim: case.sizes.get(dim, 1) for dim in dims})
+        sizes = {dim: case.sizes.get(dim, 1) for dim in dims}
+        variable = variable.set_dims(sizes)  # type: ignore[no-untyped-call]
     return variable.values
 
 

@@ -27,9 +27,13 @@ def apply_rules(tables: Tables) -> None:
     _check_production(tables)
     _check_bounds(tables["limits"], LIMIT_QUANTITIES, tables, horizon)
     _check_bounds(tables["targets"], TARGET_QUANTITIES, tables, horizon)
-    checks = {"inflow": _check_coverage, "tree": _check_tree, "openings": _check_openings}
     for table in tables.inflows:
-        checks[table.name](table, horizon)
+        if table.name == "tree":
+            _check_tree(table, horizon)
+        elif table.name == "openings":
+            _check_openings(table, horizon)
+        else:
+            _check_coverage(table, horizon)
 
 
 def _check_known(
@@ -96,9 +100,9 @@ def _check_hydros(tables: Tables) -> None:
     low, initial, high = (hydros[f"storage_{which}"] for which in ("min", "initial", "max"))
     for i in np.flatnonzero((low <= high) & ((initial < low) | (initial > high))):
         hydros.fault(i, f"storage_initial {initial[i]:.12g} is outside {low[i]:.12g} to {high[i]:.12g}")
-    for i, name in enumerate(hydros["hydro"]):
+    for index, name in enumerate(hydros["hydro"]):
         if name in RESERVED or name.startswith(RANDOM_DEMAND):
-            hydros.fault(i, f"a plant cannot be named {name!r}, which heads another kind of column")
+            hydros.fault(index, f"a plant cannot be named {name!r}, which heads another kind of column")
     _check_cascades(hydros)
 
 

@@ -39,7 +39,7 @@ class Table:
 
     def fault(self, index: int | np.integer[Any] | None, cause: str) -> None:
         """Report a fault of the record at `index`, or with None of the whole table."""
-        row = None if index is None else self.rows[index]
+        row = None if index is None else self.rows[int(index)]
         self.faults.append(Fault(f"{self.name}.csv", row, cause + self._subject(index)))
 
     def _subject(self, index: int | np.integer[Any] | None) -> str:
@@ -155,7 +155,7 @@ def _parse_column(table: Table, head: str, column: Column, cells: Cells) -> NDAr
     if column.kind == "date":
         dates = parse_dates(cells)
         for i in np.flatnonzero(np.isnat(dates)):
-            table.fault(i, f"{head} must be a time like 2030-01-31T18:00, not {str(cells[i])!r}")
+            table.fault(i, f"{head} must be a time like 2030-01-31T18:00, not {str(cells[int(i)])!r}")
         return dates
     label = head if head == column.name or column is DEMAND_OVERRIDE else f"the {column.name} of {head!r}"
     return _parse_number_column(table, label, column, cells)
@@ -171,7 +171,7 @@ def _parse_number_column(table: Table, label: str, column: Column, cells: Cells)
         values[i] = np.nan
 
     for i in np.flatnonzero(~np.isfinite(values)):
-        cell = cells[i]
+        cell = cells[int(i)]
         if is_empty(cell) and default is not None:
             values[i] = default
         elif is_empty(cell):
