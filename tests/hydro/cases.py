@@ -1,0 +1,78 @@
+"""Small cases for the tests to vary."""
+
+from sddp.hydro.case import make_case
+
+
+def lake(**changes):
+    """Two hours, one lake with 100 MWh in it, and a gas plant at 10 then 50 per MWh."""
+    tables = {
+        "periods": {"period": [1, 2], "hours": 1},
+        "demand": {"period": [1, 2], "Town": [100, 150]},
+        "hydros": hydros(),
+        "thermals": {"thermal": "Gas", "area": "Town", "generation_max": [50, 100], "cost": [10, 50]},
+        "inflow": {"period": [1, 2], "Lake": 0},
+    }
+    return make_case(**(tables | changes))
+
+
+def hydros(**changes):
+    return {
+        "hydro": "Lake",
+        "area": "Town",
+        "storage_min": 0,
+        "storage_max": 1,
+        "storage_initial": 0.36,
+        "turbine_max": 200,
+        "generation_max": 200,
+        "productivity": 1,
+    } | changes
+
+
+def curves(hydro="Lake", level=(100,), tailrace=(0,), **changes):
+    table = {"hydro": hydro, "specific_productivity": 0.01, "head_loss": 0, "spill_raises_tailrace": 1}
+    for name, coefficients in (("level", level), ("tailrace", tailrace)):
+        table |= {f"{name}_{power}": value for power, value in enumerate([*coefficients, 0, 0, 0, 0][:5])}
+    return table | changes
+
+
+FOLDER = {
+    "periods.csv": "period,start,hours\n1,2030-01-01T00:00,1\n2,2030-01-01T01:00,2\n3,2030-01-01T03:00,1\n",
+    "demand.csv": "period,North,South\n1,50,60\n2,55,65\n3,45,-5\n",
+    "hydros.csv": (
+        "hydro,area,downstream,storage_min,storage_max,storage_initial,turbine_max,generation_max,"
+        "productivity,travel_hours\n"
+        "Upper,North,Lower,1,9,5,80,70,0.9,1.5\n"
+        "Lower,South,,2,2,2,90,,0.4,0\n"
+    ),
+    "thermals.csv": "thermal,area,generation_min,generation_max,cost\nGas,South,0,40,70\nGas,South,5,30,95\n",
+    "lines.csv": "from,to,max_forward,max_backward,cost\nNorth,South,25,35,0.5\n",
+    "deficit.csv": "area,depth,cost\nSouth,1,900\n",
+    "planes.csv": "hydro,constant,storage,turbine,spill\nUpper,0,0,0.9,0\n",
+    "future_cost.csv": "constant,Upper\n9000,-800\n",
+    "limits.csv": "quantity,name,first,last,min,max,penalty\noutflow,Lower,1,3,10,,200\n",
+    "targets.csv": "quantity,name,first,last,min,max\nthermal_generation,Gas,1,2,,150\n",
+    "inflow.csv": "period,Upper,Lower\n1,30,3\n2,31,4\n3,32,6\n",
+}
+TREE = (
+    "node,parent,period,probability,Upper,Lower\n"
+    "root,,1,1,30,3\nwet,root,2,0.4,50,5\ndry,root,2,0.6,10,1\nwetter,wet,3,1,60,6\ndrier,dry,3,1,5,0\n"
+)
+OPENINGS = (
+    "period,opening,probability,Upper,Lower\n"
+    "1,1,1,30,3\n2,1,0.4,50,5\n2,2,0.6,10,1\n3,1,0.5,60,6\n3,2,0.5,5,0\n"
+)
+
+
+def write_folder(folder, inflows="inflow.csv", **changes):
+    """Write FOLDER with the chosen table of inflows. A change is a new text, (old, new), or None to omit."""
+    files = {name: text for name, text in FOLDER.items() if name != "inflow.csv"}
+    files[inflows] = {"inflow.csv": FOLDER["inflow.csv"], "tree.csv": TREE, "openings.csv": OPENINGS}[inflows]
+    for name, change in changes.items():
+        if isinstance(change, tuple):
+            assert change[0] in files[f"{name}.csv"]
+            change = files[f"{name}.csv"].replace(*change, 1)
+        files[f"{name}.csv"] = change
+    for name, text in files.items():
+        if text is not None:
+            (folder / name).write_text(text, encoding="utf-8")
+    return folder

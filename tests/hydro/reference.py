@@ -1,0 +1,227 @@
+"""A case as one linear program, written plainly from the manual and sharing nothing with the formulation."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from math import inf, isnan
+from types import SimpleNamespace
+
+import numpy as np
+from scipy.optimize import linprog
+from scipy.sparse import coo_array
+
+from sddp.hydro.case import check_case
+from sddp.hydro.planes import with_planes
+
+HM3 = 0.0036
+
+
+@dataclass(eq=False)
+class Node:
+    parent: "Node | None"
+    probability: float  # conditional
+    inflow: np.ndarray
+    demand: np.ndarray
+
+    def __post_init__(self):
+        self.path = [*self.parent.path, self] if self.parent else [self]
+        self.t = len(self.path) - 1
+        self.weight = self.probability * (self.parent.weight if self.parent else 1)
+
+
+class Program:
+    """A linear program whose variables are named by tuples, and whose rows are lists of (name, factor)."""
+
+    def __init__(self):
+        self.index, self.costs, self.bounds = {}, [], []
+        self.equalities, self.inequalities = {}, []
+
+    def variable(self, name, low=0.0, high=inf, cost=0.0):
+        self.index[name] = len(self.costs)
+        self.costs.append(cost)
+        self.bounds.append((low, high))
+        return name
+
+    def equal(self, name, terms, value):
+        self.equalities[name] = (terms, value)
+
+    def at_most(self, terms, value):
+        self.inequalities.append((terms, value))
+
+    def matrix(self, rows):
+        entries = [
+            (factor, i, self.index[name]) for i, (terms, _) in enumerate(rows) for name, factor in terms
+        ]
+        factors, i, j = zip(*entries, strict=True) if entries else ([], [], [])
+        return coo_array((factors, (i, j)), shape=(len(rows), len(self.costs))), [value for _, value in rows]
+
+    def solve(self, method):
+        rows = *self.matrix(self.inequalities), *self.matrix(self.equalities.values())
+        result = linprog(self.costs, *rows, bounds=self.bounds, method=method)
+        if result.status == 2:
+            raise ValueError("the case is infeasible")
+        if result.status != 0:
+            raise RuntimeError(result.message)
+        return result
+
+
+def reference_optimum(case):
+    """The least expected cost. Raises ValueError if the case is infeasible."""
+    return reference_solution(case).optimum
+
+
+def reference_solution(case, method="highs"):
+    """The optimum, the marginal cost by node and area, and the total of each kind of variable."""
+    case = with_planes(check_case(case))
+    c = SimpleNamespace(**{name: variable.values for name, variable in case.variables.items()})
+    c.ends = np.cumsum(c.hours)
+    lp, nodes = Program(), nodes_of(c)
+    for node in nodes:
+        add_hydros(lp, c, node)
+        add_load(lp, c, node)
+        add_limits(lp, c, node)
+        if node.t == len(c.period) - 1:
+            add_future_cost(lp, c, node)
+    result = lp.solve(method)
+
+    duals = dict(zip(lp.equalities, result.eqlin.marginals, strict=True))
+    marginal_cost = [
+        [duals["load", node, area] / (node.weight * c.discount[node.t] * c.hours[node.t]) for area in c.area]
+        for node in nodes
+        if node.weight
+    ]
+    totals = defaultdict(float)
+    for (kind, *_), value in zip(lp.index, result.x, strict=True):
+        totals[kind] += value
+    return SimpleNamespace(optimum=result.fun, marginal_cost=np.array(marginal_cost), totals=totals)
+
+
+def nodes_of(c):
+    """Every history of inflows, each parent before its children."""
+
+    def node(parent, t, where):
+        probability = c.probability[where] if hasattr(c, "probability") else 1.0
+        demand = c.random_demand[where] if hasattr(c, "random_demand") else c.demand[t]
+        return Node(parent, probability, c.inflow[where], np.where(np.isnan(demand), c.demand[t], demand))
+
+    if hasattr(c, "node"):
+        named = {"": None}
+        for i in np.argsort(c.node_period):
+            named[c.node[i]] = node(named[c.parent[i]], c.node_period[i] - 1, i)
+        return list(named.values())[1:]
+    nodes, level = [], [None]
+    for t in range(len(c.period)):
+        draws = [(t, o) for o in np.flatnonzero(c.probability[t])] if hasattr(c, "opening") else [t]
+        level = [node(parent, t, where) for parent in level for where in draws]
+        nodes += level
+    return nodes
+
+
+def arrivals(c, node, plant, start, end):
+    """The hm³ that reach `plant` between two times: terms in the releases above it, and a constant."""
+    terms, constant = [], 0.0
+    for i in np.flatnonzero(c.downstream == plant):
+        delay = c.travel_hours[i]
+        constant += HM3 * c.outflow_before[i] * max(min(end, delay) - start, 0)
+        for earlier in node.path:
+            last = c.ends[earlier.t] + delay
+            overlap = min(end, last) - max(start, last - c.hours[earlier.t])
+            if overlap > 1e-9:
+                terms += [((kind, earlier, c.hydro[i]), HM3 * overlap) for kind in ("turbine", "spill")]
+    return terms, constant
+
+
+def scaled(terms, by):
+    return [(name, factor * by) for name, factor in terms]
+
+
+def add_hydros(lp, c, node):
+    hours = c.hours[node.t]
+    worth = node.weight * c.discount[node.t] * hours
+    for i, plant in enumerate(c.hydro):
+        storage = lp.variable(("storage", node, plant), c.storage_min[i], c.storage_max[i])
+        turbine = lp.variable(("turbine", node, plant), c.turbine_min[i], c.turbine_max[i])
+        spill = lp.variable(("spill", node, plant), 0, c.spill_max[i], worth * c.spill_cost[i])
+        power = lp.variable(("hydro_generation", node, plant), c.generation_min[i], c.generation_max[i])
+        before = ("storage", node.parent, plant)
+        if node.parent is None:
+            lp.variable(before, c.storage_initial[i], c.storage_initial[i])
+
+        arriving, constant = arrivals(c, node, plant, c.ends[node.t] - hours, c.ends[node.t])
+        terms = [
+            (storage, 1),
+            (before, -1),
+            (turbine, HM3 * hours),
+            (spill, HM3 * hours),
+            *scaled(arriving, -1),
+        ]
+        lp.equal(("water", node, plant), terms, HM3 * hours * node.inflow[i] + constant)
+
+        planes = np.flatnonzero(c.plane_hydro == plant)
+        for p in planes:
+            terms = [(power, 1), (turbine, -c.plane_turbine[p]), (spill, -c.plane_spill[p])]
+            terms += [(storage, -c.plane_storage[p] / 2), (before, -c.plane_storage[p] / 2)]
+            lp.at_most(terms, c.plane_constant[p])
+        if not len(planes):
+            lp.equal(("production", node, plant), [(power, 1), (turbine, -c.productivity[i])], 0)
+
+
+def add_load(lp, c, node):
+    worth = node.weight * c.discount[node.t] * c.hours[node.t]
+    demand = dict(zip(c.area, node.demand, strict=True))
+    supply = defaultdict(list)
+    for plant, area in zip(c.hydro, c.hydro_area, strict=True):
+        supply[area].append((("hydro_generation", node, plant), 1))
+    for s, area in enumerate(c.thermal_area):
+        segment = lp.variable(
+            ("segment", node, s), c.thermal_min[s], c.thermal_max[s], worth * c.thermal_cost[s]
+        )
+        supply[area].append((segment, 1))
+    for k, area in enumerate(c.deficit_area):
+        depth = c.deficit_depth[k] * max(demand[area], 0)
+        supply[area].append((lp.variable(("deficit", node, k), 0, depth, worth * c.deficit_cost[k]), 1))
+    for k, (start, end) in enumerate(zip(c.line_from, c.line_to, strict=True)):
+        forward = lp.variable(("forward", node, k), 0, c.line_max_forward[k], worth * c.line_cost[k])
+        backward = lp.variable(("backward", node, k), 0, c.line_max_backward[k], worth * c.line_cost[k])
+        supply[start] += [(forward, -1), (backward, 1)]
+        supply[end] += [(forward, 1), (backward, -1)]
+    for area in c.area:
+        lp.equal(("load", node, area), supply[area], demand[area])
+
+
+def quantity(c, node, kind, name):
+    if kind == "thermal_generation":
+        return [(("segment", node, s), 1) for s in np.flatnonzero(c.thermal_name == name)]
+    return [((part, node, name), 1) for part in (("turbine", "spill") if kind == "outflow" else (kind,))]
+
+
+def add_limits(lp, c, node):
+    def bound(terms, low, high, cost):
+        for side, value in ((scaled(terms, -1), -low), (terms, high)):
+            if value < inf:
+                slack = [] if isnan(cost) else [(lp.variable(("violation", len(lp.costs)), cost=cost), -1)]
+                lp.at_most(side + slack, value)
+
+    worth = node.weight * c.discount[node.t]
+    for k, kind in enumerate(c.limit_quantity):
+        if c.limit_first[k] <= node.t + 1 <= c.limit_last[k]:
+            cost = worth * c.limit_penalty[k] * (1 if kind == "storage" else c.hours[node.t])
+            bound(quantity(c, node, kind, c.limit_name[k]), c.limit_min[k], c.limit_max[k], cost)
+    for k, kind in enumerate(c.target_quantity):
+        if node.t + 1 == c.target_last[k]:
+            energy = []
+            for earlier in node.path[c.target_first[k] - 1 :]:
+                energy += scaled(quantity(c, earlier, kind, c.target_name[k]), c.hours[earlier.t])
+            bound(energy, c.target_min[k], c.target_max[k], worth * c.target_penalty[k])
+
+
+def add_future_cost(lp, c, node):
+    if not len(c.future_constant):
+        return
+    future = lp.variable(("future", node), -inf, inf, node.weight * c.discount[node.t])
+    for constant, slopes in zip(c.future_constant, c.future_slope, strict=True):
+        terms, level = [(future, -1)], constant
+        for plant, slope in zip(c.hydro, slopes, strict=True):
+            on_its_way, from_before = arrivals(c, node, plant, c.ends[-1], inf)
+            terms += scaled([(("storage", node, plant), 1), *on_its_way], slope)
+            level += slope * from_before
+        lp.at_most(terms, -level)

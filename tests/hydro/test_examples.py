@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+from xarray.testing import assert_identical
+
+from sddp.errors import InputError
+from sddp.hydro.case import check_case
+from sddp.hydro.examples import EXAMPLES, example
+from tests.hydro.reference import reference_solution
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_a_seed_fixes_a_valid_case(name):
+    case = example(name, seed=3)
+    assert_identical(check_case(case), example(name, seed=3))
+    assert not case.demand.equals(example(name, seed=4).demand)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_week_has_the_papers_size_and_believable_rivers(seed):
+    case = example(seed=seed)
+    assert [case.sizes[dim] for dim in ("period", "hydro", "area", "cut")] == [168, 111, 4, 10]
+    assert (case.storage_max > case.storage_min).sum() == len(set(case.thermal_name.values)) == 49
+    assert 4 <= case.sizes["plane"] / 111 <= 5
+    upper = case.isel(hydro=case.downstream.values != "")
+    lower = case.sel(hydro=upper.downstream.values)
+    assert (upper.turbine_max.values <= lower.turbine_max.values).all()
+    assert (upper.future_slope.values < lower.future_slope.values).all()
+    assert (case.future_slope < 0).all()
+
+
+def test_the_horizon_can_be_chosen():
+    assert example(days=28).sizes["period"] == 672
+    assert [example("small").sizes[dim] for dim in ("period", "hydro", "area")] == [24, 4, 2]
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_prices_vary_by_hour_and_area_and_the_peak_is_met(name):
+    solution = reference_solution(example(name, days=1), method="highs-ipm")
+    price = solution.marginal_cost
+    assert solution.totals["deficit"] == pytest.approx(0, abs=1e-6)
+    assert (price.max(axis=0) / price.min(axis=0)).max() > 1.3
+    assert np.ptp(price, axis=1).max() > 0.2 * price.mean()
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [({"name": "weak"}, "did you mean 'week'"), ({"days": 0}, "days"), ({"seed": -1}, "seed")],
+)
+def test_bad_options_are_refused(options, words):
+    with pytest.raises(InputError, match=words):
+        example(**options)
+
+
+@pytest.mark.parametrize("seed", [2, 9, 17])
+def test_a_system_drawn_short_of_capacity_still_meets_the_weeks_peak(seed):
+    case = example(seed=seed)
+    peak = case.isel(period=[case.demand.sum("area").values.argmax()]).assign_coords(period=[1])
+    assert reference_solution(peak).totals["deficit"] == pytest.approx(0, abs=1e-6)
