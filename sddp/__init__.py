@@ -1,0 +1,56 @@
+"""Multistage stochastic linear programs, with stages of many periods."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from sddp.errors import InfeasibleError, InputError, SddpError, SolverError, UnboundedError
+
+if TYPE_CHECKING:
+    from sddp import hydro
+    from sddp.api import solve
+    from sddp.model.expression import Expression
+    from sddp.model.period import Period
+    from sddp.model.problem import Problem
+    from sddp.results.policy import FutureCost, Policy
+    from sddp.results.result import Result, open_result
+
+__all__ = [
+    "Expression",
+    "FutureCost",
+    "InfeasibleError",
+    "InputError",
+    "Period",
+    "Policy",
+    "Problem",
+    "Result",
+    "SddpError",
+    "SolverError",
+    "UnboundedError",
+    "hydro",
+    "open_result",
+    "solve",
+]
+
+# Names load on first use, so that `sddp --help` need not wait for xarray.
+_HOMES = {
+    "Expression": "model.expression",
+    "FutureCost": "results.policy",
+    "Period": "model.period",
+    "Policy": "results.policy",
+    "Problem": "model.problem",
+    "Result": "results.result",
+    "open_result": "results.result",
+    "solve": "api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"sddp.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"sddp.{name}")
+    raise AttributeError(f"module 'sddp' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,43 @@
+"""What the commands share: option types and exit codes."""
+
+import json
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from sddp.errors import InfeasibleError, InputError, SddpError, UnboundedError
+
+INTERRUPTED = 130
+_FAILURES = (
+    (InputError, "bad_input", 2),
+    (InfeasibleError, "infeasible", 3),
+    (UnboundedError, "unbounded", 3),
+)
+
+
+def whole_numbers(_context: click.Context, _option: click.Parameter, text: str | None) -> list[int] | None:
+    try:
+        return None if text is None else [int(part) for part in text.split(",")]
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not a list of whole numbers such as 24,48,168") from None
+
+
+def print_json(value: Any) -> None:
+    click.echo(json.dumps(value, allow_nan=False))
+
+
+@contextmanager
+def exit_codes(as_json: bool = False) -> Iterator[None]:
+    """Turn our errors into a message and an exit code."""
+    try:
+        yield
+    except (SddpError, KeyboardInterrupt) as error:
+        other = ("failed", 1) if isinstance(error, SddpError) else ("interrupted", INTERRUPTED)
+        status, code = next((rest for kind, *rest in _FAILURES if isinstance(error, kind)), other)
+        click.echo(f"error: {str(error) or status}", err=True)
+        if as_json:
+            print_json({"status": status, "error": str(error) or status})
+        sys.exit(code)

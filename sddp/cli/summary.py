@@ -1,0 +1,54 @@
+"""The short account of a result that ``sddp solve`` prints."""
+
+import xarray as xr
+from rich.console import Console
+from rich.table import Table
+
+from sddp.results.result import Result
+
+
+def print_summary(result: Result) -> None:
+    console = Console(markup=False, highlight=False, emoji=False)
+    console.print(f"{result.name}: {result.status.replace('_', ' ')}", style="bold")
+    facts = Table.grid(padding=(0, 2))
+    facts.add_column()
+    facts.add_column(justify="right")
+    facts.add_row("lower bound", _money(result.lower_bound))
+    facts.add_row("upper bound", _money(result.upper_bound))
+    facts.add_row("gap", "none" if result.gap is None else f"{result.gap:.1e}")
+    paths = result.trajectories
+    is_hydro = {"running_cost", "terminal_cost", "marginal_cost", "hours"} <= set(paths.variables)
+    if is_hydro:
+        facts.add_row("running cost", _money(float(_mean(paths, paths.running_cost).sum())))
+        facts.add_row("future cost", _money(float(_mean(paths, paths.terminal_cost).sum())))
+    console.print(facts)
+    retries = f", {count} retries" if (count := sum(result.retries.values())) else ""
+    work = f"{result.iterations} iterations, {result.stages} stages, {result.lp_solves:,} LPs{retries}"
+    console.print(f"{work}, {result.seconds:.1f} s")
+    if is_hydro:
+        console.print()
+        console.print(_areas(paths))
+
+
+def _money(value: float | None) -> str:
+    return "none" if value is None else f"{value:,.2f}" if abs(value) >= 1e6 else f"{value:,.9g}"
+
+
+def _mean(paths: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
+    return values.weighted(paths.probability).mean("scenario")
+
+
+def _areas(paths: xr.Dataset) -> Table:
+    table = Table("area", box=None, pad_edge=False)
+    for heading in ("mean marginal cost (per MWh)", "lowest", "highest", "deficit (MWh)"):
+        table.add_column(heading, justify="right")
+    prices = paths.marginal_cost
+    columns = (
+        _mean(paths, prices).weighted(paths.hours).mean("period"),
+        prices.min(["scenario", "period"]),
+        prices.max(["scenario", "period"]),
+        (_mean(paths, paths.deficit) * paths.hours).sum("period"),
+    )
+    for area, *values in zip(paths.area.values, *(column.values for column in columns), strict=True):
+        table.add_row(str(area), *(f"{round(value, 2) + 0.0:,.2f}" for value in values))
+    return table

@@ -1,0 +1,19 @@
+"""Hydrothermal cases: their tables, their checks and their linear program."""
+
+from sddp.hydro.case import check_case, make_case, read_case, write_case
+from sddp.hydro.examples import EXAMPLES, example
+from sddp.hydro.faults import CaseError
+from sddp.hydro.formulation import build_problem
+from sddp.hydro.planes import fit_planes
+
+__all__ = [
+    "EXAMPLES",
+    "CaseError",
+    "build_problem",
+    "check_case",
+    "example",
+    "fit_planes",
+    "make_case",
+    "read_case",
+    "write_case",
+]

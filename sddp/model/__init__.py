@@ -1,0 +1,1 @@
+"""From a function of one period to sparse blocks of a linear program."""

@@ -1,0 +1,152 @@
+"""The problem that users build and solve."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from numbers import Integral
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from sddp.arrays import sum_at
+from sddp.errors import InfeasibleError, InputError
+from sddp.model.block import Block, Field, name_in
+from sddp.model.period import Period, compile_periods
+from sddp.model.program import Program
+from sddp.model.uncertainty import to_lattice
+
+
+class Problem:
+    """A multistage linear program, written as a function of one period.
+
+    `model` is called with a `Period` for each of the `periods`. `uncertainty` is a dataset or a
+    scenario tree whose variables the model reads with `Period.random`.
+
+    >>> import sddp
+    >>> def reservoir(m):
+    ...     storage = m.variable("storage", upper=100, initial=60)
+    ...     hydro, thermal = m.variable("hydro"), m.variable("thermal")
+    ...     m.constraint("water", storage == storage.lag(1) - hydro)
+    ...     m.constraint("load", hydro + thermal == 40)
+    ...     m.objective(10 * m.number * thermal)
+    >>> round(sddp.solve(sddp.Problem(reservoir, periods=3), k=1).upper_bound, 6)
+    800.0
+    """
+
+    def __init__(
+        self,
+        model: Callable[[Period], object],
+        periods: int | None = None,
+        uncertainty: Any = None,
+        *,
+        sense: Literal["min", "max"] = "min",
+        name: str | None = None,
+        units: str | None = None,
+        coords: Mapping[str, xr.DataArray] | None = None,
+    ) -> None:
+        if sense not in ("min", "max"):
+            raise InputError(f"sense is 'min' or 'max', not {sense!r}")
+        if periods is not None and (not isinstance(periods, Integral) or periods < 1):
+            raise InputError(f"periods must be a whole number of 1 or more, not {periods!r}")
+        self.sense = sense
+        self.name: str = name or getattr(model, "__name__", "problem")
+        self.units = units or "objective units"
+        """The units of the objective."""
+        self.coords = dict(coords or {})
+        """Further coordinates for the trajectories, such as the hours of each period."""
+        lattice = to_lattice(uncertainty, periods)
+        blocks = compile_periods(model, lattice.periods, lattice.variables, 1.0 if sense == "min" else -1.0)
+        self._program = _without_constant_states(Program(blocks, lattice))
+        _check_bounds(self._program)
+        _check_reports(blocks)
+
+    @property
+    def periods(self) -> int:
+        return self._program.periods
+
+    @property
+    def scenarios(self) -> float:
+        """The number of paths through the uncertainty; a float, as it may be astronomic."""
+        return float(self._program.lattice.node_counts()[-1])
+
+    def states(self, period: int) -> list[str]:
+        """The variables up to `period` that later periods refer to."""
+        if not 1 <= period <= self.periods:
+            raise InputError(f"the periods are 1 to {self.periods}, not {period}")
+        return self._program.state_names(period)
+
+    def __repr__(self) -> str:
+        program = self._program
+
+        def span(counts: list[int]) -> str:
+            return f"{min(counts):,}" if min(counts) == max(counts) else f"{min(counts):,} to {max(counts):,}"
+
+        variables = dict.fromkeys(group.name for block in program.blocks for group in block.variables)
+        constraints = dict.fromkeys(group.name for block in program.blocks for group in block.constraints)
+        return "\n".join([
+            f"<sddp.Problem {self.name!r}: {self.sense}imise over {self.periods} periods>",
+            f"  uncertainty  {program.lattice.kind}, {self.scenarios:,.6g} scenario(s)",
+            f"  variables    {span([b.columns for b in program.blocks])} per period: {', '.join(variables)}",
+            f"  constraints  {span([b.rows for b in program.blocks])} per period: {', '.join(constraints)}",
+            f"  states       {span([len(s) for s in program.states[1:-1]] or [0])}",
+        ])  # fmt: skip
+
+
+def program_of(problem: Problem) -> Program:
+    return problem._program
+
+
+def _without_constant_states(program: Program) -> Program:
+    """Replace references to earlier fixed columns by their values, so that those are not states."""
+    lower, upper = program.bounds
+
+    def substitute(block: Block, first: int) -> Block:
+        column = block.entry_column
+        fixed = (column < first) & (lower[column] == upper[column])
+        gone = fixed | (block.entries == 0)
+        gone[block.varying("entries")] = False
+        if not gone.any():
+            return block
+        fixed &= gone
+        shift = sum_at(block.entry_row[fixed], block.entries[fixed] * lower[column[fixed]], block.rows)
+        random = dict(block.random)
+        if "entries" in random:
+            random["entries"] = random["entries"].moved((np.cumsum(~gone) - 1)[random["entries"].element])
+        return replace(
+            block,
+            row_lower=block.row_lower - shift,
+            row_upper=block.row_upper - shift,
+            entries=block.entries[~gone],
+            entry_row=block.entry_row[~gone],
+            entry_column=column[~gone],
+            random=random,
+        )
+
+    return Program(list(map(substitute, program.blocks, program.first_column)), program.lattice)
+
+
+def _check_bounds(program: Program) -> None:
+    """Bounds that cross are the one infeasibility that no relaxation of the rows can explain."""
+    sides: tuple[tuple[Field, Field], ...] = (("lower", "upper"), ("row_lower", "row_upper"))
+    for period, block in enumerate(program.blocks, 1):
+        data = program.lattice.values[program.lattice.value_rows(period)]
+        for (low, high), groups in zip(sides, (block.variables, block.constraints), strict=True):
+            index = block.varying(low, high)
+            crossed = block.field(low) > block.field(high)
+            crossed[index] = (block.realise(low, data, index) > block.realise(high, data, index)).any(axis=0)
+            if crossed.any():
+                name = name_in(groups, int(np.argmax(crossed)))
+                raise InfeasibleError(
+                    f"infeasible in period {period}: the lower bound of {name} is above its upper"
+                )
+
+
+def _check_reports(blocks: list[Block]) -> None:
+    """Find now what would keep the trajectories from being one dataset."""
+    dims: dict[str, tuple[str, ...]] = {}
+    for period, block in enumerate(blocks, 1):
+        for report in block.reports:
+            if dims.setdefault(report.name, report.dims) != report.dims:
+                raise InputError(f"period {period}: {report.name!r} has other dimensions than before")
+    if clash := set(dims) & {dim for names in dims.values() for dim in names}:
+        raise InputError(f"{min(clash)!r} names both a variable and a dimension; rename one of them")

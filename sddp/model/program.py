@@ -1,0 +1,77 @@
+"""The blocks of all periods, with their uncertainty and the states that link them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sddp.arrays import NO_INTS, Floats, Ints, offsets
+from sddp.model.block import Block, Field, group_at, name_in
+from sddp.model.lattice import Lattice
+
+
+@dataclass(frozen=True)
+class Program:
+    """A multistage linear program. Periods count from 1, so period t is ``blocks[t - 1]``."""
+
+    blocks: list[Block]
+    lattice: Lattice
+
+    @property
+    def periods(self) -> int:
+        return len(self.blocks)
+
+    @cached_property
+    def first_column(self) -> Ints:
+        """Period t has the columns ``first_column[t - 1] .. first_column[t]``."""
+        return offsets([block.columns for block in self.blocks])
+
+    def period_of(self, columns: Ints) -> Ints:
+        return np.searchsorted(self.first_column, columns, side="right")
+
+    def stacked(self, field: Field) -> Floats:
+        return np.concatenate([block.field(field) for block in self.blocks])
+
+    def varying_columns(self, *fields: Field) -> Ints:
+        """The columns that are random in any of these fields."""
+        pairs = zip(self.blocks, self.first_column, strict=False)
+        return np.concatenate([block.varying(*fields) + first for block, first in pairs])
+
+    @cached_property
+    def bounds(self) -> tuple[Floats, Floats]:
+        """Bounds on each column that hold whatever the random data."""
+        lower, upper = self.stacked("lower"), self.stacked("upper")
+        lower[self.varying_columns("lower")] = -np.inf
+        upper[self.varying_columns("upper")] = np.inf
+        return lower, upper
+
+    @cached_property
+    def states(self) -> list[Ints]:
+        """``states[t]``: the columns up to period t that a later period refers to."""
+        last_use = np.zeros(self.first_column[-1], dtype=np.int64)
+        for period, block in enumerate(self.blocks, 1):
+            last_use[block.entry_column] = period
+        found = [NO_INTS]
+        for period in range(1, self.periods + 1):
+            known = np.concatenate([found[-1], np.arange(*self.first_column[period - 1 : period + 1])])
+            found.append(known[last_use[known] > period])
+        return found
+
+    def column_name(self, column: int) -> tuple[int, str]:
+        """The period of a column and the user's name for it."""
+        period = int(self.period_of(np.array(column)))
+        return period, name_in(self.blocks[period - 1].variables, column - self.first_column[period - 1])
+
+    def state_names(self, period: int) -> list[str]:
+        """Names such as ``storage[A]`` or, for a value two periods older, ``flow[A](t-2)``."""
+        named = map(self.column_name, self.states[period].tolist())
+        return [name if born == period else f"{name}(t-{period - born})" for born, name in named]
+
+    def state_dims(self, period: int) -> list[str]:
+        """For each state, the dimensions of its variable."""
+        columns = self.states[period]
+        pairs = zip(self.period_of(columns), columns, strict=True)
+        groups = (
+            group_at(self.blocks[t - 1].variables, column - self.first_column[t - 1]) for t, column in pairs
+        )
+        return [",".join(str(axis.name) for axis in group.axes) for group in groups]

@@ -1,0 +1,57 @@
+"""The sparse storage behind an expression."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sddp.arrays import Bools, Floats, Ints, ranges
+
+NONE = -1
+"""In `column` or `random`: the term has no such factor."""
+FIRST_DUAL = -2
+"""Columns from here downwards stand for the duals of the period's rows."""
+
+
+class Terms(NamedTuple):
+    """Term i adds ``value[i] · x[column[i]] · ξ[random[i]]`` to element ``element[i]``."""
+
+    element: Ints
+    column: Ints
+    random: Ints
+    value: Floats
+
+    @staticmethod
+    def constants(values: Floats) -> "Terms":
+        element = np.flatnonzero(values)
+        none = np.full(len(element), NONE)
+        return Terms(element, none, none, values[element])
+
+    @staticmethod
+    def columns(columns: Ints) -> "Terms":
+        return Terms(np.arange(len(columns)), columns, np.full(len(columns), NONE), np.ones(len(columns)))
+
+    @staticmethod
+    def randoms(randoms: Ints) -> "Terms":
+        return Terms(np.arange(len(randoms)), np.full(len(randoms), NONE), randoms, np.ones(len(randoms)))
+
+    @staticmethod
+    def joined(parts: list["Terms"]) -> "Terms":
+        if not parts:
+            return Terms.constants(np.empty(0))
+        return Terms(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def where(self, keep: Bools | Ints) -> "Terms":
+        return Terms(self.element[keep], self.column[keep], self.random[keep], self.value[keep])
+
+    def moved(self, element: Ints) -> "Terms":
+        return Terms(element, self.column, self.random, self.value)
+
+    def times(self, factors: Floats | float) -> "Terms":
+        return Terms(self.element, self.column, self.random, self.value * factors)
+
+    def take(self, elements: Ints, size: int) -> "Terms":
+        """New element i is old element ``elements[i]``, of `size` old ones."""
+        counts = np.bincount(self.element, minlength=size)
+        order = np.argsort(self.element, kind="stable")
+        taken = order[ranges((np.cumsum(counts) - counts)[elements], counts[elements])]
+        return self.where(taken).moved(np.repeat(np.arange(len(elements)), counts[elements]))

@@ -1,0 +1,1 @@
+"""What a run gives back: datasets, the policy, and their file."""

@@ -1,0 +1,86 @@
+"""Gathers a run into a `Result`."""
+
+from dataclasses import asdict
+from functools import cache
+from importlib.metadata import version
+from math import isfinite
+
+import numpy as np
+import xarray as xr
+
+from sddp.model.fingerprint import PARTS, digest, digests
+from sddp.model.problem import Problem, program_of
+from sddp.results.cuts import cuts_dataset
+from sddp.results.result import Result
+from sddp.results.trajectories import trajectories
+from sddp.solver.training import Training
+from sddp.solver.unfold import unfold
+
+_UNITS = {"gap": "1", "seconds": "s", "lp_solves": "1", "pivots": "1", "retries": "1", "cuts": "1"}
+
+
+def oriented(row: dict[str, float], sense: str) -> dict[str, float]:
+    """A row of the history as the user sees it. Maximising, the bounds change sign and swap."""
+    if sense == "min":
+        return row
+    return row | {"lower_bound": -row["upper_bound"], "upper_bound": -row["lower_bound"]}
+
+
+def collect(problem: Problem, training: Training, status: str) -> Result:
+    passes, scaled = training.passes, training.scaled
+    graph, work = passes.graph, passes.engine.work
+    solution = xr.Dataset()
+    if training.best is not None:
+        solution = trajectories(problem, scaled, unfold(passes.store, training.best, passes.first))
+    table = digests(program_of(problem))
+    cuts = cuts_dataset(problem, scaled, passes.store, graph)
+    cuts["digest"] = xr.DataArray(np.array(table), {"part": list(PARTS)}, ("digest_period", "part"))
+    final = oriented({"lower_bound": training.lower, "upper_bound": training.upper}, problem.sense)
+    return Result(
+        name=problem.name,
+        sense=problem.sense,
+        status=status,
+        lower_bound=_finite(final["lower_bound"]),
+        upper_bound=_finite(final["upper_bound"]),
+        gap=_finite(training.gap),
+        iterations=len(training.history),
+        stages=graph.stages,
+        stage_ends=graph.ends,
+        states=sum(len(scaled.program.states[period]) for period in {f.period for f in graph.futures}),
+        lp_solves=work["lp_solves"],
+        pivots=work["pivots"],
+        retries={
+            name.removeprefix("retry_"): count for name, count in work.items() if name.startswith("retry_")
+        },
+        options={name: _plain(value) for name, value in asdict(training.options).items()},
+        versions=dict(_versions()),
+        fingerprint=digest([part.encode() for row in table for part in row]),
+        convergence=_convergence(problem, training),
+        cuts=cuts,
+        trajectories=solution,
+        seconds=training.context.watch.seconds,
+    )
+
+
+def _convergence(problem: Problem, training: Training) -> xr.Dataset:
+    rows = [oriented(row, problem.sense) for row in training.history]
+    variables = {}
+    for name in ("lower_bound", "upper_bound", *_UNITS):
+        values = np.array([row[name] for row in rows])
+        values = np.where(np.isinf(values), np.nan, values) if values.dtype.kind == "f" else values
+        variables[name] = ("iteration", values, {"units": _UNITS.get(name, problem.units)})
+    return xr.Dataset(variables, {"iteration": np.arange(1, len(rows) + 1)})
+
+
+def _finite(value: float) -> float | None:
+    return float(value) + 0.0 if isfinite(value) else None
+
+
+def _plain(value: object) -> object:
+    """As JSON gives it back."""
+    return np.asarray(value).tolist() if isinstance(value, tuple | np.generic) else value
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {name: version(name) for name in ("sddp-trees", "highspy", "numpy", "scipy", "xarray")}

@@ -1,0 +1,99 @@
+"""The result of a run."""
+
+import json
+from dataclasses import dataclass, field
+from functools import cached_property
+from os import PathLike
+from typing import Any
+
+import xarray as xr
+
+from sddp.errors import InputError
+from sddp.results.files import read_groups, write_groups
+from sddp.results.policy import Policy
+
+_GROUPS = ("convergence", "cuts", "trajectories")
+_JSON = ("options", "versions", "retries", "stage_ends")
+_OPTIONAL = ("lower_bound", "upper_bound", "gap")
+_FACTS = (
+    "name",
+    "sense",
+    "status",
+    "iterations",
+    "stages",
+    "states",
+    "lp_solves",
+    "pivots",
+    "seconds",
+    "fingerprint",
+)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result:
+    """Bounds, work and datasets. A bound that the run did not establish is None."""
+
+    name: str
+    sense: str
+    status: str
+    """``optimal`` if the gap was met, else ``converged``, ``iteration_limit``, ``time_limit`` or ``interrupted``."""
+    lower_bound: float | None
+    upper_bound: float | None
+    gap: float | None
+    iterations: int
+    stages: int
+    stage_ends: list[int]
+    states: int
+    """State variables, summed over the ends of the stages."""
+    lp_solves: int
+    pivots: int
+    retries: dict[str, int]
+    """How often each step of the retry ladder was taken."""
+    seconds: float
+    options: dict[str, Any]
+    versions: dict[str, str]
+    fingerprint: str
+    convergence: xr.Dataset = field(repr=False)
+    cuts: xr.Dataset = field(repr=False)
+    trajectories: xr.Dataset = field(repr=False)
+    """The solution that gave the upper bound; empty if there was none yet."""
+
+    @cached_property
+    def policy(self) -> Policy:
+        return Policy(self.cuts)
+
+    def summary(self) -> dict[str, Any]:
+        """The headline figures, as ``sddp solve --json`` prints them."""
+        names = (*_FACTS, *_OPTIONAL, "stage_ends", "retries")
+        return {name: getattr(self, name) for name in self.__dataclass_fields__ if name in names}
+
+    def to_netcdf(self, path: str | PathLike[str]) -> None:
+        """Write the result. An earlier file is replaced only once the new one is whole."""
+        attrs = {name: value for name in _FACTS + _OPTIONAL if (value := getattr(self, name)) is not None}
+        attrs |= {name: json.dumps(getattr(self, name)) for name in _JSON}
+        write_groups(path, attrs, {name: getattr(self, name) for name in _GROUPS})
+
+    def __repr__(self) -> str:
+        def number(value: float | None, form: str = ",.12g") -> str:
+            return "none" if value is None else format(value, form)
+
+        shown = ", ".join(map(str, self.trajectories.data_vars)) or "none"
+        return "\n".join([
+            f"<sddp.Result {self.name!r}: {self.status}>",
+            f"  lower bound   {number(self.lower_bound)}",
+            f"  upper bound   {number(self.upper_bound)}",
+            f"  gap           {number(self.gap, '.2g')}",
+            f"  work          {self.iterations} iterations, {self.stages} stages, {self.lp_solves:,} LPs, {self.seconds:.2f} s",
+            f"  trajectories  {shown}",
+        ])  # fmt: skip
+
+
+def open_result(path: str | PathLike[str]) -> Result:
+    """Read a file written by `Result.to_netcdf`."""
+    attrs, groups = read_groups(path)
+    try:
+        fields = {name: attrs[name] for name in _FACTS} | {name: attrs.get(name) for name in _OPTIONAL}
+        fields |= {name: json.loads(attrs[name]) for name in _JSON} | {name: groups[name] for name in _GROUPS}
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path}: the result is incomplete or damaged ({error})") from None
+    return Result(**fields)

@@ -1,0 +1,102 @@
+"""The trajectories dataset."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import sparse
+
+from sddp.arrays import Floats
+from sddp.model.axes import shape_of, size_of
+from sddp.model.block import Block, Report
+from sddp.model.problem import Problem
+from sddp.model.scaling import Scaled
+from sddp.model.terms import FIRST_DUAL, NONE
+from sddp.solver.unfold import Paths
+
+
+def trajectories(problem: Problem, scaled: Scaled, paths: Paths) -> xr.Dataset:
+    """Every report of the model over scenarios and periods, in the user's units; NaN where it has none."""
+    program = scaled.program
+    labels = _labels(program.blocks)
+    shape = paths.node.shape
+    variables: dict[str, xr.Variable] = {}
+    cost = np.empty(shape)
+    for t, (block, values) in enumerate(zip(program.blocks, paths.periods, strict=True)):
+        own, nodes = slice(*program.first_column[t : t + 2]), paths.node[:, t]
+        x = scaled.shift[own] + scaled.column_scale[own] * values.x
+        duals = values.duals * scaled.cost_scale / scaled.row_scale[t][block.reported_rows]
+        one = np.ones((len(x), 1))
+        # The last column of each serves the terms that have no such factor.
+        factors, data = np.hstack([x, duals, one]), np.hstack([values.data, one])
+        cost[:, t] = (block.constant + scaled.cost_scale * values.cost)[nodes]
+        for report in block.reports:
+            dims = report.dims
+            if report.name not in variables:
+                empty = np.full(shape + tuple(len(labels[dim]) for dim in dims), np.nan)
+                units = {"units": report.units or "1"}
+                variables[report.name] = xr.Variable(("scenario", "period", *dims), empty, units)
+            target, found = variables[report.name].data[:, t], _evaluate(report, block, factors, data)[nodes]
+            wanted = _indexes(report)
+            if all(index is labels[dim] for dim, index in wanted.items()):
+                target[...] = found
+            else:
+                target[(slice(None), *np.ix_(*(labels[d].get_indexer(i) for d, i in wanted.items())))] = found
+
+    sign = 1 if problem.sense == "min" else -1
+    variables["cost"] = xr.Variable(("scenario", "period"), sign * cost, {"units": problem.units})
+    variables["probability"] = xr.Variable("scenario", paths.probability, {"units": "1"})
+    if program.lattice.kind in ("tree", "markov"):
+        situations = np.column_stack([v.situation[paths.node[:, t]] for t, v in enumerate(paths.periods)])
+        variables["node"] = xr.Variable(("scenario", "period"), np.array(program.lattice.labels)[situations])
+    coords = {"scenario": np.arange(shape[0]), "period": np.arange(1, shape[1] + 1)}
+    dataset = xr.Dataset(
+        variables, coords | {dim: _storable(index.to_numpy()) for dim, index in labels.items()}
+    )
+    return _with_coords(dataset, problem.coords)
+
+
+def _indexes(report: Report) -> dict[str, pd.Index]:
+    pairs = zip(report.dims, report.axes, strict=True)
+    return {dim: axis.labels if dim == axis.name else pd.RangeIndex(len(axis)) for dim, axis in pairs}
+
+
+def _labels(blocks: list[Block]) -> dict[str, pd.Index]:
+    """For each dimension, all the labels that it has in any period."""
+    labels: dict[str, pd.Index] = {}
+    for block in blocks:
+        for report in block.reports:
+            for dim, index in _indexes(report).items():
+                known = labels.setdefault(dim, index)
+                if index is not known and len(new := index[~index.isin(known)]):
+                    labels[dim] = known.append(new)
+    return labels
+
+
+def _evaluate(report: Report, block: Block, factors: Floats, data: Floats) -> Floats:
+    terms, size = report.terms, size_of(report.axes)
+    dual = block.columns + np.searchsorted(block.reported_rows, FIRST_DUAL - terms.column)
+    products = (
+        factors[:, np.where(terms.column >= NONE, terms.column, dual)] * data[:, terms.random] * terms.value
+    )
+    if not np.array_equal(terms.element, np.arange(size)):
+        count = len(terms.element)
+        products = products @ sparse.csr_array(
+            (np.ones(count), terms.element, np.arange(count + 1)), (count, size)
+        )
+    return np.asarray(products + 0.0).reshape(len(factors), *shape_of(report.axes))
+
+
+def _storable(values: np.ndarray) -> np.ndarray:
+    """netCDF holds numbers, dates and text, but no other objects."""
+    return np.array([str(value) for value in values], dtype=str) if values.dtype == object else values
+
+
+def _with_coords(dataset: xr.Dataset, coords: Mapping[str, xr.DataArray]) -> xr.Dataset:
+    extra = {}
+    for name, array in coords.items():
+        if name not in dataset.variables and array.ndim == 1 and (dim := array.dims[0]) in dataset.dims:
+            aligned = array.reindex({dim: dataset[dim].values}) if dim in array.indexes else array
+            extra[name] = xr.Variable(dim, _storable(aligned.values), array.attrs)
+    return dataset.assign_coords(extra)

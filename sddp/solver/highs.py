@@ -1,0 +1,179 @@
+"""A live HiGHS model. No other file imports highspy."""
+
+from collections import Counter
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from sddp.arrays import Floats, Ints
+from sddp.errors import SolverError
+from sddp.solver.watch import Watch
+from sddp.stages.template import Linear
+
+Settings = dict[str, Any]
+
+TOLERANCE = 1e-7
+_LARGE = 30_000
+"""From this many columns, a cold start is faster by interior point, and a solve is worth interrupting."""
+
+_WARM: Settings = {
+    "solver": "simplex",
+    "presolve": "off",
+    "simplex_strategy": 1,
+    "simplex_dual_edge_weight_strategy": 1,
+    "simplex_scale_strategy": 0,
+    "dual_simplex_cost_perturbation_multiplier": 0.0,
+    "random_seed": 0,
+    "primal_feasibility_tolerance": TOLERANCE,
+    "dual_feasibility_tolerance": TOLERANCE,
+}
+_CAREFUL: Settings = {"simplex_scale_strategy": 2, "dual_simplex_cost_perturbation_multiplier": 1.0}
+INTERIOR: Settings = {"solver": "hipo", "presolve": "on"} | _CAREFUL
+LADDER: dict[str, Settings] = {
+    "cold": {},
+    "perturbed": _CAREFUL | {"random_seed": 1},
+    "presolve": _CAREFUL | {"presolve": "on"},
+    "primal": _CAREFUL | {"simplex_strategy": 4},
+    "interior": INTERIOR | {"solver": "ipx"},
+}
+"""What to try, each from cold, when a solve fails."""
+
+
+class Status(Enum):
+    OPTIMAL = auto()
+    INFEASIBLE = auto()
+    UNBOUNDED = auto()
+    FAILED = auto()
+
+
+_STATUS = {
+    highspy.HighsModelStatus.kOptimal: Status.OPTIMAL,
+    highspy.HighsModelStatus.kInfeasible: Status.INFEASIBLE,
+    highspy.HighsModelStatus.kUnbounded: Status.UNBOUNDED,
+    highspy.HighsModelStatus.kUnboundedOrInfeasible: Status.UNBOUNDED,
+}
+
+
+class Point(NamedTuple):
+    """A primal and dual solution."""
+
+    x: Floats
+    row_dual: Floats
+    raw: Any
+
+    def reduced_costs(self, count: int | None = None) -> Floats:
+        return np.array(self.raw.col_dual[:count])
+
+    def activity(self, first_row: int) -> Floats:
+        return np.array(self.raw.row_value[first_row:])
+
+
+class Lp:
+    """Keeps its basis between solves, and counts its work in `work`."""
+
+    def __init__(self, linear: Linear, watch: Watch, work: Counter[str]) -> None:
+        # The base class, because highspy.Highs() prints a banner before any option can stop it.
+        self._highs: Any = highspy._core._Highs()
+        self._watch, self._work = watch, work
+        self._large = len(linear.cost) >= _LARGE
+        self._cold = True
+        self.configure({"output_flag": False, "small_matrix_value": 1e-12} | _WARM)
+        matrix = linear.matrix
+        rows, columns = matrix.shape
+        # HiGHS does not solve a model without columns, so each gets one that is fixed at 0.
+        spare = np.zeros(0 if columns else 1)
+        vectors = [np.append(vector, spare) for vector in (linear.cost, linear.lower, linear.upper)]
+        columns += len(spare)
+        by_column, minimise, continuous = 1, 1, np.zeros(columns, dtype=np.int32)
+        sides = linear.row_lower, linear.row_upper
+        entries = matrix.indptr[:columns], matrix.indices, matrix.data
+        _check(
+            self._highs.passModel(
+                columns, rows, matrix.nnz, by_column, minimise, 0.0, *vectors, *sides, *entries, continuous
+            )
+        )
+        if self._large:
+            self._highs.setCallback(lambda *call: setattr(call[3], "user_interrupt", watch.over), None)
+            self._highs.startCallback(highspy.cb.HighsCallbackType.kCallbackSimplexInterrupt)
+            self._highs.startCallback(highspy.cb.HighsCallbackType.kCallbackIpmInterrupt)
+
+    def configure(self, settings: Settings) -> None:
+        for name, value in settings.items():
+            _check(self._highs.setOptionValue(name, value))
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        _check(self._highs.changeColsBounds(len(columns), columns, lower, upper))
+
+    def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
+        _check(self._highs.changeRowsBounds(len(rows), rows, lower, upper))
+
+    def set_costs(self, columns: Ints, costs: Floats) -> None:
+        _check(self._highs.changeColsCost(len(columns), columns, costs))
+
+    def set_entries(self, rows: Ints, columns: Ints, values: Floats) -> None:
+        for entry in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
+            _check(self._highs.changeCoeff(*entry))
+
+    def add_rows(self, lower: Floats, starts: Ints, columns: Ints, values: Floats) -> None:
+        """Add rows ``>= lower``."""
+        upper = np.full(len(lower), np.inf)
+        _check(self._highs.addRows(len(lower), lower, upper, len(values), starts, columns, values))
+
+    def delete_rows(self, rows: Ints) -> None:
+        _check(self._highs.deleteRows(len(rows), rows))
+
+    def basis(self) -> Any:
+        basis = self._highs.getBasis()
+        return basis if basis.valid else None
+
+    def restore(self, basis: Any) -> None:
+        _check(self._highs.setBasis(basis))
+
+    def solve(self) -> Status:
+        """Solve from the last basis or, the first time, by the method that suits the size."""
+        cold, self._cold = self._cold, False
+        return self.solve_cold(INTERIOR) if cold and self._large else self._run()
+
+    def solve_cold(self, settings: Settings) -> Status:
+        self._highs.clearSolver()
+        self.configure(settings)
+        try:
+            return self._run()
+        finally:
+            self.configure({name: _WARM[name] for name in settings})
+
+    def point(self) -> Point:
+        raw = self._highs.getSolution()
+        x, y = raw.col_value, raw.row_dual
+        return Point(np.fromiter(x, float, len(x)), np.fromiter(y, float, len(y)), raw)
+
+    def current(self) -> Linear:
+        """The model as it stands."""
+        self._highs.ensureColwise()
+        lp = self._highs.getLp()
+        entries = lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_
+        matrix = sparse.csc_array(entries, shape=(lp.num_row_, lp.num_col_))
+        columns = np.array(lp.col_cost_), np.array(lp.col_lower_), np.array(lp.col_upper_)
+        return Linear(*columns, matrix, np.array(lp.row_lower_), np.array(lp.row_upper_))
+
+    def _run(self) -> Status:
+        self._watch.check()
+        # A cycling simplex has no other way out. The limit counts over all of an object's runs.
+        self._highs.setOptionValue(
+            "time_limit", self._highs.getRunTime() + max(self._watch.remaining, 0) + 0.01
+        )
+        self._highs.run()
+        self._work["lp_solves"] += 1
+        self._work["pivots"] += max(self._highs.getInfoValue("simplex_iteration_count")[1], 0)
+        status = _STATUS.get(self._highs.getModelStatus(), Status.FAILED)
+        if status is Status.FAILED:
+            self._watch.check()
+        return status
+
+
+def _check(status: Any) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS refused the data of a linear program; look for extreme numbers in the model")

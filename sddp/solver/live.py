@@ -1,0 +1,151 @@
+"""A template in HiGHS, into which super-nodes and states are loaded."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sddp.arrays import Floats, Ints
+from sddp.model.program import Program
+from sddp.solver.cut_rows import CutRows, Slots
+from sddp.solver.cuts import CutStore
+from sddp.solver.highs import Lp, Point
+from sddp.solver.solution import Detail, Duals, Job, Solution
+from sddp.solver.watch import Watch
+from sddp.stages.data import DataTables, Realised
+from sddp.stages.graph import SuperNode
+from sddp.stages.template import Layer, Template
+
+
+@dataclass
+class Context:
+    """What the live LPs of one process share."""
+
+    program: Program
+    store: CutStore
+    watch: Watch
+    select: bool
+    radius: float = 1e3
+    """How far a state may go while the cuts leave its subproblem unbounded."""
+    tolerance: float | None = None
+    """Replaces the LP solver's, once that has proved too coarse."""
+    tables: DataTables = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.tables = DataTables(self.program)
+
+
+class LiveLp:
+    """`copies` independent subproblems of one shape, as a block-diagonal LP."""
+
+    def __init__(
+        self, template: Template, context: Context, work: Counter[str], copies: int = 1, elastic: bool = False
+    ) -> None:
+        self.template, self.context, self.copies, self._elastic = template, context, copies, elastic
+        linear = template.linear.repeated(copies)
+        self.lp = Lp(linear, context.watch, work)
+        self._rows, self._columns = template.linear.matrix.shape
+        self._cost, self._node_cost = linear.cost.copy(), np.tile(template.node_cost, copies)
+        self._exits = len(template.theta)
+        start = self._columns * np.arange(copies)
+        theta = (start[:, None] + template.theta).ravel()
+        outgoing = np.concatenate([first + template.outgoing for first in start])
+        self._incoming = start[:, None] + np.arange(template.states)
+        self._node_of = np.repeat(np.arange(len(template.weight)), np.diff(template.first_column))
+        self.cut_rows = CutRows(self.lp, self._rows * copies, theta, outgoing, context.select, elastic)
+        self._nodes: list[SuperNode | None] = [None] * copies
+        self._states: list[Floats | None] = [None] * copies
+        self._groups: list[list[Slots]] = [[] for _ in range(copies)]
+
+    def load(self, jobs: list[Job]) -> list[Slots]:
+        """Put a job in each of the first copies, changing only what differs. Returns their future costs."""
+        for copy, job in enumerate(jobs):
+            self._load(copy, job)
+        for copy in range(len(jobs), self.copies):
+            if self._nodes[copy] is None:  # the bare template may well be infeasible
+                self._load(copy, jobs[0])
+        groups = [group for groups in self._groups[: len(jobs)] for group in groups]
+        self.cut_rows.refresh(groups)
+        return groups
+
+    def unload(self) -> None:
+        """Make the next `load` overwrite idle copies, which may be what made the LP fail."""
+        self.cut_rows.clear(np.arange(self._exits * self.copies))
+        self._nodes = [None] * self.copies
+
+    def read(self, point: Point, jobs: list[Job]) -> list[Solution]:
+        template, solutions = self.template, []
+        reduced = point.reduced_costs(self._columns * (len(jobs) - 1) + template.states)
+        for copy, job in enumerate(jobs):
+            columns = slice(copy * self._columns, (copy + 1) * self._columns)
+            x, pools = point.x[: columns.stop][columns], [group.pool for group in self._groups[copy]]
+            solution = Solution(
+                value=float(self._cost[columns] @ x) / template.magnify,
+                slope=reduced[self._incoming[copy]] / template.magnify,
+                proven=all(pool.bounded for pool in pools),
+                states=x[template.outgoing],
+                theta=x[template.theta],
+                seen=sum(pool.size for pool in pools),
+            )
+            if job.detail:
+                own = slice(template.states, template.first_column[-1])
+                costs = np.bincount(self._node_of, (self._node_cost[columns] * x)[own], len(template.weight))
+                solution.detail, solution.duals = Detail(x[own], costs), self._duals(point, copy)
+            solutions.append(solution)
+        return solutions
+
+    def _duals(self, point: Point, copy: int) -> Duals:
+        template, rows = self.template, self.cut_rows
+        multipliers = point.row_dual[self._rows * self.copies :] / rows.scale / template.magnify
+        binding = (multipliers > 0) & (rows.slot // max(self._exits, 1) == copy)
+        return Duals(
+            rows=point.row_dual[copy * self._rows + template.reported_rows] / template.magnify,
+            weight=template.weight / template.magnify,
+            exits=rows.slot[binding] - copy * self._exits,
+            cuts=rows.cut[binding],
+            multipliers=multipliers[binding],
+        )
+
+    def _load(self, copy: int, job: Job) -> None:
+        node, earlier = job.node, self._nodes[copy]
+        if node is not earlier:
+            self._nodes[copy] = node
+            layers, values = self.template.layers[:1], np.array(node.root_values)
+            if earlier is None or node.body is not earlier.body:
+                layers, values = self.template.layers, node.values
+                self._point_at_futures(copy, node, earlier)
+            for layer in layers:
+                self._fill(copy, layer, *self.context.tables.lookup(layer.period, values[layer.nodes]))
+        if job.state is not self._states[copy]:
+            self._states[copy] = job.state
+            self.lp.set_bounds(self._incoming[copy], job.state, job.state)
+
+    def _point_at_futures(self, copy: int, node: SuperNode, earlier: SuperNode | None) -> None:
+        first, store = copy * self._exits, self.context.store
+        if earlier is not None and earlier.body.futures != node.body.futures:
+            self.cut_rows.clear(first + np.arange(self._exits))
+        self._groups[copy] = [
+            Slots(store[future], first + exits) for future, exits in node.body.exits.items()
+        ]
+
+    def _fill(self, copy: int, layer: Layer, table: Realised, outcomes: Ints) -> None:
+        template, lp = self.template, self.lp
+        columns = copy * self._columns + template.first_column[layer.nodes, None]
+        rows = copy * self._rows + template.first_row[layer.nodes, None]
+        if len(table.rows):
+            sides = table.row_lower[outcomes].ravel(), table.row_upper[outcomes].ravel()
+            lp.set_row_bounds((rows + table.rows).ravel(), *sides)
+        if len(table.bounded):
+            sides = table.lower[outcomes].ravel(), table.upper[outcomes].ravel()
+            lp.set_bounds((columns + table.bounded).ravel(), *sides)
+        if len(table.entry_rows):
+            places = (
+                (rows + table.entry_rows).ravel(),
+                copy * self._columns + layer.random_entry_columns.ravel(),
+            )
+            lp.set_entries(*places, table.entries[outcomes].ravel())
+        if len(table.costed) and not self._elastic:
+            costed = (columns + table.costed).ravel()
+            self._node_cost[costed] = table.cost[outcomes].ravel()
+            self._cost[costed] = (template.weight[layer.nodes, None] * table.cost[outcomes]).ravel()
+            lp.set_costs(costed, self._cost[costed])

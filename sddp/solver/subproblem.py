@@ -1,0 +1,182 @@
+"""Solving a super-node, whatever goes wrong: infeasible, unbounded or numerically hard."""
+
+from collections import Counter
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from sddp.arrays import Floats
+from sddp.errors import SolverError
+from sddp.solver.cut_rows import Slots
+from sddp.solver.diagnosis import unbounded_error
+from sddp.solver.highs import LADDER, TOLERANCE, Lp, Point, Settings, Status
+from sddp.solver.live import Context, LiveLp
+from sddp.solver.solution import Involved, Job, Solution
+from sddp.stages.template import Template, elastic
+
+_VIOLATED = 10 * TOLERANCE
+"""A smaller violation is tolerated: the stage before could not tell a cut for it from rounding."""
+_FARTHEST = 1e13
+
+
+class Subproblem:
+    """The live LPs of one template: the plain one and, when they are needed, a batch and an elastic one."""
+
+    def __init__(self, template: Template, context: Context, work: Counter[str], batch: int = 1) -> None:
+        self.template, self._context, self._work, self._batch = template, context, work, batch
+
+    @cached_property
+    def _single(self) -> LiveLp:
+        return LiveLp(self.template, self._context, self._work)
+
+    @cached_property
+    def _batched(self) -> LiveLp:
+        return LiveLp(self.template, self._context, self._work, copies=self._batch)
+
+    @cached_property
+    def _elastic(self) -> LiveLp:
+        return LiveLp(elastic(self.template), self._context, self._work, elastic=True)
+
+    def solve(self, jobs: list[Job]) -> list[Solution]:
+        """Solve up to `batch` jobs as one LP. One bad block spoils it, and then each goes alone."""
+        if len(jobs) > 1:
+            live = self._batched
+            if isinstance(found := self._optimise(live, live.load(jobs)), Point):
+                return live.read(found, jobs)
+            live.unload()
+        return [self._solve_one(job) for job in jobs]
+
+    def _optimise(self, live: LiveLp, groups: list[Slots], retry: Settings | None = None) -> Point | Status:
+        """Solve until no cut outside the LP is violated."""
+        if retry is None and (tolerance := self._context.tolerance):
+            live.lp.configure(
+                {"primal_feasibility_tolerance": tolerance, "dual_feasibility_tolerance": tolerance}
+            )
+        while True:
+            status = live.lp.solve() if retry is None else live.lp.solve_cold(retry)
+            if status is Status.OPTIMAL:
+                point = live.lp.point()
+                if live.cut_rows.complete(groups, point):
+                    return point
+            elif status is not Status.UNBOUNDED or not live.cut_rows.take_all(groups):
+                return status
+
+    def _solve_one(self, job: Job) -> Solution:
+        live = self._single
+        groups = live.load([job])
+        found = self._optimise(live, groups)
+        if isinstance(found, Point):
+            return live.read(found, [job])[0]
+        # A warm start can be wrong about anything but optimality, so the elastic LP decides on feasibility.
+        if (violation := self._violation(job)) is not None:
+            return violation
+        if found is Status.UNBOUNDED and (boxed := self._boxed(job, groups)) is not None:
+            return boxed
+        found = self._climb(live, groups)
+        if isinstance(found, Point):
+            return live.read(found, [job])[0]
+        if (boxed := self._boxed(job, groups)) is not None:
+            return boxed
+        raise self._failure()
+
+    def _climb(self, live: LiveLp, groups: list[Slots]) -> Point | Status:
+        """Go down the retry ladder, for an LP known to be feasible to within `_VIOLATED`."""
+        loose: Settings = {}
+        for step, settings in LADDER.items():
+            self._work[f"retry_{step}"] += 1
+            found = self._optimise(live, groups, settings | loose)
+            if isinstance(found, Point):
+                break
+            if found is Status.INFEASIBLE:
+                loose = {"primal_feasibility_tolerance": 2 * _VIOLATED}
+        return found
+
+    def _violation(self, job: Job) -> Solution | None:
+        """The least violation of the rows, unless it is negligible."""
+        live, job = self._elastic, job._replace(detail=True)
+        groups = live.load([job])
+        found = self._optimise(live, groups)
+        if not isinstance(found, Point) and not isinstance(found := self._climb(live, groups), Point):
+            raise self._failure()
+        solution = live.read(found, [job])[0]
+        if solution.value <= _VIOLATED:
+            return None
+        return replace(solution, proven=False, detail=None, conflict=self._conflict(found))
+
+    def _conflict(self, point: Point) -> list[Involved]:
+        template, involved = self.template, []
+        reduced = point.reduced_costs(template.first_column[-1])
+        reduced[: template.states] = 0
+        rows = point.row_dual[: template.first_row[-1]]
+        for kind, sizes, first in (
+            ("row", np.abs(rows), template.first_row),
+            ("lower", reduced, template.first_column),
+            ("upper", -reduced, template.first_column),
+        ):
+            index = np.flatnonzero(sizes > TOLERANCE)
+            node = np.searchsorted(first, index, side="right") - 1
+            places = zip(template.shape.period[node].tolist(), (index - first[node]).tolist(), strict=True)
+            involved += [Involved(period, kind, position) for period, position in places]
+        return involved
+
+    def _boxed(self, job: Job, groups: list[Slots]) -> Solution | None:
+        """For an LP with a ray: a trial state far along it, where the future can answer with a cut."""
+        live, template = self._single, self.template
+        live.cut_rows.take_all(groups)
+        linear = live.lp.current()
+        states = [template.outgoing[slots, : pool.width].ravel() for pool, slots in groups]
+        states_ = np.unique(np.concatenate([np.empty(0, dtype=np.int64), *states]))
+        if (ray := self._ray(live.lp, fixed=states_)) is not None:
+            raise unbounded_error(self._context.program, self._column(ray))
+        if (ray := self._ray(live.lp, fixed=states_[:0])) is None:
+            return None
+        lower, upper, radius = linear.lower[states_], linear.upper[states_], self._context.radius
+        try:
+            while radius < _FARTHEST:
+                centre = np.clip(0.0, lower, upper)
+                box = (
+                    np.where(np.isinf(lower), centre - radius, lower),
+                    np.where(np.isinf(upper), centre + radius, upper),
+                )
+                live.lp.set_bounds(states_, *box)
+                if isinstance(found := self._optimise(live, groups, {}), Point):
+                    return replace(live.read(found, [job])[0], proven=False, runaway=self._column(ray))
+                radius *= 10
+        finally:
+            live.lp.set_bounds(states_, lower, upper)
+        return None
+
+    def _ray(self, lp: Lp, fixed: np.ndarray) -> Floats | None:
+        """A direction of endless gain that leaves the columns `fixed` alone, weighted by its share in the gain."""
+        linear = lp.current()
+
+        def cone(bounds: Floats, reach: float) -> Floats:
+            return np.where(np.isinf(bounds), np.copysign(reach, bounds), 0.0)
+
+        lower, upper = cone(linear.lower, 1.0), cone(linear.upper, 1.0)
+        lower[fixed] = upper[fixed] = 0
+        rows = {"row_lower": cone(linear.row_lower, np.inf), "row_upper": cone(linear.row_upper, np.inf)}
+        recession = Lp(replace(linear, lower=lower, upper=upper, **rows), self._context.watch, self._work)
+        if recession.solve() is not Status.OPTIMAL:
+            return None
+        ray = recession.point().x
+        if linear.cost @ ray > -TOLERANCE:
+            return None
+        # Where only the future cost gains, the state that moves most takes the blame.
+        return np.maximum(-linear.cost * ray, 1e-9 * np.abs(ray))
+
+    def _column(self, ray: Floats) -> int:
+        """The program's column that gains most along a ray."""
+        template = self.template
+        column = template.states + int(np.argmax(ray[template.states : template.first_column[-1]]))
+        node = np.searchsorted(template.first_column, column, side="right") - 1
+        first = self._context.program.first_column[template.shape.period[node] - 1]
+        return int(first + column - template.first_column[node])
+
+    def _failure(self) -> SolverError:
+        periods = self.template.shape.period
+        return SolverError(
+            f"the LP of periods {periods[0]} to {periods[-1]} failed with every method ({', '.join(LADDER)}); "
+            "look for coefficients of very different sizes in the model"
+        )

@@ -1,0 +1,209 @@
+"""The stage graph: super-nodes, and the future-cost functions that join them."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from sddp.arrays import Floats, Ints, ranges
+from sddp.model.lattice import Lattice
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """The sub-tree of a super-node, without its data. Nodes are ordered by period.
+
+    An *exit* is a place where the sub-tree is left; each has one future-cost variable.
+    """
+
+    period: Ints
+    parent: Ints
+    """−1 for a root. There are several roots only where siblings were merged."""
+    probability: Floats
+    """Conditional on the parent."""
+    exit_node: Ints
+    exit_probability: Floats
+
+    @cached_property
+    def layers(self) -> list[tuple[int, slice]]:
+        """Each period with its nodes."""
+        periods = range(int(self.period[0]), int(self.period[-1]) + 2)
+        edges = np.searchsorted(self.period, periods).tolist()
+        return [(period, slice(*pair)) for period, pair in zip(periods, pairwise(edges), strict=False)]
+
+    @cached_property
+    def weight(self) -> Floats:
+        """The probability of each node, given the super-node."""
+        weight = self.probability.copy()
+        for _, nodes in self.layers[1:]:
+            weight[nodes] *= weight[self.parent[nodes]]
+        return weight
+
+    @cached_property
+    def exit_weight(self) -> Floats:
+        return self.weight[self.exit_node] * self.exit_probability
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    """A super-node but for the data of its roots. The openings of a stage all share one."""
+
+    index: int
+    shape: Shape
+    values: Ints
+    """The lattice's value row for each node below the roots."""
+    branches: Ints
+    """Which of its parent's outcomes each node below the roots is."""
+    futures: list["Future"]
+    """One for each exit."""
+
+    @cached_property
+    def exits(self) -> dict["Future", Ints]:
+        """The exits that lead to each future."""
+        found: dict[Future, list[int]] = {}
+        for exit_, future in enumerate(self.futures):
+            found.setdefault(future, []).append(exit_)
+        return {future: np.array(exits) for future, exits in found.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class SuperNode:
+    index: int
+    body: Body
+    root_values: tuple[int, ...]
+
+    @property
+    def values(self) -> Ints:
+        return np.concatenate([self.root_values, self.body.values])
+
+
+@dataclass(eq=False)
+class Future:
+    """The cost that follows a situation, given that one of `children` comes next. Owns a set of cuts."""
+
+    index: int
+    period: int
+    situation: int
+    probability: float
+    """Of the children together: 1 unless the situation's future is split."""
+    branches: list[Ints]
+    """For each child, which of the situation's outcomes its roots are."""
+    weights: Floats
+    children: list[SuperNode] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        return f"Future({self.index}, after period {self.period})"
+
+
+class StageGraph:
+    """Cuts a lattice into super-nodes: at the periods `ends`, or where `owner` changes between situations.
+
+    With `multicut`, each child super-node gets a future of its own.
+    """
+
+    def __init__(
+        self, lattice: Lattice, ends: list[int], owner: Ints | None = None, multicut: bool = False
+    ) -> None:
+        self.lattice, self.ends, self.owner, self.multicut = lattice, ends, owner, multicut
+        # The user's own partition may treat equal futures differently.
+        self.representative = lattice.representative if owner is None else np.arange(len(lattice.period))
+        self.futures: list[Future] = []
+        self.nodes: list[SuperNode] = []
+        self._is_end = np.isin(np.arange(lattice.periods + 1), ends)
+        self._shapes: dict[tuple[bytes, ...], Shape] = {}
+        self._bodies: dict[tuple[tuple[int, ...], bytes], Body] = {}
+        self._nodes: dict[tuple[int, tuple[int, ...]], SuperNode] = {}
+        self._futures: dict[tuple[int, int], Future] = {}
+        self.root = self._future(0, self._groups(0, np.arange(lattice.degree[0])))
+        for future in self.futures:  # grows as we go, so deep trees need no recursion
+            first = lattice.first[future.situation]
+            future.children = [self._super_node(first + branches) for branches in future.branches]
+
+    @cached_property
+    def stages(self) -> int:
+        """The most super-nodes on any path."""
+        depth = [1] * len(self.futures)
+        for future in sorted(self.futures, key=lambda future: -future.period):
+            bodies = {child.body for child in future.children}
+            depth[future.index] += max((depth[f.index] for body in bodies for f in body.futures), default=0)
+        return depth[0]
+
+    def _groups(self, situation: int, branches: Ints) -> list[Ints]:
+        """Branches that leave a super-node, grouped by the super-node that they enter."""
+        if self.owner is None:
+            return list(branches[:, None])
+        owners = self.owner[self.lattice.target[self.lattice.first[situation] + branches]]
+        return [branches[owners == owner] for owner in dict.fromkeys(owners.tolist())]
+
+    def _future(self, situation: int, groups: list[Ints]) -> Future:
+        key = situation, int(groups[0][0])
+        if key not in self._futures:
+            first, period = self.lattice.first[situation], int(self.lattice.period[situation])
+            shares = np.array([self.lattice.probability[first + group].sum() for group in groups])
+            total = 1.0 if sum(map(len, groups)) == self.lattice.degree[situation] else float(shares.sum())
+            self.futures.append(
+                Future(len(self.futures), period, situation, total, groups, shares / shares.sum())
+            )
+            self._futures[key] = self.futures[-1]
+        return self._futures[key]
+
+    def _super_node(self, outcomes: Ints) -> SuperNode:
+        lattice = self.lattice
+        roots = self.representative[lattice.target[outcomes]]
+        shares = lattice.probability[outcomes] / lattice.probability[outcomes].sum()
+        body_key = tuple(roots.tolist()), shares.tobytes()
+        if body_key not in self._bodies:
+            self._bodies[body_key] = self._body(roots, shares)
+        body = self._bodies[body_key]
+        key = body.index, tuple(lattice.value[outcomes].tolist())
+        if key not in self._nodes:
+            self._nodes[key] = SuperNode(len(self.nodes), body, key[1])
+            self.nodes.append(self._nodes[key])
+        return self._nodes[key]
+
+    def _body(self, situations: Ints, shares: Floats) -> Body:
+        lattice = self.lattice
+        periods, parents, probabilities = (
+            [lattice.period[situations]],
+            [np.full(len(situations), -1)],
+            [shares],
+        )
+        values, branches = [situations[:0]], [situations[:0]]
+        exits: list[tuple[int, Future]] = []
+        start = 0
+        while True:
+            degree = lattice.degree[situations]
+            source = np.repeat(np.arange(len(situations)), degree)
+            branch = ranges(np.zeros_like(degree), degree)
+            outcome = lattice.first[situations[source]] + branch
+            if self.owner is None:
+                inside = np.full(len(outcome), not self._is_end[periods[-1][0]])
+            else:
+                inside = self.owner[lattice.target[outcome]] == self.owner[situations[source]]
+            after: dict[int, list[Future]] = {}
+            for node in np.unique(source[~inside]).tolist():
+                if (situation := int(situations[node])) not in after:
+                    groups = self._groups(situation, branch[~inside & (source == node)])
+                    parts = [[group] for group in groups] if self.multicut else [groups]
+                    after[situation] = [self._future(situation, part) for part in parts]
+                exits += [(start + node, future) for future in after[situation]]
+            if not inside.any():
+                break
+            parents.append(start + source[inside])
+            start += len(situations)
+            situations = self.representative[lattice.target[outcome[inside]]]
+            periods.append(lattice.period[situations])
+            probabilities.append(lattice.probability[outcome[inside]])
+            values.append(lattice.value[outcome[inside]])
+            branches.append(branch[inside])
+        arrays = (
+            np.concatenate(periods),
+            np.concatenate(parents),
+            np.concatenate(probabilities),
+            np.array([node for node, _ in exits], dtype=np.int64),
+            np.array([future.probability for _, future in exits]),
+        )
+        shape = self._shapes.setdefault(tuple(array.tobytes() for array in arrays), Shape(*arrays))
+        futures = [future for _, future in exits]
+        return Body(len(self._bodies), shape, np.concatenate(values), np.concatenate(branches), futures)

@@ -1,0 +1,41 @@
+"""Where the stages end."""
+
+from collections.abc import Iterable
+from numbers import Integral
+
+import numpy as np
+
+from sddp.arrays import sum_at
+from sddp.errors import InputError
+from sddp.model.program import Program
+
+
+def stage_ends(
+    periods: int, k: int | None, ends: Iterable[int] | None, also: Iterable[int] = ()
+) -> list[int]:
+    """The last period of each stage, from K or from the user's own ends, and `also` those periods.
+
+    >>> stage_ends(10, 4, None, also=[5])
+    [4, 5, 8, 10]
+    """
+    chosen = [*(range(k, periods, k) if k else ()), *(() if ends is None else ends), *also, periods]
+    for end in chosen:
+        if not isinstance(end, Integral) or not 1 <= end <= periods:
+            raise InputError(f"a stage can end in periods 1 to {periods}, not in {end!r}")
+    return sorted({int(end) for end in chosen})
+
+
+def largest_stage(program: Program, ends: list[int]) -> tuple[float, int, int]:
+    """The most columns in any super-node, with the first and last period of its stage. Builds nothing."""
+    lattice, found = program.lattice, []
+    for first, last in zip([1, *(end + 1 for end in ends)], ends, strict=False):
+        size = np.full(len(lattice.situations(last)), float(program.blocks[last - 1].columns))
+        for period in range(last - 1, first - 1, -1):
+            here = lattice.situations(period)
+            source = np.repeat(np.arange(len(here)), lattice.degree[here.start : here.stop])
+            target = lattice.target[lattice.first[here.start] : lattice.first[here.stop]] - here.stop
+            size = np.minimum(
+                program.blocks[period - 1].columns + sum_at(source, size[target], len(here)), 1e300
+            )
+        found.append((float(size.max()), first, last))
+    return max(found)
