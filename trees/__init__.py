@@ -12,14 +12,21 @@ from trees.aggregation import partition
 from trees.builders import from_branching, from_openings, from_path
 from trees.errors import TreeError
 from trees.outer import Partition
+from trees.reduction import Reduction, forward_construction, forward_selection
+from trees.table import read_csv, write_csv
 from trees.tree import ScenarioTree
 
 __all__ = [
     "Partition",
+    "Reduction",
     "ScenarioTree",
     "TreeError",
+    "forward_construction",
+    "forward_selection",
     "from_branching",
     "from_openings",
     "from_path",
     "partition",
+    "read_csv",
+    "write_csv",
 ]

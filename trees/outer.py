@@ -1,7 +1,6 @@
 """A partition of a tree's nodes into super-nodes, and the outer tree that they form."""
 
 from collections.abc import Hashable, Mapping
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -68,8 +67,8 @@ class Partition:
 
     def members(self, super_node: int) -> list[str]:
         """The nodes of a super-node, in order of period."""
-        if not isinstance(super_node, Integral) or not 0 <= super_node < len(self):
-            raise TreeError(f"the super-nodes are numbered 0 to {len(self) - 1}, so {super_node!r} is none")
+        if not isinstance(super_node, int | np.integer) or not 0 <= super_node < len(self):
+            raise TreeError(f"the super-nodes are numbered 0 to {len(self) - 1}, not {super_node!r}")
         return [str(label) for label in structure_of(self._tree).labels[self._members[super_node]]]
 
     def merge_siblings(self, size: int | None = None) -> "Partition":
