@@ -85,9 +85,7 @@ def _prepare(program: Program, options: Options, watch: Watch) -> Training:
 def _confirm_feasible(program: Program, options: Options, watch: Watch) -> None:
     """A ray proves nothing if there is no solution to start it from, so look for one without the costs."""
     blocks = [
-        replace(
-            block, cost=0 * block.cost, random={f: terms for f, terms in block.random.items() if f != "cost"}
-        )
+        replace(block, cost=0 * block.cost, random={f: terms for f, terms in block.random.items() if f != "cost"})
         for block in program.blocks
     ]
     _prepare(Program(blocks, program.lattice), options, watch).run(lambda: None)

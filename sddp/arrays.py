@@ -20,7 +20,8 @@ def ranges(starts: Ints, counts: Ints) -> Ints:
     [5, 6, 0, 1, 2]
     """
     ends = np.cumsum(counts)
-    return np.repeat(starts - ends + counts, counts) + np.arange(ends[-1] if len(ends) else 0)
+    joined: Ints = np.repeat(starts - ends + counts, counts) + np.arange(ends[-1] if len(ends) else 0)
+    return joined
 
 
 def offsets(counts: Ints | list[int]) -> Ints:

@@ -30,7 +30,7 @@ def progress_display(name: str) -> Iterator[Show]:
     if console.is_jupyter:
         from IPython.display import display
 
-        cell = display({"text/plain": f"solving {name}"}, raw=True, display_id=True)  # type: ignore[no-untyped-call]
+        cell = display({"text/plain": f"solving {name}"}, raw=True, display_id=True)
         with _throttled(lambda text: cell.update({"text/plain": text}, raw=True), 0.3) as show:
             yield show
     elif console.is_terminal:

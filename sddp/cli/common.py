@@ -11,11 +11,13 @@ import click
 from sddp.errors import InfeasibleError, InputError, SddpError, UnboundedError
 
 INTERRUPTED = 130
-_FAILURES = (
-    (InputError, "bad_input", 2),
-    (InfeasibleError, "infeasible", 3),
-    (UnboundedError, "unbounded", 3),
-)
+_FAILURES: dict[type[BaseException], tuple[str, int]] = {
+    InputError: ("bad_input", 2),
+    InfeasibleError: ("infeasible", 3),
+    UnboundedError: ("unbounded", 3),
+    SddpError: ("failed", 1),
+    KeyboardInterrupt: ("interrupted", INTERRUPTED),
+}
 
 
 def whole_numbers(_context: click.Context, _option: click.Parameter, text: str | None) -> list[int] | None:
@@ -35,8 +37,7 @@ def exit_codes(as_json: bool = False) -> Iterator[None]:
     try:
         yield
     except (SddpError, KeyboardInterrupt) as error:
-        other = ("failed", 1) if isinstance(error, SddpError) else ("interrupted", INTERRUPTED)
-        status, code = next((rest for kind, *rest in _FAILURES if isinstance(error, kind)), other)
+        status, code = next(outcome for kind, outcome in _FAILURES.items() if isinstance(error, kind))
         click.echo(f"error: {str(error) or status}", err=True)
         if as_json:
             print_json({"status": status, "error": str(error) or status})

@@ -12,12 +12,8 @@ from sddp.cli.common import INTERRUPTED, exit_codes, print_json, whole_numbers
 @click.command()
 @click.argument("source", metavar="[INPUT]", required=False, type=click.Path(path_type=Path))
 @click.option("-k", type=int, help="Periods per stage. The whole horizon or more gives the single LP.")
-@click.option(
-    "--stage-ends", callback=whole_numbers, metavar="T1,T2,...", help="The last period of each stage."
-)
-@click.option(
-    "--future-cost-at", callback=whole_numbers, metavar="T1,...", help="Also end a stage in these periods."
-)
+@click.option("--stage-ends", callback=whole_numbers, metavar="T1,T2,...", help="The last period of each stage.")
+@click.option("--future-cost-at", callback=whole_numbers, metavar="T1,...", help="Also end a stage in these periods.")
 @click.option("--gap", type=float, help="Stop at (upper - lower) / |lower| <= GAP.  [default: 1e-6]")
 @click.option("--iterations", type=int, help="Stop after this many iterations.")
 @click.option("--time-limit", type=float, metavar="SECONDS", help="Stop after this long.")
@@ -34,7 +30,9 @@ def solve(source: Path | None, out: Path | None, as_json: bool, quiet: bool, **o
 
         if out:
             check_writable(out)
-        problem = sddp.hydro.read_case(source) if source else sddp.hydro.example()
+        problem = (
+            sddp.hydro.read_case(source).assign_attrs(name=source.resolve().name) if source else sddp.hydro.example()
+        )
         given = {name: value for name, value in options.items() if value is not None}
         result = sddp.solve(problem, progress=not quiet, **given)
         if out:

@@ -30,9 +30,7 @@ def read_case(folder: str | PathLike[str]) -> xr.Dataset:
     folder = Path(folder)
     try:
         # Spreadsheets and file managers leave hidden companions and lock files beside a table.
-        paths = [
-            p for p in folder.iterdir() if p.suffix.lower() == ".csv" and not p.name.startswith((".", "~"))
-        ]
+        paths = [p for p in folder.iterdir() if p.suffix.lower() == ".csv" and not p.name.startswith((".", "~"))]
     except OSError as error:
         raise InputError(f"cannot read the case folder {str(folder)!r}: {error.strerror}") from error
     if not paths:
@@ -78,9 +76,7 @@ def check_case(case: xr.Dataset) -> xr.Dataset:
     A `CaseError` lists everything that is wrong with it.
     """
     if not isinstance(case, xr.Dataset):
-        raise InputError(
-            f"a case is an xarray.Dataset, not {type(case).__name__}; see read_case and make_case"
-        )
+        raise InputError(f"a case is an xarray.Dataset, not {type(case).__name__}; see read_case and make_case")
     faults: list[Fault] = []
     checked = _case_of(flatten(case, faults), faults)
     checked.attrs = dict(case.attrs)

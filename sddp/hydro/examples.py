@@ -23,9 +23,7 @@ def example(name: str = "week", seed: int = 0, days: int | None = None) -> xr.Da
     (24, 72)
     """
     if name not in EXAMPLES:
-        raise InputError(
-            f"unknown example {name!r}{did_you_mean(name, EXAMPLES)}; there are {list(EXAMPLES)}"
-        )
+        raise InputError(f"unknown example {name!r}{did_you_mean(name, EXAMPLES)}; there are {list(EXAMPLES)}")
     if days is not None and (not isinstance(days, Integral) or days < 1):
         raise InputError(f"days must be a whole number, 1 or more, not {days!r}")
     if not isinstance(seed, Integral) or seed < 0:
@@ -83,6 +81,5 @@ def _two_valleys(rng: np.random.Generator, days: int) -> xr.Dataset:
         lines={"from": "Hills", "to": "Coast", "max_forward": 170, "max_backward": 100, "cost": 0.5},
         deficit={"area": list(mean_demand), "depth": 1, "cost": 1000},
         future_cost=future_cost(rng, hydros, mean_inflow, {"Hills": 58, "Coast": 72}, days, cuts=4),
-        inflow={"period": periods["period"]}
-        | {name: flows(rng, mean, days) for name, mean in mean_inflow.items()},
+        inflow={"period": periods["period"]} | {name: flows(rng, mean, days) for name, mean in mean_inflow.items()},
     )

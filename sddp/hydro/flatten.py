@@ -23,8 +23,7 @@ Columns: TypeAlias = list[tuple[Any, NDArray[Any]]]
 
 LABELS = ("period", "area", "hydro", "node", "opening")
 VARIABLES = {
-    name: [column.variable for column in (*layout.columns, layout.wide) if column]
-    for name, layout in LAYOUTS.items()
+    name: [column.variable for column in (*layout.columns, layout.wide) if column] for name, layout in LAYOUTS.items()
 }
 KNOWN = {DEMAND_OVERRIDE.variable, *FIT_ERRORS, *LABELS}.union(*VARIABLES.values())
 
@@ -69,7 +68,7 @@ def _values(case: xr.Dataset, name: str, *dims: str) -> NDArray[Any]:
         if not set(variable.dims) <= set(dims):
             raise _Unusable(f"variable {name!r} must be over {dims}, not {variable.dims}")
         sizes = {dim: case.sizes.get(dim, 1) for dim in dims}
-        variable = variable.set_dims(sizes)  # type: ignore[no-untyped-call]
+        variable = variable.set_dims(sizes)
     return variable.values
 
 
@@ -109,9 +108,7 @@ def _curves(case: xr.Dataset) -> Columns:
     columns: Columns = []
     for name in dict.fromkeys(VARIABLES["curves"][1:]):
         if name in ("level", "tailrace"):
-            columns += [
-                (f"{name}_{k}", cells) for k, cells in enumerate(_values(case, name, "hydro", "power").T)
-            ]
+            columns += [(f"{name}_{k}", cells) for k, cells in enumerate(_values(case, name, "hydro", "power").T)]
         else:
             columns.append((name, _values(case, name, "hydro")))
     given = ~_blank(columns)

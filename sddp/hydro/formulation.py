@@ -37,9 +37,7 @@ def build_problem(case: xr.Dataset) -> Problem:
 def _uncertainty(case: xr.Dataset) -> xr.Dataset:
     data = case[[name for name in ("inflow", "probability", "parent") if name in case]]
     if "random_demand" in case:
-        usual = (
-            case.demand.sel(period=case.node_period).drop_vars("period") if "parent" in case else case.demand
-        )
+        usual = case.demand.sel(period=case.node_period).drop_vars("period") if "parent" in case else case.demand
         data["demand"] = case.random_demand.fillna(usual)
         data["positive_demand"] = data["demand"].clip(min=0)
     return data
@@ -57,9 +55,7 @@ class HydrothermalModel:
         self.segments = {"segment": _numbered(c["thermal_name"])}
         self.tiers = {"tier": _numbered(c["deficit_area"])}
         self.planes = {"plane": _numbered(c["plane_hydro"])}
-        self.lines = {
-            "line": _numbered([f"{a}>{b}" for a, b in zip(c["line_from"], c["line_to"], strict=True)])
-        }
+        self.lines = {"line": _numbered([f"{a}>{b}" for a, b in zip(c["line_from"], c["line_to"], strict=True)])}
         self.names = {name: pd.Index(values) for name, values in c.items() if values.dtype == object}
         self.plane_plant = self.hydros["hydro"].get_indexer(c["plane_hydro"])
         self.linear_plant = np.setdiff1d(np.arange(case.sizes["hydro"]), self.plane_plant)
@@ -137,9 +133,7 @@ class HydrothermalModel:
         backward = m.variable("line_backward", self.lines, upper=c["line_max_backward"], report=False)
         flow = forward - backward
         m.report("interchange", flow, units="MW")
-        imports = flow.sum_by(self.names["line_to"], self.areas) - flow.sum_by(
-            self.names["line_from"], self.areas
-        )
+        imports = flow.sum_by(self.names["line_to"], self.areas) - flow.sum_by(self.names["line_from"], self.areas)
         return imports, c["line_cost"] @ (forward + backward)
 
     def _demand(self, m: Period) -> tuple[Any, Expression, Expression]:
@@ -180,6 +174,4 @@ def _numbered(names: Any) -> pd.Index:
     series = pd.Series(names, dtype=object)
     counts = series.groupby(series).cumcount() + 1
     repeats = series.duplicated(keep=False)
-    return pd.Index(
-        [f"{n} #{c}" if r else n for n, c, r in zip(series, counts, repeats, strict=True)], dtype=object
-    )
+    return pd.Index([f"{n} #{c}" if r else n for n, c, r in zip(series, counts, repeats, strict=True)], dtype=object)

@@ -75,9 +75,7 @@ def fit_planes(case: xr.Dataset, breakpoints: int = 5, hydros: Iterable[str] | N
             raise InputError(f"cannot fit planes to {names[i]!r}: storage_max and turbine_max must be finite")
         fitted[names[i]] = _fit(plant, breakpoints, floods[i])
         errors[:, i] = _errors(plant, fitted[names[i]], breakpoints)
-    report = {
-        name: ("hydro", values, {"units": "1"}) for name, values in zip(FIT_ERRORS, errors, strict=True)
-    }
+    report = {name: ("hydro", values, {"units": "1"}) for name, values in zip(FIT_ERRORS, errors, strict=True)}
     return _replace_planes(case, fitted).assign(report)
 
 
@@ -99,13 +97,9 @@ def _replace_planes(case: xr.Dataset, fitted: dict[str, Floats]) -> xr.Dataset:
     owner, *coefficients = (column.variable for column in LAYOUTS["planes"].columns)
     kept = np.array([name not in fitted for name in case[owner].values], bool)
     owners = [*case[owner].values[kept], *(name for name, planes in fitted.items() for _ in planes)]
-    planes = np.vstack(
-        [np.column_stack([case[name].values[kept] for name in coefficients]), *fitted.values()]
-    )
+    planes = np.vstack([np.column_stack([case[name].values[kept] for name in coefficients]), *fitted.values()])
     columns = {owner: np.array(owners, object)} | dict(zip(coefficients, planes.T, strict=True))
-    return case.drop_dims("plane").assign(
-        {name: ("plane", v, case[name].attrs) for name, v in columns.items()}
-    )
+    return case.drop_dims("plane").assign({name: ("plane", v, case[name].attrs) for name, v in columns.items()})
 
 
 def _floods(case: xr.Dataset) -> Floats:
@@ -118,9 +112,7 @@ def _floods(case: xr.Dataset) -> Floats:
     inflow = case["inflow"].fillna(0).values
     own = inflow.max(axis=tuple(range(inflow.ndim - 1)), initial=0)
     least = np.zeros(len(index))
-    for quantity, name, low in zip(
-        *(case[f"limit_{v}"].values for v in ("quantity", "name", "min")), strict=True
-    ):
+    for quantity, name, low in zip(*(case[f"limit_{v}"].values for v in ("quantity", "name", "min")), strict=True):
         if quantity in ("spill", "outflow"):
             least[index[name]] = max(least[index[name]], low)
     turbine = np.nan_to_num(case["turbine_max"].values, posinf=0)

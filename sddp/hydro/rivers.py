@@ -29,7 +29,7 @@ class Rivers:
     def arrivals(self, m: Period, outflow: Expression) -> Expression:
         """The hm³ that reach each plant in this period."""
         start, end = self._clock[m.number - 1 : m.number + 1]
-        arrived = (end - start) * outflow[self._direct].sum_by(self._below_direct, self._hydros)
+        arrived: Expression = (end - start) * outflow[self._direct].sum_by(self._below_direct, self._hydros)
         if len(self._delayed):
             # One column for turbined flow and spill together halves the states that a delay needs.
             sent = m.variable("outflow", self._senders, initial=self._before, report=False)
@@ -63,9 +63,7 @@ class Rivers:
         return total.sum_by(self._below_delayed, self._hydros)
 
     def _hours(self, period: int, start: float, end: float) -> Floats:
-        """For each river, the hours of a period's release that arrive from `start` to `end`. Period 0 is all the past."""
+        """For each river, the hours of a period's release that arrive from `start` to `end`. Period 0 is the past."""
         sent_from = self._clock[period - 1] if period else -np.inf
-        overlap = np.minimum(self._clock[period] + self._travel, end) - np.maximum(
-            sent_from + self._travel, start
-        )
+        overlap = np.minimum(self._clock[period] + self._travel, end) - np.maximum(sent_from + self._travel, start)
         return np.where(overlap > 1e-9, overlap, 0.0)

@@ -112,8 +112,7 @@ def national_system(rng: np.random.Generator, days: int) -> xr.Dataset:
         },
         deficit={"area": np.repeat(list(AREAS), 2), "depth": [0.1, 0.9] * 4, "cost": [2000, 6000] * 4},
         future_cost=future_cost(rng, hydros, mean_inflow, prices, days, cuts=10),
-        inflow={"period": periods["period"]}
-        | {name: flows(rng, mean, days) for name, mean in mean_inflow.items()},
+        inflow={"period": periods["period"]} | {name: flows(rng, mean, days) for name, mean in mean_inflow.items()},
     )
 
 
@@ -166,9 +165,7 @@ def future_cost(
     change = days * daily * (np.linspace(-0.3, 0.3, cuts)[:, None] + rng.normal(0, 0.1, (cuts, len(prices))))
     price = np.array(list(prices.values())) * np.exp(-change / scale)
     constant = (price * (scale + stored + change)).sum(axis=1)
-    return {"constant": constant.round()} | dict(
-        zip(plants.index, -(price @ mwh_per_hm3).round(1).T, strict=True)
-    )
+    return {"constant": constant.round()} | dict(zip(plants.index, -(price @ mwh_per_hm3).round(1).T, strict=True))
 
 
 def _cascade(rng: np.random.Generator, river: River) -> list[Record]:
@@ -206,9 +203,7 @@ def _cascade(rng: np.random.Generator, river: River) -> list[Record]:
     ]
 
 
-def _dam(
-    rng: np.random.Generator, flow: float, turbine: float, head: float, foot: float, stores: bool
-) -> Record:
+def _dam(rng: np.random.Generator, flow: float, turbine: float, head: float, foot: float, stores: bool) -> Record:
     """The storage, machines and curves of a plant whose full lake stands `head` above its `foot`."""
     daily_volume = 24 * HM3_PER_HOUR * flow
     dead = round(daily_volume * rng.uniform(3, 12), 1)

@@ -84,9 +84,7 @@ def parse_tables(sheets: Mapping[str, Sheet | None], faults: list[Fault]) -> Tab
 
 
 def _check_presence(sheets: Mapping[str, Sheet | None], faults: list[Fault]) -> None:
-    faults += [
-        Fault(f"{name}.csv", None, "the table is missing") for name in REQUIRED_TABLES if name not in sheets
-    ]
+    faults += [Fault(f"{name}.csv", None, "the table is missing") for name in REQUIRED_TABLES if name not in sheets]
     given = [f"{name}.csv" for name in INFLOW_TABLES if name in sheets]
     if not given:
         faults.append(Fault("inflow.csv", None, "a case needs one of inflow.csv, tree.csv and openings.csv"))
@@ -123,9 +121,7 @@ def _parse_table(name: str, sheet: Sheet | None, tables: Tables, faults: list[Fa
     return table
 
 
-def _header_faults(
-    header: list[str], expected: dict[str, Column], table: Table, tables: Tables
-) -> Iterable[str]:
+def _header_faults(header: list[str], expected: dict[str, Column], table: Table, tables: Tables) -> Iterable[str]:
     absent = [head for head in expected if head not in header]
     lacking = [head for head in absent if head in table.lacking]
     hydros_unknown = tables.hydros is None and LAYOUTS[table.name].wide is not None
@@ -138,9 +134,7 @@ def _header_faults(
             continue
         else:
             hint = did_you_mean(head, absent) or did_you_mean(head, expected)
-            lacking = [
-                other for other in lacking if did_you_mean(other, [other]) != hint
-            ]  # one slip, one fault
+            lacking = [other for other in lacking if did_you_mean(other, [other]) != hint]  # one slip, one fault
             yield f"unknown column {head!r}{hint}"
     yield from (f"column {head!r} is missing" for head in lacking)
 

@@ -32,9 +32,7 @@ class Axis:
         found: Ints = self.labels.get_indexer(labels)
         if (found < 0).any():
             missing = list(labels)[int(np.argmin(found))]
-            raise InputError(
-                f"{self.name!r} has no label {str(missing)!r}{did_you_mean(missing, self.labels)}"
-            )
+            raise InputError(f"{self.name!r} has no label {str(missing)!r}{did_you_mean(missing, self.labels)}")
         return found
 
     def matches(self, other: "Axis") -> bool:
@@ -107,9 +105,7 @@ def labelled(value: Any, like: Axes) -> tuple[Floats, Axes]:
 
 
 def describe(axes: Axes) -> str:
-    return (
-        "(" + ", ".join(f"{axis.name}: {len(axis)}" if axis.name else str(len(axis)) for axis in axes) + ")"
-    )
+    return "(" + ", ".join(f"{axis.name}: {len(axis)}" if axis.name else str(len(axis)) for axis in axes) + ")"
 
 
 def union(first: Axes, second: Axes) -> Axes:
@@ -144,9 +140,7 @@ def positions(source: Axes, target: Axes) -> Ints | None:
         where = names.index(axis.name)
         wanted = target[where]
         if len(axis) != len(wanted):
-            raise InputError(
-                f"{axis.name!r} has {len(wanted)} labels on one side and {len(axis)} on the other"
-            )
+            raise InputError(f"{axis.name!r} has {len(wanted)} labels on one side and {len(axis)} on the other")
         found = np.arange(len(axis)) if axis.matches(wanted) else axis.locate(wanted.labels)
         flat = flat * len(axis) + found.reshape([-1 if i == where else 1 for i in range(len(target))])
     return flat.ravel()

@@ -82,9 +82,7 @@ class Block:
         """The sorted elements `index` of a field, which cover its random ones, for each row of `data`."""
         values = np.tile(self.field(name)[index], (len(data), 1))
         if (terms := self.random.get(name)) is not None:
-            np.add.at(
-                values.T, np.searchsorted(index, terms.element), (data[:, terms.random] * terms.value).T
-            )
+            np.add.at(values.T, np.searchsorted(index, terms.element), (data[:, terms.random] * terms.value).T)
         return values
 
     def varying(self, *names: Field) -> Ints:

@@ -91,7 +91,7 @@ def _check(block: Block) -> None:
         values = block.field(name)
         # An infinite bound is no bound, but only on its own side.
         open_side = -np.inf if name.endswith("lower") else np.inf if name.endswith("upper") else np.nan
-        wrong = (~np.isfinite(values) & (values != open_side)).astype(float)
+        wrong: Floats = (~np.isfinite(values) & (values != open_side)).astype(float)
         if name in block.random:
             terms = block.random[name]
             wrong[terms.element[~np.isfinite(terms.value)]] = 1

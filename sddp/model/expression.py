@@ -29,9 +29,7 @@ class Expression:
     __pandas_priority__ = 5000
     __slots__ = ("_axes", "_earlier", "_terms")
 
-    def __init__(
-        self, terms: Terms, axes: Axes, earlier: Callable[[int, Any], "Expression"] | None = None
-    ) -> None:
+    def __init__(self, terms: Terms, axes: Axes, earlier: Callable[[int, Any], "Expression"] | None = None) -> None:
         self._terms, self._axes, self._earlier = terms, axes, earlier
 
     @property
@@ -73,9 +71,7 @@ class Expression:
         where = self._find(dim)
         kept = self._axes[:where] + self._axes[where + 1 :]
         target = np.expand_dims(np.arange(ax.size_of(kept)).reshape(ax.shape_of(kept)), where)
-        return Expression(
-            self._terms.moved(np.broadcast_to(target, self.shape).ravel()[self._terms.element]), kept
-        )
+        return Expression(self._terms.moved(np.broadcast_to(target, self.shape).ravel()[self._terms.element]), kept)
 
     def sum_by(self, groups: Any, over: ax.Over) -> "Expression":
         """Add each element of a vector to its group: ``power.sum_by(area_of_plant, {"area": areas})``."""
@@ -84,15 +80,13 @@ class Expression:
             raise InputError("sum_by takes a vector, one group for each element, and one new dimension")
         if isinstance(groups, dict | pd.Series):
             groups = [groups[label] for label in self._axes[0].labels]
-        return Expression(
-            self._terms.moved(target[0].locate(ax.index_of(groups))[self._terms.element]), target
-        )
+        return Expression(self._terms.moved(target[0].locate(ax.index_of(groups))[self._terms.element]), target)
 
     def between(self, lower: Any, upper: Any) -> "Relation":
         """The relation ``lower <= self <= upper``, for numbers that may be infinite."""
         return Relation(self, ax.spread(lower, self._axes), ax.spread(upper, self._axes))
 
-    def __add__(self, other: Any) -> "Expression":
+    def __add__(self, other: object) -> "Expression":
         mine, theirs, axes = self._aligned(other)
         return Expression(Terms.joined([mine, theirs]), axes)
 
@@ -101,28 +95,26 @@ class Expression:
     def __neg__(self) -> "Expression":
         return Expression(self._terms.times(-1.0), self._axes)
 
-    def __sub__(self, other: Any) -> "Expression":
+    def __sub__(self, other: object) -> "Expression":
         return self + -as_expression(other, self._axes)
 
-    def __rsub__(self, other: Any) -> "Expression":
+    def __rsub__(self, other: object) -> "Expression":
         return -self + other
 
-    def __mul__(self, other: Any) -> "Expression":
+    def __mul__(self, other: object) -> "Expression":
         if not isinstance(other, Expression):
             return self._scaled(*ax.labelled(other, self._axes))
         mine, theirs, axes = self._aligned(other)
         theirs = theirs.take(mine.element, ax.size_of(axes))
         mine = mine.where(theirs.element)
-        if (
-            (mine.column != NONE) & (theirs.column != NONE) | (mine.random >= 0) & (theirs.random >= 0)
-        ).any():
+        if ((mine.column != NONE) & (theirs.column != NONE) | (mine.random >= 0) & (theirs.random >= 0)).any():
             raise InputError(_NONLINEAR)
         column, random = mine.column + theirs.column - NONE, mine.random + theirs.random - NONE
         return Expression(Terms(mine.element, column, random, mine.value * theirs.value), axes)
 
     __rmul__ = __mul__
 
-    def __truediv__(self, other: Any) -> "Expression":
+    def __truediv__(self, other: object) -> "Expression":
         if isinstance(other, Expression):
             raise InputError(_NONLINEAR)
         numbers, axes = ax.labelled(other, self._axes)
@@ -137,19 +129,19 @@ class Expression:
         if len(self._axes) != 1 or matrix.shape[-1:] != self.shape or matrix.ndim > 2:
             raise InputError(f"a matrix of shape {matrix.shape} cannot multiply {ax.describe(self._axes)}")
         if matrix.ndim == 1:
-            return (self * matrix).sum()
+            return self.__mul__(matrix).sum()
         entries = sparse.coo_array(matrix)
         terms = self._terms.take(entries.col, self.shape[0])
         product = terms.times(entries.data[terms.element]).moved(entries.row[terms.element].astype(np.int64))
         return Expression(product, ax.unnamed(matrix.shape[:1]))
 
-    def __eq__(self, other: Any) -> "Relation":  # type: ignore[override]
+    def __eq__(self, other: object) -> "Relation":  # type: ignore[override]
         return (self - other).between(0.0, 0.0)
 
-    def __le__(self, other: Any) -> "Relation":
+    def __le__(self, other: object) -> "Relation":
         return (self - other).between(-np.inf, 0.0)
 
-    def __ge__(self, other: Any) -> "Relation":
+    def __ge__(self, other: object) -> "Relation":
         return (self - other).between(0.0, np.inf)
 
     def __bool__(self) -> NoReturn:
@@ -182,7 +174,7 @@ class Expression:
         factors = numbers.ravel() if index is None else numbers.ravel()[index]
         return Expression(terms.times(factors[terms.element]), target)
 
-    def _aligned(self, other: Any) -> tuple[Terms, Terms, Axes]:
+    def _aligned(self, other: object) -> tuple[Terms, Terms, Axes]:
         other = as_expression(other, self._axes)
         axes = ax.union(self._axes, other._axes)
         return terms_over(self, axes), terms_over(other, axes), axes

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sddp.arrays import Floats, Ints, ranges
+from sddp.arrays import Floats, Ints, ranges, sum_at
 from sddp.model.block import Group
 
 
@@ -55,14 +55,12 @@ class Lattice:
 
     def node_counts(self, after: int = 0, last: int | None = None) -> Floats:
         """The nodes in each period of the full tree below period `after`, summed over its situations."""
-        reach = np.ones(len(self.situations(after)))
+        reach: Floats = np.ones(len(self.situations(after)))
         counts = []
         for period in range(after, self.periods if last is None else last):
             here, following = self.situations(period), self.situations(period + 1)
             targets = self.target[self.first[here.start] : self.first[here.stop]] - following.start
-            reach = np.bincount(
-                targets, np.repeat(reach, self.degree[here.start : here.stop]), len(following)
-            )
+            reach = sum_at(targets, np.repeat(reach, self.degree[here.start : here.stop]), len(following))
             reach = np.minimum(reach, 1e300)
             counts.append(reach.sum())
         return np.array(counts)

@@ -14,6 +14,8 @@ from sddp.model.draft import Draft
 from sddp.model.expression import Expression, Relation, as_expression, axes_in, terms_over
 from sddp.model.terms import FIRST_DUAL, NONE, Terms
 
+HELPER = "objective_part_"
+"""How the names of columns that the user did not declare begin."""
 _RESERVED = ("scenario", "period", "probability", "cost", "node")
 
 
@@ -111,15 +113,13 @@ class Period:
         # A block prices its own columns only; a helper column carries whatever else is not constant.
         foreign = np.where(terms.column == NONE, terms.random != NONE, terms.column < draft.first_column)
         if foreign.any():
-            name = f"objective_part_{len(draft.objective) + 1}"
+            name = f"{HELPER}{len(draft.objective) + 1}"
             part = self.variable(name, lower=-np.inf, report=False)
             self.constraint(name, part == Expression(terms.where(foreign), ()), report=False)
             terms = Terms.joined([terms.where(~foreign), terms_over(part, ())])
         draft.objective.append(terms.times(self._sign))
 
-    def report(
-        self, name: str, expression: Any, over: ax.Over | None = None, *, units: str | None = None
-    ) -> None:
+    def report(self, name: str, expression: Any, over: ax.Over | None = None, *, units: str | None = None) -> None:
         """Add a quantity to the trajectories: any expression of this period's variables, duals and data."""
         draft, expression = self._draft, as_expression(expression)
         terms, axes = terms_over(expression, axes_in(expression)), _relabelled(axes_in(expression), over)
@@ -129,9 +129,7 @@ class Period:
             raise InputError(f"the trajectories keep the name {clash[0]!r} for themselves; choose another")
         if name in draft.reports:
             raise InputError(f"{name!r} is reported twice")
-        local = terms._replace(
-            column=np.where(terms.column >= 0, terms.column - draft.first_column, terms.column)
-        )
+        local = terms._replace(column=np.where(terms.column >= 0, terms.column - draft.first_column, terms.column))
         draft.reports[name] = Report(name, axes, local, units)
 
     def _decisions(self, expression: Expression) -> Terms:

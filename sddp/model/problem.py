@@ -136,9 +136,7 @@ def _check_bounds(program: Program) -> None:
             crossed[index] = (block.realise(low, data, index) > block.realise(high, data, index)).any(axis=0)
             if crossed.any():
                 name = name_in(groups, int(np.argmax(crossed)))
-                raise InfeasibleError(
-                    f"infeasible in period {period}: the lower bound of {name} is above its upper"
-                )
+                raise InfeasibleError(f"infeasible in period {period}: the lower bound of {name} is above its upper")
 
 
 def _check_reports(blocks: list[Block]) -> None:

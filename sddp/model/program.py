@@ -71,7 +71,5 @@ class Program:
         """For each state, the dimensions of its variable."""
         columns = self.states[period]
         pairs = zip(self.period_of(columns), columns, strict=True)
-        groups = (
-            group_at(self.blocks[t - 1].variables, column - self.first_column[t - 1]) for t, column in pairs
-        )
+        groups = (group_at(self.blocks[t - 1].variables, column - self.first_column[t - 1]) for t, column in pairs)
         return [",".join(str(axis.name) for axis in group.axes) for group in groups]

@@ -39,9 +39,7 @@ def scale(program: Program) -> Scaled:
     row = np.concatenate([block.entry_row + first for block, first in pairs])
     column = np.concatenate([block.entry_column for block in program.blocks])
     size = _typical(program, "entries")
-    rows, columns = _balance(
-        row[size > 0], column[size > 0], size[size > 0], first_row[-1], program.first_column[-1]
-    )
+    rows, columns = _balance(row[size > 0], column[size > 0], size[size > 0], first_row[-1], program.first_column[-1])
     cost = _typical(program, "cost") * columns
     cost_scale = _cost_scale(cost[cost > 0])
     shift = _origin(program, row, column)

@@ -24,9 +24,7 @@ def to_lattice(uncertainty: Any, periods: int | None) -> Lattice:
         uncertainty = xr.Dataset(coords={"period": np.arange(1, periods + 1)})
     data = uncertainty.to_xarray() if hasattr(uncertainty, "to_xarray") else uncertainty
     if not isinstance(data, xr.Dataset):
-        raise InputError(
-            f"the uncertainty must be an xarray.Dataset or a scenario tree, not {type(data).__name__}"
-        )
+        raise InputError(f"the uncertainty must be an xarray.Dataset or a scenario tree, not {type(data).__name__}")
     if "parent" in data.variables:
         lattice = _tree(data)
     else:
@@ -53,9 +51,7 @@ def flatten(data: xr.Dataset, dims: tuple[str, ...]) -> tuple[Floats, dict[str, 
         own = [str(dim) for dim in array.dims if dim not in dims]
         axes = tuple(Axis(dim, data.get_index(dim)) for dim in own)
         values = array.variable.set_dims((*dims, *own)).values.astype(float)
-        parts.append(
-            np.broadcast_to(values, shape + values.shape[len(dims) :]).reshape(*shape, size_of(axes))
-        )
+        parts.append(np.broadcast_to(values, shape + values.shape[len(dims) :]).reshape(*shape, size_of(axes)))
         groups[str(name)] = Group(str(name), axes, start)
         start += size_of(axes)
     return np.concatenate(parts, axis=-1), groups
@@ -114,9 +110,7 @@ def _tree(data: xr.Dataset) -> Lattice:
     parent: Ints = names.get_indexer(parents)
     if (unknown := (parent < 0) & (parents != "")).any():
         at = int(np.argmax(unknown))
-        raise InputError(
-            f"node {names[at]!r} has an unknown parent {parents[at]!r}{did_you_mean(parents[at], names)}"
-        )
+        raise InputError(f"node {names[at]!r} has an unknown parent {parents[at]!r}{did_you_mean(parents[at], names)}")
     chance = data["probability"].values.astype(float)
     children: list[list[int]] = [[] for _ in range(len(names) + 1)]
     for node, above in enumerate(parent.tolist()):
@@ -136,9 +130,7 @@ def _tree(data: xr.Dataset) -> Lattice:
         period += [period[position] + 1] * len(below)
     if len(order) == 1 or (len(order) <= len(names) and chance.all()):
         lost = np.setdiff1d(np.arange(len(names)), order)
-        raise InputError(
-            f"node {names[lost[0]]!r} does not descend from a root" if len(lost) else "the tree is empty"
-        )
+        raise InputError(f"node {names[lost[0]]!r} does not descend from a root" if len(lost) else "the tree is empty")
     if period[early := degree.index(0)] < period[-1]:
         raise InputError(f"node {names[order[early]]!r} has no children, but the last period is {period[-1]}")
     values, groups = flatten(data, ("node",))
@@ -156,9 +148,7 @@ def _tree(data: xr.Dataset) -> Lattice:
     )
 
 
-def _over(
-    data: xr.Dataset, name: str, dims: tuple[str, ...], shape: tuple[int, ...], default: float
-) -> Floats:
+def _over(data: xr.Dataset, name: str, dims: tuple[str, ...], shape: tuple[int, ...], default: float) -> Floats:
     if name not in data.variables:
         return np.full(shape, default)
     try:

@@ -49,9 +49,7 @@ def collect(problem: Problem, training: Training, status: str) -> Result:
         states=sum(len(scaled.program.states[period]) for period in {f.period for f in graph.futures}),
         lp_solves=work["lp_solves"],
         pivots=work["pivots"],
-        retries={
-            name.removeprefix("retry_"): count for name, count in work.items() if name.startswith("retry_")
-        },
+        retries={name.removeprefix("retry_"): count for name, count in work.items() if name.startswith("retry_")},
         options={name: _plain(value) for name, value in asdict(training.options).items()},
         versions=dict(_versions()),
         fingerprint=digest([part.encode() for row in table for part in row]),

@@ -30,9 +30,7 @@ def cuts_dataset(problem: Problem, scaled: Scaled, store: CutStore, graph: Stage
         optimality[rows] = kind = pool.table[:, -1] == 1
         factor = np.where(kind, sign * scaled.cost_scale, 1.0)
         slope[rows, columns[period]] = slopes = factor[:, None] * pool.table[:, :-2] / scale
-        intercept[rows] = (
-            factor * pool.table[:, -2] - slopes @ shift + kind * sign * scaled.total(0.0, period)
-        )
+        intercept[rows] = factor * pool.table[:, -2] - slopes @ shift + kind * sign * scaled.total(0.0, period)
         reference[i, columns[period]] = shift + scale * pool.reference
 
     # A situation whose future equals another's has that one's cuts.
@@ -46,8 +44,7 @@ def cuts_dataset(problem: Problem, scaled: Scaled, store: CutStore, graph: Stage
     situations, source = np.array(functions, dtype=np.int64).reshape(-1, 2).T
     branches = [list(pools[i][0][1]) for i in source]
     outcomes = (
-        lattice.first[situation] + np.array(b, dtype=int)
-        for situation, b in zip(situations, branches, strict=True)
+        lattice.first[situation] + np.array(b, dtype=int) for situation, b in zip(situations, branches, strict=True)
     )
     labels, money = np.array(lattice.labels, dtype=str), problem.units
     return xr.Dataset(

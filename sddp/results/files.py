@@ -52,9 +52,7 @@ def write_groups(path: str | os.PathLike[str], attrs: dict[str, Any], groups: di
     root = xr.Dataset(attrs={"format": FORMAT, "format_version": FORMAT_VERSION} | attrs)
     tree = xr.DataTree.from_dict({"/": root} | groups)
     encoding = {
-        f"/{name}": {
-            key: {"zlib": True, "complevel": 1} for key, array in data.items() if _worth_packing(array)
-        }
+        f"/{name}": {key: {"zlib": True, "complevel": 1} for key, array in data.items() if _worth_packing(array)}
         for name, data in groups.items()
     }
     with replacing(path) as scratch:
@@ -71,17 +69,14 @@ def read_groups(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str,
     try:
         with xr.open_datatree(Path(path).resolve(), engine="netcdf4", decode_timedelta=False) as tree:
             attrs = {
-                key: value.item() if isinstance(value, np.generic) else value
-                for key, value in tree.attrs.items()
+                str(key): value.item() if isinstance(value, np.generic) else value for key, value in tree.attrs.items()
             }
             _check_format(path, attrs)
             return attrs, {name: node.to_dataset().load() for name, node in tree.children.items()}
     except InputError:
         raise
     except (OSError, RuntimeError, ValueError, AttributeError) as error:
-        raise InputError(
-            f"{path}: not a whole netCDF file; it may be truncated or of another kind ({error})"
-        ) from None
+        raise InputError(f"{path}: not a whole netCDF file; it may be truncated or of another kind ({error})") from None
 
 
 def _check_format(path: str | os.PathLike[str], attrs: dict[str, Any]) -> None:

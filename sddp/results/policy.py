@@ -32,9 +32,7 @@ class FutureCost:
         """The state that the run's solution reaches here, or else the last one tried."""
         self._probability = parts.function_probability.values
         optimality = self.cuts.kind.values == "optimality"
-        self._parts = [
-            np.flatnonzero(optimality & (self.cuts.owner.values == i)) for i in parts.function_owner.values
-        ]
+        self._parts = [np.flatnonzero(optimality & (self.cuts.owner.values == i)) for i in parts.function_owner.values]
         self._barriers = np.flatnonzero(~optimality)
 
     def __call__(self, state: Mapping[str, float] | None = None, /, **variables: Any) -> float:
@@ -78,9 +76,7 @@ class FutureCost:
             else:
                 raise InputError(f"{name!r} has {len(own)} states, but {np.size(values)} values were given")
         for key in given.keys() - set(point.index):
-            raise InputError(
-                f"{key!r} is not a state after period {self.period}{did_you_mean(key, point.index)}"
-            )
+            raise InputError(f"{key!r} is not a state after period {self.period}{did_you_mean(key, point.index)}")
         return np.array([given.get(key, value) for key, value in point.items()], dtype=float)
 
 

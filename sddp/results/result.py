@@ -77,13 +77,14 @@ class Result:
         def number(value: float | None, form: str = ",.12g") -> str:
             return "none" if value is None else format(value, form)
 
+        work = f"{self.iterations} iterations, {self.stages} stages, {self.lp_solves:,} LPs, {self.seconds:.2f} s"
         shown = ", ".join(map(str, self.trajectories.data_vars)) or "none"
         return "\n".join([
             f"<sddp.Result {self.name!r}: {self.status}>",
             f"  lower bound   {number(self.lower_bound)}",
             f"  upper bound   {number(self.upper_bound)}",
             f"  gap           {number(self.gap, '.2g')}",
-            f"  work          {self.iterations} iterations, {self.stages} stages, {self.lp_solves:,} LPs, {self.seconds:.2f} s",
+            f"  work          {work}",
             f"  trajectories  {shown}",
         ])  # fmt: skip
 
@@ -92,7 +93,7 @@ def open_result(path: str | PathLike[str]) -> Result:
     """Read a file written by `Result.to_netcdf`."""
     attrs, groups = read_groups(path)
     try:
-        fields = {name: attrs[name] for name in _FACTS} | {name: attrs.get(name) for name in _OPTIONAL}
+        fields: dict[str, Any] = {name: attrs[name] for name in _FACTS} | {name: attrs.get(name) for name in _OPTIONAL}
         fields |= {name: json.loads(attrs[name]) for name in _JSON} | {name: groups[name] for name in _GROUPS}
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path}: the result is incomplete or damaged ({error})") from None

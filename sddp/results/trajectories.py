@@ -51,9 +51,7 @@ def trajectories(problem: Problem, scaled: Scaled, paths: Paths) -> xr.Dataset:
         situations = np.column_stack([v.situation[paths.node[:, t]] for t, v in enumerate(paths.periods)])
         variables["node"] = xr.Variable(("scenario", "period"), np.array(program.lattice.labels)[situations])
     coords = {"scenario": np.arange(shape[0]), "period": np.arange(1, shape[1] + 1)}
-    dataset = xr.Dataset(
-        variables, coords | {dim: _storable(index.to_numpy()) for dim, index in labels.items()}
-    )
+    dataset = xr.Dataset(variables, coords | {dim: _storable(index.to_numpy()) for dim, index in labels.items()})
     return _with_coords(dataset, problem.coords)
 
 
@@ -77,14 +75,10 @@ def _labels(blocks: list[Block]) -> dict[str, pd.Index]:
 def _evaluate(report: Report, block: Block, factors: Floats, data: Floats) -> Floats:
     terms, size = report.terms, size_of(report.axes)
     dual = block.columns + np.searchsorted(block.reported_rows, FIRST_DUAL - terms.column)
-    products = (
-        factors[:, np.where(terms.column >= NONE, terms.column, dual)] * data[:, terms.random] * terms.value
-    )
+    products = factors[:, np.where(terms.column >= NONE, terms.column, dual)] * data[:, terms.random] * terms.value
     if not np.array_equal(terms.element, np.arange(size)):
         count = len(terms.element)
-        products = products @ sparse.csr_array(
-            (np.ones(count), terms.element, np.arange(count + 1)), (count, size)
-        )
+        products = products @ sparse.csr_array((np.ones(count), terms.element, np.arange(count + 1)), (count, size))
     return np.asarray(products + 0.0).reshape(len(factors), *shape_of(report.axes))
 
 

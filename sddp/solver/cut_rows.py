@@ -30,9 +30,7 @@ class CutRows:
     future-cost variables as their slacks.
     """
 
-    def __init__(
-        self, lp: Lp, first_row: int, theta: Ints, outgoing: Ints, select: bool, elastic: bool
-    ) -> None:
+    def __init__(self, lp: Lp, first_row: int, theta: Ints, outgoing: Ints, select: bool, elastic: bool) -> None:
         self._lp, self._first_row, self._theta, self._outgoing = lp, first_row, theta, outgoing
         self._select, self._elastic = select and not elastic, elastic
         self.slot, self.cut, self.scale = NO_INTS, NO_INTS, NO_FLOATS

@@ -47,26 +47,26 @@ class Pool:
         """A row for each cut: the slope, the intercept and `theta`."""
         return self._table[: self.size]
 
-    def add(
+    def offer(
         self, value: float, slope: Floats, state: Floats, feasibility: bool, sources: list[Source] | None
-    ) -> None:
-        """Add the cut that has `value` at `state`."""
-        self.reference = state
+    ) -> bool:
+        """Add the cut that has `value` at `state`, unless the pool already reaches as high there."""
         faint = (np.abs(slope) < _NOISE * np.abs(slope).max(initial=1.0)) & (slope != 0)
-        intercept = value - slope @ state
         if faint.any():
             # Dropping a slope must not lift the cut anywhere, so charge its worst case.
-            worst = np.where(slope > 0, self.lower, self.upper)[faint]
-            intercept += slope[faint] @ np.where(np.isfinite(worst), worst, state[faint])
+            worst = (np.where(slope > 0, self.lower, self.upper) - state)[faint]
+            value += float(slope[faint] @ np.where(np.isfinite(worst), worst, 0.0))
             slope = np.where(faint, 0.0, slope)
-        self.extend(np.concatenate([slope, [intercept, not feasibility]])[None], [sources])
+        if value - self.height(state, feasibility) <= negligible(abs(value) + np.abs(slope) @ np.abs(state)):
+            return False
+        self.reference = state
+        self.extend(np.concatenate([slope, [value - slope @ state, not feasibility]])[None], [sources])
+        return True
 
     def extend(self, table: Floats, sources: list[list[Source] | None] | None = None) -> None:
         size = self.size + len(table)
         if size > len(self._table):
-            self._table = np.concatenate(
-                [self.table, np.empty((len(table) + self.size // 2, self.width + 2))]
-            )
+            self._table = np.concatenate([self.table, np.empty((len(table) + self.size // 2, self.width + 2))])
         self._table[self.size : size] = table
         self.size = size
         self.bounded |= bool(table[:, -1].any())
@@ -100,9 +100,7 @@ class CutStore:
         if (pool := self._by_future.get(future)) is None:
             branches = np.concatenate(future.branches).tolist()
             whole = len(branches) == self.program.lattice.degree[future.situation]
-            pool = self._by_future[future] = self.pool(
-                future.situation, () if whole else tuple(sorted(branches))
-            )
+            pool = self._by_future[future] = self.pool(future.situation, () if whole else tuple(sorted(branches)))
         return pool
 
     def pool(self, situation: int, branches: tuple[int, ...]) -> Pool:
@@ -115,6 +113,6 @@ class CutStore:
         return self.pools[situation, branches]
 
 
-def negligible(theta: Floats) -> Floats:
+def negligible(theta: Floats | float) -> Floats:
     """A violation below this is rounding, not information."""
     return 1e-9 + 1e-13 * np.abs(theta)

@@ -15,8 +15,7 @@ _SHOWN = 12
 def unbounded_error(program: Program, column: int) -> UnboundedError:
     period, name = program.column_name(column)
     return UnboundedError(
-        f"unbounded: {name} in period {period} can improve the objective without end; "
-        "give it a bound or a constraint"
+        f"unbounded: {name} in period {period} can improve the objective without end; give it a bound or a constraint"
     )
 
 
@@ -50,9 +49,7 @@ def _describe(program: Program, involved: set[Involved], node: SuperNode) -> str
     last = max((item.period for item in involved), default=int(node.body.shape.period[-1]))
     # Rows before bounds, and first what holds only near the end: that is usually the culprit.
     ordered = sorted(found.items(), key=lambda item: (item[0][0], -item[1][-1], len(item[1])))
-    rows, bounds = (
-        [f"  {name} in {_spans(at)}" for (b, name), at in ordered if b == kind] for kind in (False, True)
-    )
+    rows, bounds = ([f"  {name} in {_spans(at)}" for (b, name), at in ordered if b == kind] for kind in (False, True))
     lines = rows[:_SHOWN] + bounds[:_SHOWN]
     if hidden := len(ordered) - len(lines):
         lines.append(f"  and {hidden} more")
@@ -72,9 +69,6 @@ def _where(program: Program, node: SuperNode) -> str:
 
 
 def _spans(periods: list[int]) -> str:
-    runs = [
-        [period for _, period in run]
-        for _, run in groupby(enumerate(periods), lambda pair: pair[1] - pair[0])
-    ]
+    runs = [[period for _, period in run] for _, run in groupby(enumerate(periods), lambda pair: pair[1] - pair[0])]
     text = ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
     return f"period {text}" if len(periods) == 1 else f"periods {text}"

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from enum import Enum, auto
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import highspy
 import numpy as np
@@ -76,7 +76,7 @@ class Lp:
 
     def __init__(self, linear: Linear, watch: Watch, work: Counter[str]) -> None:
         # The base class, because highspy.Highs() prints a banner before any option can stop it.
-        self._highs: Any = highspy._core._Highs()
+        self._highs = cast(Any, highspy._core._Highs())
         self._watch, self._work = watch, work
         self._large = len(linear.cost) >= _LARGE
         self._cold = True
@@ -162,9 +162,7 @@ class Lp:
     def _run(self) -> Status:
         self._watch.check()
         # A cycling simplex has no other way out. The limit counts over all of an object's runs.
-        self._highs.setOptionValue(
-            "time_limit", self._highs.getRunTime() + max(self._watch.remaining, 0) + 0.01
-        )
+        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + max(self._watch.remaining, 0) + 0.01)
         self._highs.run()
         self._work["lp_solves"] += 1
         self._work["pivots"] += max(self._highs.getInfoValue("simplex_iteration_count")[1], 0)

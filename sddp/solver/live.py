@@ -2,10 +2,11 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from sddp.arrays import Floats, Ints
+from sddp.arrays import NO_INTS, Floats, Ints, sum_at
 from sddp.model.program import Program
 from sddp.solver.cut_rows import CutRows, Slots
 from sddp.solver.cuts import CutStore
@@ -25,14 +26,25 @@ class Context:
     store: CutStore
     watch: Watch
     select: bool
-    radius: float = 1e3
-    """How far a state may go while the cuts leave its subproblem unbounded."""
+    reach: float = 10.0
+    """How far a state may go, in multiples of `magnitude`, while the cuts leave its subproblem unbounded."""
     tolerance: float | None = None
     """Replaces the LP solver's, once that has proved too coarse."""
     tables: DataTables = field(init=False)
 
     def __post_init__(self) -> None:
         self.tables = DataTables(self.program)
+
+    @cached_property
+    def magnitude(self) -> float:
+        """The largest finite bound or right-hand side."""
+        largest = 1.0
+        for period, block in enumerate(self.program.blocks, 1):
+            table, _ = self.tables.lookup(period, NO_INTS)
+            for name in ("lower", "upper", "row_lower", "row_upper"):
+                sizes = np.abs(np.append(getattr(block, name), getattr(table, name)))
+                largest = sizes.max(where=sizes < 1e15, initial=largest)
+        return float(largest)
 
 
 class LiveLp:
@@ -89,7 +101,7 @@ class LiveLp:
             )
             if job.detail:
                 own = slice(template.states, template.first_column[-1])
-                costs = np.bincount(self._node_of, (self._node_cost[columns] * x)[own], len(template.weight))
+                costs = sum_at(self._node_of, (self._node_cost[columns] * x)[own], len(template.weight))
                 solution.detail, solution.duals = Detail(x[own], costs), self._duals(point, copy)
             solutions.append(solution)
         return solutions
@@ -124,9 +136,7 @@ class LiveLp:
         first, store = copy * self._exits, self.context.store
         if earlier is not None and earlier.body.futures != node.body.futures:
             self.cut_rows.clear(first + np.arange(self._exits))
-        self._groups[copy] = [
-            Slots(store[future], first + exits) for future, exits in node.body.exits.items()
-        ]
+        self._groups[copy] = [Slots(store[future], first + exits) for future, exits in node.body.exits.items()]
 
     def _fill(self, copy: int, layer: Layer, table: Realised, outcomes: Ints) -> None:
         template, lp = self.template, self.lp

@@ -138,28 +138,22 @@ class Passes:
         return True
 
     def _add_cuts(self, trial: Trial, solutions: list[Solution]) -> None:
-        pool, state, before = self.store[trial.future], trial.state, self.store[trial.future].size
+        future, state, pool = trial.future, trial.state, self.store[trial.future]
         infeasible = [child for child, solution in enumerate(solutions) if not solution.feasible]
         for child in sorted(infeasible, key=lambda child: -solutions[child].value):
             solution = solutions[child]
+            assert solution.duals is not None
             # A flat cut is stretched, so that the stage before cannot satisfy it by tolerance alone.
             stretch = 1 / np.clip(np.abs(solution.slope).max(initial=0.0), 1e-6, 1.0)
-            if pool.height(state, feasibility=True) < 0.99 * stretch * solution.value and solution.duals:
-                source = Source(
-                    child, trial.future.children[child], stretch, solution.duals, solution.conflict
-                )
-                pool.add(stretch * solution.value, stretch * solution.slope, state, True, [source])
+            source = Source(child, future.children[child], stretch, solution.duals, solution.conflict)
+            self.cuts_added += pool.offer(stretch * solution.value, stretch * solution.slope, state, True, [source])
         if all(solution.proven for solution in solutions):
-            weights = trial.future.weights
-            value = weights @ [solution.value for solution in solutions]
-            if value - pool.height(state) > negligible(value):
-                slope = weights @ np.array([solution.slope for solution in solutions])
-                parts = enumerate(zip(trial.future.children, weights, solutions, strict=True))
-                sources = [
-                    Source(i, node, weight, part.duals) for i, (node, weight, part) in parts if part.duals
-                ]
-                pool.add(value, slope, state, False, sources if len(sources) == len(solutions) else None)
-        self.cuts_added += pool.size - before
+            weights = future.weights
+            value = float(weights @ [solution.value for solution in solutions])
+            slope = weights @ np.array([solution.slope for solution in solutions])
+            parts = enumerate(zip(future.children, weights, solutions, strict=True))
+            sources = [Source(i, node, weight, part.duals) for i, (node, weight, part) in parts if part.duals]
+            self.cuts_added += pool.offer(value, slope, state, False, sources if len(sources) == len(weights) else None)
 
 
 def _cost(visit: Visit) -> float:

@@ -6,18 +6,18 @@ from functools import cached_property
 
 import numpy as np
 
-from sddp.arrays import Floats
+from sddp.arrays import NO_INTS, Floats, Ints
 from sddp.errors import SolverError
+from sddp.model.period import HELPER
 from sddp.solver.cut_rows import Slots
 from sddp.solver.diagnosis import unbounded_error
 from sddp.solver.highs import LADDER, TOLERANCE, Lp, Point, Settings, Status
 from sddp.solver.live import Context, LiveLp
 from sddp.solver.solution import Involved, Job, Solution
-from sddp.stages.template import Template, elastic
+from sddp.stages.template import Linear, Template, elastic
 
 _VIOLATED = 10 * TOLERANCE
 """A smaller violation is tolerated: the stage before could not tell a cut for it from rounding."""
-_FARTHEST = 1e13
 
 
 class Subproblem:
@@ -50,9 +50,7 @@ class Subproblem:
     def _optimise(self, live: LiveLp, groups: list[Slots], retry: Settings | None = None) -> Point | Status:
         """Solve until no cut outside the LP is violated."""
         if retry is None and (tolerance := self._context.tolerance):
-            live.lp.configure(
-                {"primal_feasibility_tolerance": tolerance, "dual_feasibility_tolerance": tolerance}
-            )
+            live.lp.configure({"primal_feasibility_tolerance": tolerance, "dual_feasibility_tolerance": tolerance})
         while True:
             status = live.lp.solve() if retry is None else live.lp.solve_cold(retry)
             if status is Status.OPTIMAL:
@@ -125,31 +123,26 @@ class Subproblem:
         live, template = self._single, self.template
         live.cut_rows.take_all(groups)
         linear = live.lp.current()
-        states = [template.outgoing[slots, : pool.width].ravel() for pool, slots in groups]
-        states_ = np.unique(np.concatenate([np.empty(0, dtype=np.int64), *states]))
-        if (ray := self._ray(live.lp, fixed=states_)) is not None:
+        exits = (template.outgoing[slots, : pool.width].ravel() for pool, slots in groups)
+        states = np.unique(np.concatenate([NO_INTS, *exits]))
+        if (ray := self._ray(linear, fixed=states)) is not None:
             raise unbounded_error(self._context.program, self._column(ray))
-        if (ray := self._ray(live.lp, fixed=states_[:0])) is None:
+        if (ray := self._ray(linear, fixed=NO_INTS)) is None:
             return None
-        lower, upper, radius = linear.lower[states_], linear.upper[states_], self._context.radius
+        lower, upper = linear.lower[states], linear.upper[states]
         try:
-            while radius < _FARTHEST:
-                centre = np.clip(0.0, lower, upper)
-                box = (
-                    np.where(np.isinf(lower), centre - radius, lower),
-                    np.where(np.isinf(upper), centre + radius, upper),
-                )
-                live.lp.set_bounds(states_, *box)
+            # A box may be too small to hold any feasible point.
+            for radius in self._context.reach * self._context.magnitude * 10.0 ** np.arange(8):
+                box = np.where(np.isinf(lower), -radius, lower), np.where(np.isinf(upper), radius, upper)
+                live.lp.set_bounds(states, *box)
                 if isinstance(found := self._optimise(live, groups, {}), Point):
                     return replace(live.read(found, [job])[0], proven=False, runaway=self._column(ray))
-                radius *= 10
         finally:
-            live.lp.set_bounds(states_, lower, upper)
+            live.lp.set_bounds(states, lower, upper)
         return None
 
-    def _ray(self, lp: Lp, fixed: np.ndarray) -> Floats | None:
+    def _ray(self, linear: Linear, fixed: Ints) -> Floats | None:
         """A direction of endless gain that leaves the columns `fixed` alone, weighted by its share in the gain."""
-        linear = lp.current()
 
         def cone(bounds: Floats, reach: float) -> Floats:
             return np.where(np.isinf(bounds), np.copysign(reach, bounds), 0.0)
@@ -167,12 +160,12 @@ class Subproblem:
         return np.maximum(-linear.cost * ray, 1e-9 * np.abs(ray))
 
     def _column(self, ray: Floats) -> int:
-        """The program's column that gains most along a ray."""
-        template = self.template
-        column = template.states + int(np.argmax(ray[template.states : template.first_column[-1]]))
-        node = np.searchsorted(template.first_column, column, side="right") - 1
-        first = self._context.program.first_column[template.shape.period[node] - 1]
-        return int(first + column - template.first_column[node])
+        """The user's column that gains most along a ray."""
+        template, program = self.template, self._context.program
+        ranked = template.states + np.argsort(-ray[template.states : template.first_column[-1]])
+        node = np.searchsorted(template.first_column, ranked, side="right") - 1
+        columns = program.first_column[template.shape.period[node] - 1] + ranked - template.first_column[node]
+        return next(int(column) for column in columns if not program.column_name(column)[1].startswith(HELPER))
 
     def _failure(self) -> SolverError:
         periods = self.template.shape.period

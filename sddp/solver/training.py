@@ -11,7 +11,7 @@ from sddp.solver.passes import Passes, Trial
 from sddp.solver.watch import Halt
 
 _FINE_TOLERANCE = 1e-9
-_LARGEST_RADIUS = 1e11
+_FARTHEST_REACH = 1e7
 
 
 class Training:
@@ -74,9 +74,9 @@ class Training:
         passes, context = self.passes, self.context
         passes.forget()
         if passes.runaway is not None:
-            if context.radius >= _LARGEST_RADIUS:
+            if context.reach >= _FARTHEST_REACH:
                 raise unbounded_error(context.program, passes.runaway)
-            context.radius *= 100
+            context.reach *= 100
             return True
         if context.tolerance is None:
             context.tolerance = _FINE_TOLERANCE

@@ -102,9 +102,7 @@ class StageGraph:
     With `multicut`, each child super-node gets a future of its own.
     """
 
-    def __init__(
-        self, lattice: Lattice, ends: list[int], owner: Ints | None = None, multicut: bool = False
-    ) -> None:
+    def __init__(self, lattice: Lattice, ends: list[int], owner: Ints | None = None, multicut: bool = False) -> None:
         self.lattice, self.ends, self.owner, self.multicut = lattice, ends, owner, multicut
         # The user's own partition may treat equal futures differently.
         self.representative = lattice.representative if owner is None else np.arange(len(lattice.period))
@@ -142,9 +140,7 @@ class StageGraph:
             first, period = self.lattice.first[situation], int(self.lattice.period[situation])
             shares = np.array([self.lattice.probability[first + group].sum() for group in groups])
             total = 1.0 if sum(map(len, groups)) == self.lattice.degree[situation] else float(shares.sum())
-            self.futures.append(
-                Future(len(self.futures), period, situation, total, groups, shares / shares.sum())
-            )
+            self.futures.append(Future(len(self.futures), period, situation, total, groups, shares / shares.sum()))
             self._futures[key] = self.futures[-1]
         return self._futures[key]
 

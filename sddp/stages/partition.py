@@ -10,9 +10,7 @@ from sddp.errors import InputError
 from sddp.model.program import Program
 
 
-def stage_ends(
-    periods: int, k: int | None, ends: Iterable[int] | None, also: Iterable[int] = ()
-) -> list[int]:
+def stage_ends(periods: int, k: int | None, ends: Iterable[int] | None, also: Iterable[int] = ()) -> list[int]:
     """The last period of each stage, from K or from the user's own ends, and `also` those periods.
 
     >>> stage_ends(10, 4, None, also=[5])
@@ -20,7 +18,7 @@ def stage_ends(
     """
     chosen = [*(range(k, periods, k) if k else ()), *(() if ends is None else ends), *also, periods]
     for end in chosen:
-        if not isinstance(end, Integral) or not 1 <= end <= periods:
+        if not isinstance(end, Integral) or not 1 <= int(end) <= periods:
             raise InputError(f"a stage can end in periods 1 to {periods}, not in {end!r}")
     return sorted({int(end) for end in chosen})
 
@@ -34,8 +32,6 @@ def largest_stage(program: Program, ends: list[int]) -> tuple[float, int, int]:
             here = lattice.situations(period)
             source = np.repeat(np.arange(len(here)), lattice.degree[here.start : here.stop])
             target = lattice.target[lattice.first[here.start] : lattice.first[here.stop]] - here.stop
-            size = np.minimum(
-                program.blocks[period - 1].columns + sum_at(source, size[target], len(here)), 1e300
-            )
+            size = np.minimum(program.blocks[period - 1].columns + sum_at(source, size[target], len(here)), 1e300)
         found.append((float(size.max()), first, last))
     return max(found)

@@ -29,9 +29,7 @@ class Linear:
             return self
         vectors = self.cost, self.lower, self.upper, self.row_lower, self.row_upper
         cost, lower, upper, row_lower, row_upper = (np.tile(vector, copies) for vector in vectors)
-        return Linear(
-            cost, lower, upper, sparse.block_diag([self.matrix] * copies, "csc"), row_lower, row_upper
-        )
+        return Linear(cost, lower, upper, sparse.block_diag([self.matrix] * copies, "csc"), row_lower, row_upper)
 
 
 class Layer(NamedTuple):
@@ -68,7 +66,7 @@ class Template:
 
     @cached_property
     def theta(self) -> Ints:
-        return self.first_column[-1] + np.arange(len(self.outgoing))
+        return int(self.first_column[-1]) + np.arange(len(self.outgoing))
 
 
 def assemble(program: Program, shape: Shape) -> Template:
@@ -84,9 +82,7 @@ def assemble(program: Program, shape: Shape) -> Template:
         period = program.period_of(columns)
         inside = period >= first
         found = np.empty((len(ancestors), len(columns)), dtype=np.int64)
-        found[:, inside] = (
-            ancestors[:, period[inside] - first] + (columns - program.first_column[period - 1])[inside]
-        )
+        found[:, inside] = ancestors[:, period[inside] - first] + (columns - program.first_column[period - 1])[inside]
         found[:, ~inside] = np.searchsorted(incoming, columns[~inside])
         return found
 

@@ -1,6 +1,6 @@
 """Small cases for the tests to vary."""
 
-from sddp.hydro.case import make_case
+from sddp.hydro import example, make_case
 
 
 def lake(**changes):
@@ -13,6 +13,14 @@ def lake(**changes):
         "inflow": {"period": [1, 2], "Lake": 0},
     }
     return make_case(**(tables | changes))
+
+
+def tight_day():
+    """The small example with so little storage that every hour matters to the next."""
+    case = example("small")
+    case["storage_min"] = case.storage_min.clip(min=case.storage_initial - 1.5)
+    case["storage_max"] = case.storage_max.clip(max=case.storage_initial + 0.5)
+    return case
 
 
 def hydros(**changes):
@@ -57,10 +65,7 @@ TREE = (
     "node,parent,period,probability,Upper,Lower\n"
     "root,,1,1,30,3\nwet,root,2,0.4,50,5\ndry,root,2,0.6,10,1\nwetter,wet,3,1,60,6\ndrier,dry,3,1,5,0\n"
 )
-OPENINGS = (
-    "period,opening,probability,Upper,Lower\n"
-    "1,1,1,30,3\n2,1,0.4,50,5\n2,2,0.6,10,1\n3,1,0.5,60,6\n3,2,0.5,5,0\n"
-)
+OPENINGS = "period,opening,probability,Upper,Lower\n1,1,1,30,3\n2,1,0.4,50,5\n2,2,0.6,10,1\n3,1,0.5,60,6\n3,2,0.5,5,0\n"
 
 
 def write_folder(folder, inflows="inflow.csv", **changes):

@@ -48,9 +48,7 @@ class Program:
         self.inequalities.append((terms, value))
 
     def matrix(self, rows):
-        entries = [
-            (factor, i, self.index[name]) for i, (terms, _) in enumerate(rows) for name, factor in terms
-        ]
+        entries = [(factor, i, self.index[name]) for i, (terms, _) in enumerate(rows) for name, factor in terms]
         factors, i, j = zip(*entries, strict=True) if entries else ([], [], [])
         return coo_array((factors, (i, j)), shape=(len(rows), len(self.costs))), [value for _, value in rows]
 
@@ -172,9 +170,7 @@ def add_load(lp, c, node):
     for plant, area in zip(c.hydro, c.hydro_area, strict=True):
         supply[area].append((("hydro_generation", node, plant), 1))
     for s, area in enumerate(c.thermal_area):
-        segment = lp.variable(
-            ("segment", node, s), c.thermal_min[s], c.thermal_max[s], worth * c.thermal_cost[s]
-        )
+        segment = lp.variable(("segment", node, s), c.thermal_min[s], c.thermal_max[s], worth * c.thermal_cost[s])
         supply[area].append((segment, 1))
     for k, area in enumerate(c.deficit_area):
         depth = c.deficit_depth[k] * max(demand[area], 0)

@@ -85,9 +85,7 @@ def test_checking_restores_defaults_and_the_order_of_dimensions(tmp_path, inflow
 
 
 def test_selections_and_scalars_are_valid_edits(case):
-    edited = (
-        case.drop_dims(["limit", "target", "segment"]).isel(cut=0, line=0).sel(period=1).assign(spill_cost=2)
-    )
+    edited = case.drop_dims(["limit", "target", "segment"]).isel(cut=0, line=0).sel(period=1).assign(spill_cost=2)
     checked = check_case(edited)
     assert checked.future_slope.shape == checked.inflow.shape == (1, 2)
     assert checked.spill_cost.values.tolist() == [2, 2]
@@ -161,9 +159,7 @@ def cases(draw):
             "start": column(2, st.datetimes()),
         },
         demand={"period": [1, 2], area: column(2)},
-        hydros=hydros(
-            hydro=plants, area=area, downstream=[*plants[1:], None], spill_cost=column(len(plants))
-        ),
+        hydros=hydros(hydro=plants, area=area, downstream=[*plants[1:], None], spill_cost=column(len(plants))),
         thermals={"thermal": draw(names), "area": area, "generation_max": None, "cost": column(2)},
         curves=curves(plants[-1], level=column(5)),
         limits={"quantity": "spill", "name": plants[0], "first": 1, "last": 2, "min": None, "max": column(1)},

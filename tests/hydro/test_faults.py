@@ -118,9 +118,7 @@ def test_rows_count_blank_lines_and_lines_inside_quotes(tmp_path):
 
 def test_text_that_is_not_utf8_is_located(tmp_path):
     (write_folder(tmp_path) / "deficit.csv").write_bytes("area,depth,cost\nSão,1,1\n".encode("cp1252"))
-    assert [str(fault) for fault in faults_of(read_case, tmp_path)] == [
-        "deficit.csv, row 2: is not UTF-8 text"
-    ]
+    assert [str(fault) for fault in faults_of(read_case, tmp_path)] == ["deficit.csv, row 2: is not UTF-8 text"]
 
 
 def test_a_long_list_of_faults_is_cut_in_the_message_only():

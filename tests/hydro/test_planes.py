@@ -15,9 +15,7 @@ RUN_OF_RIVER = hydros(storage_min=1, storage_initial=1)
 
 def planes_of(case, hydro="Lake"):
     mine = case.plane_hydro.values == hydro
-    return np.column_stack(
-        [case[f"plane_{v}"].values[mine] for v in ("constant", "storage", "turbine", "spill")]
-    )
+    return np.column_stack([case[f"plane_{v}"].values[mine] for v in ("constant", "storage", "turbine", "spill")])
 
 
 def output(case, storage, turbine, spill=0, hydro="Lake"):
