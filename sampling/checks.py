@@ -1,0 +1,107 @@
+"""Statistics of synthetic series beside those of a history."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sampling.arrays import Floats, Ints, correlations, from_one, lagged, moments, ratio, standardised
+from sampling.errors import SamplingError, whole_number
+from sampling.labels import conform
+from sampling.seasons import period_seasons, to_record
+
+
+def compare(
+    history: xr.DataArray, paths: xr.Dataset | xr.DataArray, *, first_season: int | None = None, lags: int = 3
+) -> xr.Dataset:
+    """The same statistics of a history and of paths, along `source`: "historical" and "synthetic".
+
+    - `seasonal_mean` and `seasonal_deviation` (season, hydro)
+    - `autocorrelation` (season, lag, hydro): with the inflow `lag` periods earlier, up to `lags`
+    - `cross_correlation` (hydro, other_hydro): of inflows that are standardised by season
+    - `dry_spell_length` and `dry_spell_depth` (statistic, hydro): the "mean", "p95" and "max" of the periods in a
+      run below the history's seasonal mean, and of its summed shortfall
+
+    What is not defined, such as a correlation with a constant, is NaN. `first_season` defaults to the first value
+    of the paths' coordinate `season`, or else to 1.
+
+    >>> import sampling
+    >>> history = sampling.synthetic_history(["lake"], years=60, seed=1)
+    >>> checks = compare(history, sampling.fit_par(history).paths(120, 500, seed=1))
+    >>> checks.seasonal_mean.mean("season").values.round(-1).ravel()
+    array([100., 100.])
+    """
+    record = to_record(history)
+    dim, other = str(record.plants.name), f"other_{record.plants.name}"
+    inflow = paths.get(record.name) if isinstance(paths, xr.Dataset) else paths
+    if not isinstance(inflow, xr.DataArray) or set(inflow.dims) != {"scenario", "period", dim} or not inflow.size:
+        raise SamplingError(f"the paths must have `{record.name}` over (scenario, period, {dim})")
+    if first_season is None:
+        first_season = int(inflow["season"].values.flat[0]) if "season" in inflow.coords else 1
+    seasons = period_seasons(inflow.sizes["period"], first_season, record.seasons)
+    axes = {"period": range(len(seasons)), "scenario": range(inflow.sizes["scenario"]), dim: record.plants}
+    synthetic = conform(inflow.drop_vars(["period", "scenario"], errors="ignore"), "`paths`", axes, missing=True)
+    lag = from_one(whole_number(lags, "`lags`"))
+
+    threshold = moments(record.values)[0]
+    historical = _statistics(record.series[:, None], np.arange(len(record.series)) % record.seasons, threshold, lag)
+    sampled = _statistics(synthetic, seasons, threshold, lag)
+    dims = {
+        "seasonal_mean": ("season", dim),
+        "seasonal_deviation": ("season", dim),
+        "autocorrelation": ("season", "lag", dim),
+        "cross_correlation": (dim, other),
+        "dry_spell_length": ("statistic", dim),
+        "dry_spell_depth": ("statistic", dim),
+    }
+    coords = {
+        "source": ["historical", "synthetic"],
+        "season": from_one(record.seasons),
+        "lag": lag,
+        "statistic": ["mean", "p95", "max"],
+        dim: record.plants,
+        other: record.plants.rename(other),
+    }
+    return xr.Dataset({name: (("source", *dims[name]), [historical[name], sampled[name]]) for name in dims}, coords)
+
+
+def _statistics(series: Floats, season: Ints, threshold: Floats, lags: Ints) -> dict[str, Any]:
+    """The statistics of series over (time, scenario, plant)."""
+    plants = series.shape[-1]
+
+    def by_season(values: Floats) -> list[Floats]:
+        return [values[season == s].reshape(-1, plants) for s in range(len(threshold))]
+
+    now = by_season(series)
+    mean, deviation = zip(*map(moments, now), strict=True)
+    autocorrelation = [list(map(_paired_correlation, now, by_season(lagged(series, lag)))) for lag in lags]
+    # The margin keeps a constant season from falling below its own rounded mean.
+    level = threshold[season, None]
+    shortfall = np.where(series < level - 1e-9 * abs(level), level - series, 0)
+    length, depth = np.transpose([_dry_spells(shortfall[..., plant].T) for plant in range(plants)], (1, 2, 0))
+    return {
+        "seasonal_mean": mean,
+        "seasonal_deviation": deviation,
+        "autocorrelation": np.swapaxes(autocorrelation, 0, 1),
+        "cross_correlation": correlations(np.concatenate([standardised(values) for values in now])),
+        "dry_spell_length": length,
+        "dry_spell_depth": depth,
+    }
+
+
+def _paired_correlation(x: Floats, y: Floats) -> Floats:
+    """The correlation of each column of `x` with the same of `y`, over the rows that have both."""
+    gaps = 0 * x * y
+    products = standardised(x + gaps) * standardised(y + gaps)
+    return ratio(np.nansum(products, axis=0), np.isfinite(products).sum(axis=0), np.nan)
+
+
+def _dry_spells(shortfall: Floats) -> list[list[float]]:
+    """Mean, 95th percentile and maximum of the lengths and depths of the positive runs in each row."""
+    flat = np.pad(shortfall, ((0, 0), (1, 1))).ravel()
+    starts, ends = (np.flatnonzero(np.diff(flat > 0)) + 1).reshape(-1, 2).T
+    if not len(starts):
+        return [[0.0] * 3] * 2
+    return [
+        [runs.mean(), np.quantile(runs, 0.95), runs.max()] for runs in (ends - starts, np.add.reduceat(flat, starts))
+    ]

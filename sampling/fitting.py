@@ -1,0 +1,174 @@
+"""Fits a PAR(p) model to a history."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sampling.arrays import Floats, correlations, from_one, lagged, moments, ratio
+from sampling.errors import SamplingError, whole_number
+from sampling.labels import conform
+from sampling.par import PAR, Noise
+from sampling.parameters import check_noise
+from sampling.seasons import Record, to_record
+
+_YEARS_PER_PARAMETER = 3
+_SETTLING_YEARS = 200
+
+
+def fit_par(history: xr.DataArray, max_order: int = 6, order: Any = None, *, noise: Noise = "multiplicative") -> PAR:
+    """The PAR(p) model of a history, with its seasonal means and standard deviations.
+
+    Each season of each plant is regressed on that plant's earlier inflows, over the years that have them.
+    A season that never varies gets order 0 and no noise; one whose mean is 0 or less gets no inflow.
+
+    Parameters
+    ----------
+    history
+        Inflows over (date, hydro), NaN where missing.
+    max_order
+        The orders from 0 to this one are compared by the Bayesian information criterion. An order p is tried
+        only where 3 (p + 1) years have all its lags.
+    order
+        Fixes the number of lags instead: one number, or an array over (season, hydro).
+    noise
+        "multiplicative" keeps the intercept and the coefficients at 0 or more, so that no inflow is ever negative.
+        "additive" leaves them free, and its openings can give negative inflows.
+
+    Examples
+    --------
+    >>> import sampling
+    >>> fit_par(sampling.synthetic_history(["upper", "lower"], years=60, seed=1), order=1)
+    <PAR: 2 plants, 12 seasons, order 1, multiplicative noise>
+    """
+    check_noise(noise)
+    record = to_record(history)
+    coords = {"season": from_one(record.seasons), str(record.plants.name): record.plants}
+    limits = conform(whole_number(max_order, "`max_order`", 0) if order is None else order, "`order`", coords)
+    if (limits < 0).any() or (limits % 1).any():
+        raise SamplingError("`order` must hold whole numbers of 0 or more")
+    mean, deviation = moments(record.values)
+    for season, plant in np.argwhere(np.isnan(mean)):
+        raise SamplingError(f"{_place(record, season, plant)}: the history has no value")
+    anomaly = np.where((mean > 0) & (deviation > 0), record.values - mean, 0 * record.values)
+    mean, deviation = mean.clip(min=0), np.where(mean > 0, deviation, 0)
+
+    lags = from_one(int(np.clip(limits.max(), 1, len(record.series))))
+    earlier = np.stack([lagged(anomaly.reshape(record.series.shape), lag).reshape(anomaly.shape) for lag in lags], 2)
+    earlier_mean = np.stack([np.roll(mean, lag, axis=0) for lag in lags], axis=1)
+    multiplicative = noise == "multiplicative"
+    coefficient = np.zeros_like(earlier_mean)
+    for season, plant in np.argwhere(deviation > 0):
+        shares = earlier_mean[season, :, plant] / mean[season, plant] if multiplicative else None
+        regression = _Regression(anomaly[:, season, plant], earlier[:, season, :, plant], shares)
+        limit = int(limits[season, plant])
+        if order is not None and limit and regression.years(limit).sum() < limit + 2:
+            raise SamplingError(f"{_place(record, season, plant)}: too few years for order {limit}")
+        weights = regression.fit(regression.best_order(limit) if order is None else limit)
+        coefficient[season, : len(weights), plant] = weights
+
+    coefficient, unexplained = _match_variance(coefficient, deviation**2)
+    intercept = mean - (coefficient * earlier_mean).sum(axis=1)
+    residual = anomaly - np.where(coefficient != 0, coefficient * earlier, 0).sum(axis=2)
+    # The variance that a factor adds is its own times the mean square of what it multiplies.
+    relative = np.sqrt(ratio(unexplained, mean**2 + deviation**2 - unexplained))
+    return PAR(
+        xr.DataArray(intercept.clip(min=0) if multiplicative else intercept, coords, tuple(coords)),
+        coefficient,
+        relative if multiplicative else np.sqrt(unexplained),
+        [_normal_correlation(residual[:, season], relative[season]) for season in range(record.seasons)],
+        noise=noise,
+        seasonal_mean=mean,
+    )
+
+
+class _Regression:
+    """One season of one plant against its lags, all less their seasonal means.
+
+    `shares` are the means of the lags over that of the season. If they are given, the weights are kept at 0 or
+    more and `shares @ weights` at 1 or less, which is to say that the intercept is not negative.
+    """
+
+    def __init__(self, target: Floats, earlier: Floats, shares: Floats | None) -> None:
+        scale = np.nanmax(abs(target))
+        self.target, self.earlier, self.shares = target / scale, earlier / scale, shares
+        self.known_lags = np.where(np.isfinite(target), np.isfinite(earlier).cumprod(axis=1).sum(axis=1), -1)
+
+    def years(self, order: int) -> Any:
+        """Which years have the season and that many lags."""
+        return self.known_lags >= order
+
+    def best_order(self, limit: int) -> int:
+        limit = min(limit, self.earlier.shape[1])
+        while limit and self.years(limit).sum() < _YEARS_PER_PARAMETER * (limit + 1):
+            limit -= 1
+        # Scores compare only over the same years.
+        years = self.years(limit)
+        x, y = self.earlier[years], self.target[years]
+        errors = np.array([np.mean((y - x[:, :p] @ self._solve(x[:, :p], y)) ** 2) for p in range(limit + 1)])
+        return int(np.argmin(len(y) * np.log(errors + 1e-18) + np.arange(limit + 1) * np.log(len(y))))
+
+    def fit(self, order: int) -> Floats:
+        years = self.years(order)
+        weights = self._solve(self.earlier[years, :order], self.target[years])
+        # Rounding noise would become a state of the solver.
+        return np.where(abs(self.earlier[years, :order] * weights).max(axis=0) > 1e-9, weights, 0)
+
+    def _solve(self, x: Floats, y: Floats) -> Floats:
+        from scipy.optimize import nnls
+
+        if not x.any():
+            return np.zeros(x.shape[1])
+        if self.shares is None:
+            return np.asarray(np.linalg.lstsq(x, y)[0])
+        shares = self.shares[: x.shape[1]] * x.any(axis=0)
+        weights = nnls(x, y)[0]
+        if shares @ weights > 1:
+            # The best intercept is then 0, and a heavy extra row holds it there.
+            heavy = 1e4 * np.sqrt(len(y))
+            weights = nnls(np.vstack([x, heavy * shares]), np.append(y, heavy))[0]
+            weights /= shares @ weights
+        return np.asarray(weights)
+
+
+def _match_variance(coefficient: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    """The coefficients, and the variance that noise must add for the model to have `variance` in the long run.
+
+    The residuals' variance would not do: a constrained model, or one of mixed orders, has other covariances among
+    its lags than the history. So they are run forward until they settle. Coefficients that would alone give too
+    much variance, as on a short history, are scaled down, which also keeps the model from exploding.
+    """
+    seasons, lags, plants = coefficient.shape
+    covariance = np.zeros((lags, lags, plants))
+    scaled, unexplained = coefficient.copy(), variance.copy()
+    for _ in range(_SETTLING_YEARS):
+        before = covariance.copy()
+        for season in range(seasons):
+            with_lags = (covariance * coefficient[season]).sum(axis=1)
+            explained = (with_lags * coefficient[season]).sum(axis=0)
+            scale = np.sqrt(ratio(variance[season], explained, 1.0).clip(max=1))
+            scaled[season] = scale * coefficient[season]
+            unexplained[season] = (variance[season] - explained).clip(0, variance[season])
+            covariance[1:, 1:] = covariance[:-1, :-1]
+            covariance[0, 1:] = covariance[1:, 0] = scale * with_lags[:-1]
+            covariance[0, 0] = variance[season]
+        if np.allclose(covariance, before, rtol=1e-10, atol=0):
+            break
+    return scaled, unexplained
+
+
+def _normal_correlation(residual: Floats, deviation: Floats) -> Floats:
+    """The correlation of normal variables whose exponentials, of these deviations, correlate as the residuals do."""
+    covariance = np.nan_to_num(correlations(residual)) * np.outer(deviation, deviation)
+    sigma = np.sqrt(np.log1p(deviation**2))
+    matrix = ratio(np.log1p(covariance.clip(min=-0.99)), np.outer(sigma, sigma)).clip(-1, 1)
+    np.fill_diagonal(matrix, 1)
+    # Gaps and the logarithm can leave negative eigenvalues.
+    values, vectors = np.linalg.eigh(matrix)
+    root = vectors * np.sqrt(values.clip(min=0))
+    root /= np.linalg.norm(root, axis=1, keepdims=True)
+    return np.asarray(root @ root.T)
+
+
+def _place(record: Record, season: int, plant: int) -> str:
+    return f"season {season + 1}, plant {record.plants.tolist()[plant]!r}"

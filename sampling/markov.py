@@ -1,0 +1,167 @@
+"""Markov chains of states such as wet and dry, built by hand or fitted to a history."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sampling.arrays import Floats, Ints, Seed, equal_shares, from_one, padded
+from sampling.draws import Method, generator
+from sampling.errors import SamplingError, distribution, numbers, whole_number
+from sampling.listing import tabulate
+from sampling.openings import pick_years
+from sampling.seasons import period_coords, period_seasons, to_record
+
+_NAMES = {2: ["dry", "wet"], 3: ["dry", "normal", "wet"]}
+
+
+def markov_chain(
+    periods: int,
+    transition: Any,
+    *,
+    states: Iterable[Any] | None = None,
+    initial: Any = None,
+    probability: Any = None,
+    **variables: Any,
+) -> xr.Dataset:
+    """A chain with `transition(period, from_state, state)`, and data over (period, state, opening, ...).
+
+    Parameters
+    ----------
+    periods
+        The number of periods.
+    transition
+        A matrix whose row is the state left and whose column is the state entered, or a list with one matrix for
+        each period after the first.
+    states
+        Their names; by default 1, 2, ...
+    initial
+        The state in period 1, or the probabilities of the states; by default they are equal. In the result it is
+        every row of period 1's matrix.
+    probability
+        Of the openings within a state: one list, or one per state. By default they are equally likely.
+    **variables
+        Each is a list with an entry per state, which is a value or a list of openings; or a DataArray over `state`
+        and any of `period`, `opening` and other dimensions.
+
+    Examples
+    --------
+    >>> chain = markov_chain(
+    ...     12, [[0.8, 0.2], [0.3, 0.7]], states=["dry", "wet"], initial="dry", inflow=[[0, 20], [60, 100]]
+    ... )
+    >>> chain.transition.sel(period=[1, 2], from_state="wet").values
+    array([[1. , 0. ],
+           [0.3, 0.7]])
+    """
+    periods = whole_number(periods, "`periods`")
+    moves = numbers(transition, "`transition`")
+    size = moves.shape[-1] if moves.ndim else 0
+    if not size or moves.shape not in [(size, size), (periods - 1, size, size)]:
+        raise SamplingError(
+            f"`transition` must be a square matrix or {periods - 1} of them, not of shape {moves.shape}"
+        )
+    names = _state_names(range(1, size + 1) if states is None else states)
+    if len(names) != size:
+        raise SamplingError(f"there are {len(names)} `states`, but `transition` has {size}")
+    matrices = np.empty((periods, size, size))
+    matrices[0], matrices[1:] = _initial(initial, names, np.full(size, 1 / size)), moves
+    for t, row in np.ndindex(periods, size):
+        matrices[t, row] = distribution(matrices[t, row], f"period {t + 1}: the transitions from {names[row]!r}")
+    listed = {name: _with_openings(values) for name, values in variables.items()}
+    data = tabulate({"period": from_one(periods), "state": names}, listed, probability)
+    return data.assign(transition=(("period", "from_state", "state"), matrices)).assign_coords(from_state=names)
+
+
+def fit_markov(
+    history: xr.DataArray,
+    periods: int,
+    states: int | Iterable[Any] = 2,
+    *,
+    count: int | None = None,
+    first_season: int = 1,
+    initial: Any = None,
+    method: Method = "lhs",
+    seed: Seed = None,
+) -> xr.Dataset:
+    """The chain whose states split each season's years into equal groups by their total inflow.
+
+    `states` is a number, or names from driest to wettest. Transitions are the history's frequencies, season by
+    season. A state's openings are its years, all plants together: all of them, or `count` drawn as by
+    `historical_openings`. `initial` is that of `markov_chain`, by default each state's share of the years.
+
+    >>> import sampling
+    >>> chain = fit_markov(sampling.synthetic_history(["upper", "lower"], years=40, seed=1), periods=12)
+    >>> dict(chain.inflow.sizes), chain.state.values.tolist()
+    ({'period': 12, 'state': 2, 'opening': 20, 'hydro': 2}, ['dry', 'wet'])
+    """
+    record, rng = to_record(history), generator(seed)
+    seasons = period_seasons(periods, first_season, record.seasons)
+    count = None if count is None else whole_number(count, "`count`")
+    if not isinstance(states, Iterable):
+        states = _NAMES.get(whole_number(states, "`states`"), range(1, states + 1))
+    names = _state_names(states)
+    size = len(names)
+
+    groups = {}
+    state = np.full(record.values.shape[:2], -1)
+    for season in np.unique(seasons):
+        if len(ranked := record.ranked_years(season)) < size:
+            raise SamplingError(f"season {season + 1}: {len(ranked)} complete years are too few for {size} states")
+        groups[season] = np.array_split(ranked, size)
+        for number, rows in enumerate(groups[season]):
+            state[rows, season] = number
+    matrices = np.array([_transitions(state, season, size) for season in seasons])
+    matrices[0] = _initial(initial, names, _shares(state[:, seasons[0]], size))
+
+    picks = [(pick_years(rows, count, method, rng), season) for season in seasons for rows in groups[season]]
+    dims, shape = ("period", "state", "opening"), (periods, size, -1)
+    values = padded([record.values[rows, season] for rows, season in picks]).reshape(*shape, len(record.plants))
+    variables = {
+        record.name: ((*dims, record.plants.name), values),
+        "probability": (dims, equal_shares([len(rows) for rows, _ in picks]).reshape(shape)),
+        "transition": (("period", "from_state", "state"), matrices),
+    }
+    labels = {"state": names, "from_state": names, "opening": from_one(values.shape[2])}
+    years = padded([record.years[rows] for rows, _ in picks]).reshape(shape)
+    coords = {**period_coords(seasons), **labels, record.plants.name: record.plants, "year": (dims, years)}
+    return xr.Dataset(variables, coords)
+
+
+def _shares(states: Ints, size: int) -> Floats:
+    counts = np.bincount(states[states >= 0], minlength=size)
+    return np.asarray(counts / counts.sum())
+
+
+def _transitions(state: Ints, season: int, size: int) -> Floats:
+    """The frequencies of the moves into a season. A state that was never seen to move forgets where it was."""
+    entered = state[:, season]
+    left = np.append(-1, state.ravel()[:-1]).reshape(state.shape)[:, season]
+    seen = [entered[(left == origin) & (entered >= 0)] for origin in range(size)]
+    return np.array([_shares(moves if len(moves) else entered, size) for moves in seen])
+
+
+def _state_names(states: Iterable[Any]) -> list[Any]:
+    names = list(states) if isinstance(states, Iterable) and not isinstance(states, str) else []
+    if not names or len(set(names)) < len(names):
+        raise SamplingError(f"`states` must be a list of distinct names, not {states!r}")
+    return names
+
+
+def _initial(initial: Any, names: list[Any], default: Floats) -> Floats:
+    if initial is None:
+        return default
+    if np.ndim(initial) == 0 and initial in names:
+        return np.array([float(name == initial) for name in names])
+    if np.shape(initial) != (len(names),):
+        raise SamplingError(f"`initial` must be one of {names} or {len(names)} probabilities, not {initial!r}")
+    return distribution(initial, "the initial probabilities")
+
+
+def _with_openings(values: Any) -> Any:
+    """A state's single value, as its one opening."""
+    if isinstance(values, xr.DataArray):
+        return values if "opening" in values.dims else values.expand_dims("opening")
+    if not isinstance(values, Iterable) or isinstance(values, str | Mapping):
+        raise SamplingError(f"a variable must be a list with one entry per state, or a DataArray, not {values!r}")
+    return [entry if isinstance(entry, Iterable) else [entry] for entry in values]
