@@ -8,12 +8,12 @@ import xarray as xr
 from sampling.arrays import Floats, correlations, from_one, lagged, moments, ratio
 from sampling.errors import SamplingError, whole_number
 from sampling.labels import conform
+from sampling.matching import match_correlation, match_variance
 from sampling.par import PAR, Noise
 from sampling.parameters import check_noise
 from sampling.seasons import Record, to_record
 
 _YEARS_PER_PARAMETER = 3
-_SETTLING_YEARS = 200
 
 
 def fit_par(history: xr.DataArray, max_order: int = 6, order: Any = None, *, noise: Noise = "multiplicative") -> PAR:
@@ -67,16 +67,16 @@ def fit_par(history: xr.DataArray, max_order: int = 6, order: Any = None, *, noi
         weights = regression.fit(regression.best_order(limit) if order is None else limit)
         coefficient[season, : len(weights), plant] = weights
 
-    coefficient, unexplained = _match_variance(coefficient, deviation**2)
+    coefficient, unexplained = match_variance(coefficient, deviation**2)
     intercept = mean - (coefficient * earlier_mean).sum(axis=1)
-    residual = anomaly - np.where(coefficient != 0, coefficient * earlier, 0).sum(axis=2)
+    together = np.nan_to_num([correlations(anomaly[:, season]) for season in range(record.seasons)])
     # The variance that a factor adds is its own times the mean square of what it multiplies.
     relative = np.sqrt(ratio(unexplained, mean**2 + deviation**2 - unexplained))
     return PAR(
         xr.DataArray(intercept.clip(min=0) if multiplicative else intercept, coords, tuple(coords)),
         coefficient,
         relative if multiplicative else np.sqrt(unexplained),
-        [_normal_correlation(residual[:, season], relative[season]) for season in range(record.seasons)],
+        match_correlation(coefficient, mean, relative, together * deviation[:, None] * deviation[..., None]),
         noise=noise,
         seasonal_mean=mean,
     )
@@ -129,45 +129,6 @@ class _Regression:
             weights = nnls(np.vstack([x, heavy * shares]), np.append(y, heavy))[0]
             weights /= shares @ weights
         return np.asarray(weights)
-
-
-def _match_variance(coefficient: Floats, variance: Floats) -> tuple[Floats, Floats]:
-    """The coefficients, and the variance that noise must add for the model to have `variance` in the long run.
-
-    The residuals' variance would not do: a constrained model, or one of mixed orders, has other covariances among
-    its lags than the history. So they are run forward until they settle. Coefficients that would alone give too
-    much variance, as on a short history, are scaled down, which also keeps the model from exploding.
-    """
-    seasons, lags, plants = coefficient.shape
-    covariance = np.zeros((lags, lags, plants))
-    scaled, unexplained = coefficient.copy(), variance.copy()
-    for _ in range(_SETTLING_YEARS):
-        before = covariance.copy()
-        for season in range(seasons):
-            with_lags = (covariance * coefficient[season]).sum(axis=1)
-            explained = (with_lags * coefficient[season]).sum(axis=0)
-            scale = np.sqrt(ratio(variance[season], explained, 1.0).clip(max=1))
-            scaled[season] = scale * coefficient[season]
-            unexplained[season] = (variance[season] - explained).clip(0, variance[season])
-            covariance[1:, 1:] = covariance[:-1, :-1]
-            covariance[0, 1:] = covariance[1:, 0] = scale * with_lags[:-1]
-            covariance[0, 0] = variance[season]
-        if np.allclose(covariance, before, rtol=1e-10, atol=0):
-            break
-    return scaled, unexplained
-
-
-def _normal_correlation(residual: Floats, deviation: Floats) -> Floats:
-    """The correlation of normal variables whose exponentials, of these deviations, correlate as the residuals do."""
-    covariance = np.nan_to_num(correlations(residual)) * np.outer(deviation, deviation)
-    sigma = np.sqrt(np.log1p(deviation**2))
-    matrix = ratio(np.log1p(covariance.clip(min=-0.99)), np.outer(sigma, sigma)).clip(-1, 1)
-    np.fill_diagonal(matrix, 1)
-    # Gaps and the logarithm can leave negative eigenvalues.
-    values, vectors = np.linalg.eigh(matrix)
-    root = vectors * np.sqrt(values.clip(min=0))
-    root /= np.linalg.norm(root, axis=1, keepdims=True)
-    return np.asarray(root @ root.T)
 
 
 def _place(record: Record, season: int, plant: int) -> str:
