@@ -6,19 +6,23 @@ from typing import TYPE_CHECKING, Any
 from sddp.errors import InfeasibleError, InputError, SddpError, SolverError, UnboundedError
 
 if TYPE_CHECKING:
-    from sddp import hydro
-    from sddp.api import solve
+    from sddp import formats, hydro, studies
+    from sddp.api import simulate, solve
     from sddp.model.expression import Expression
     from sddp.model.period import Period
     from sddp.model.problem import Problem
     from sddp.results.policy import FutureCost, Policy
     from sddp.results.result import Result, open_result
+    from sddp.solver.statistics import Estimate
+    from sddp.stages.risk import MeanCVaR
 
 __all__ = [
+    "Estimate",
     "Expression",
     "FutureCost",
     "InfeasibleError",
     "InputError",
+    "MeanCVaR",
     "Period",
     "Policy",
     "Problem",
@@ -26,20 +30,26 @@ __all__ = [
     "SddpError",
     "SolverError",
     "UnboundedError",
+    "formats",
     "hydro",
     "open_result",
+    "simulate",
     "solve",
+    "studies",
 ]
 
 # Names load on first use, so that `sddp --help` need not wait for xarray.
 _HOMES = {
+    "Estimate": "solver.statistics",
     "Expression": "model.expression",
     "FutureCost": "results.policy",
+    "MeanCVaR": "stages.risk",
     "Period": "model.period",
     "Policy": "results.policy",
     "Problem": "model.problem",
     "Result": "results.result",
     "open_result": "results.result",
+    "simulate": "api",
     "solve": "api",
 }
 

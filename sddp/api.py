@@ -1,27 +1,36 @@
-"""`solve`, which joins the layers."""
+"""`solve` and `simulate`, which join the layers."""
 
-from collections.abc import Callable, Iterable
-from contextlib import nullcontext
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import replace
+from typing import Any, Literal
 
+import numpy as np
 import xarray as xr
 
 from sddp.errors import InputError, UnboundedError
 from sddp.model.problem import Problem, program_of
 from sddp.model.program import Program
-from sddp.model.scaling import scale
+from sddp.model.scaling import Scaled, scale
+from sddp.model.uncertainty import path_data
+from sddp.planning import plan
 from sddp.progress import progress_display
 from sddp.results.collect import collect, oriented
+from sddp.results.restore import check_cuts_hold, load_cuts, saved_risk
 from sddp.results.result import Result
+from sddp.results.trajectories import simulated, trajectories
 from sddp.solver.cuts import CutStore
 from sddp.solver.engine import Engine
+from sddp.solver.lanes import Threads
 from sddp.solver.live import Context
-from sddp.solver.options import Options
+from sddp.solver.options import Options, require_count
 from sddp.solver.passes import Passes
+from sddp.solver.simulation import Simulation, drawn, matched
 from sddp.solver.training import Training
-from sddp.solver.watch import Watch
-from sddp.stages import partition
-from sddp.stages.graph import StageGraph
+from sddp.solver.unfold import unfold
+from sddp.solver.watch import Halt, Watch
+from sddp.stages.risk import EXPECTATION, MeanCVaR
 
 
 def solve(
@@ -30,27 +39,59 @@ def solve(
     *,
     stage_ends: Iterable[int] | None = None,
     future_cost_at: Iterable[int] = (),
+    partition: Any = None,
+    method: Literal["tree", "sample"] | None = None,
     gap: float = 1e-6,
     iterations: int | None = None,
     time_limit: float | None = None,
+    multicut: bool = False,
+    risk: MeanCVaR | None = None,
+    paths: int | None = None,
+    batch: int = 1,
+    foresight: bool = False,
+    stall: int | None = None,
+    confidence_test: int | None = None,
+    simulate: int | None = None,
+    seed: int = 0,
     plain: bool = False,
+    workers: int | None = None,
+    max_tree_nodes: int = Options.max_tree_nodes,
+    max_lp_columns: int = Options.max_lp_columns,
+    max_values: int = Options.max_values,
     progress: bool | Callable[[dict[str, float]], None] = False,
 ) -> Result:
     """Solve a problem, or a hydrothermal case, by nested Benders decomposition."""
+    watch = Watch()
+    problem = as_problem(problem)
     options = Options(
+        method=method or problem.method,
         k=k,
         stage_ends=None if stage_ends is None else tuple(stage_ends),
         future_cost_at=tuple(future_cost_at),
         gap=gap,
         iterations=iterations,
         time_limit=time_limit,
+        multicut=multicut,
+        risk=risk or EXPECTATION,
+        paths=paths,
+        batch=batch,
+        foresight=foresight,
+        stall=stall,
+        confidence_test=confidence_test,
+        simulate=simulate,
+        seed=seed,
         plain=plain,
+        workers=workers,
+        max_tree_nodes=max_tree_nodes,
+        max_lp_columns=max_lp_columns,
+        max_values=max_values,
     )
-    watch = Watch(time_limit)
-    problem = as_problem(problem)
-    training = _prepare(program_of(problem), options, watch)
+    watch.limit = np.inf if time_limit is None else time_limit
+    program, graph = plan(program_of(problem), options, partition)
+    scaled = scale(program)
     display = progress_display(problem.name) if progress is True else nullcontext(progress or None)
-    with watch.catching_signals(), display as show:
+    with _engine(scaled, options, watch) as engine, watch.catching_signals(), display as show:
+        training = Training(scaled, Passes(graph, engine), options)
 
         def on_iteration() -> None:
             if show:
@@ -59,9 +100,56 @@ def solve(
         try:
             status = training.run(on_iteration)
         except UnboundedError:
-            _confirm_feasible(program_of(problem), options, watch)
+            _confirm_feasible(program, options, watch)
             raise
-        return collect(problem, training, status)
+        solution = _solution(problem, training)
+        return collect(problem, program, training, "interrupted" if watch.interrupted else status, solution)
+
+
+def simulate(
+    problem: Problem | xr.Dataset,
+    result: Result,
+    paths: int | xr.Dataset | xr.DataArray = 100,
+    *,
+    seed: int = 0,
+    workers: int | None = None,
+) -> xr.Dataset:
+    """Follow the policy of `result`, and return the trajectories.
+
+    `paths` is a number of fresh samples, or the problem's random variables over ``(scenario, period)``.
+    """
+    problem = as_problem(problem)
+    saved = result.options
+    if not result.stage_ends:
+        raise InputError("only a policy whose stages end in whole periods can be simulated, not one from a partition")
+    options = Options(
+        method="sample",
+        stage_ends=tuple(result.stage_ends),
+        multicut=saved["multicut"],
+        foresight=saved["foresight"],
+        risk=saved_risk(result.cuts),
+        seed=seed,
+        workers=workers,
+        max_tree_nodes=saved["max_tree_nodes"],
+        max_lp_columns=saved["max_lp_columns"],
+    )
+    program, graph = plan(program_of(problem), options)
+    check_cuts_hold(result.cuts, program, problem.sense, options.risk)
+    given = None
+    if isinstance(paths, xr.Dataset | xr.DataArray):
+        if options.foresight:
+            raise InputError("a policy trained with foresight can follow its own openings only")
+        given = paths.to_dataset(name=paths.name or "") if isinstance(paths, xr.DataArray) else paths
+        data = problem.translate_paths(given) if problem.translate_paths else given
+        scenarios = matched(program.lattice, *path_data(program.lattice, data))
+    else:
+        require_count("paths", paths)
+        scenarios = drawn(program.lattice, paths, np.random.default_rng([seed, 1]))
+    scaled = scale(program)
+    with _engine(scaled, options, Watch()) as engine:
+        load_cuts(result.cuts, scaled, engine.context.store, graph)
+        Passes(graph, engine)
+        return simulated(problem, scaled, Simulation(graph, engine, scenarios).run(), saved["max_values"], given)
 
 
 def as_problem(problem: Problem | xr.Dataset) -> Problem:
@@ -74,12 +162,35 @@ def as_problem(problem: Problem | xr.Dataset) -> Problem:
     return problem
 
 
-def _prepare(program: Program, options: Options, watch: Watch) -> Training:
-    k = options.k or (None if options.stage_ends is not None else max(1, round(program.periods**0.5)))
-    ends = partition.stage_ends(program.periods, k, options.stage_ends, options.future_cost_at)
-    scaled = scale(program)
-    context = Context(scaled.program, CutStore(scaled.program), watch, select=not options.plain)
-    return Training(scaled, Passes(StageGraph(program.lattice, ends), Engine(context), reuse=True), options)
+@contextmanager
+def _engine(scaled: Scaled, options: Options, watch: Watch) -> Iterator[Engine]:
+    program = scaled.program
+    context = Context(program, CutStore(program), watch, not options.plain, options.risk, options.batch)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with closing(Threads(context, options.workers or cores)) as workers:
+        yield Engine(context, workers)
+
+
+def _solution(problem: Problem, training: Training) -> xr.Dataset:
+    """The trajectories: simulated if that is asked for or all there is, or else those of the upper bound."""
+    passes, options, scaled = training.passes, training.options, training.scaled
+    count = options.simulate
+    if count is None and options.method == "sample" and training.history:
+        # Enough for a first look, at a small share of the work that training took.
+        count = int(np.clip(passes.engine.work["lp_solves"] // (25 * passes.graph.stages), 5, 100))
+    if count:
+        training.context.watch.limit = np.inf
+        passes.engine.release()
+        scenarios = drawn(scaled.program.lattice, count, np.random.default_rng([options.seed, 1]))
+        try:
+            return simulated(
+                problem, scaled, Simulation(passes.graph, passes.engine, scenarios).run(), options.max_values
+            )
+        except Halt:
+            pass
+    if training.best is None:
+        return xr.Dataset()
+    return trajectories(problem, scaled, unfold(passes.store, training.best, passes.first), options.max_values)
 
 
 def _confirm_feasible(program: Program, options: Options, watch: Watch) -> None:
@@ -88,4 +199,8 @@ def _confirm_feasible(program: Program, options: Options, watch: Watch) -> None:
         replace(block, cost=0 * block.cost, random={f: terms for f, terms in block.random.items() if f != "cost"})
         for block in program.blocks
     ]
-    _prepare(Program(blocks, program.lattice), options, watch).run(lambda: None)
+    options = replace(options, foresight=False, iterations=None if options.method == "tree" else 20)
+    program, graph = plan(Program(blocks, program.lattice), options)
+    scaled = scale(program)
+    with _engine(scaled, options, watch) as engine:
+        Training(scaled, Passes(graph, engine), options).run(lambda: None)

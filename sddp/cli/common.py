@@ -2,6 +2,7 @@
 
 import json
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -35,7 +36,9 @@ def print_json(value: Any) -> None:
 def exit_codes(as_json: bool = False) -> Iterator[None]:
     """Turn our errors into a message and an exit code."""
     try:
-        yield
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: click.echo(f"warning: {message}", err=True)
+            yield
     except (SddpError, KeyboardInterrupt) as error:
         status, code = next(outcome for kind, outcome in _FAILURES.items() if isinstance(error, kind))
         click.echo(f"error: {str(error) or status}", err=True)

@@ -1,28 +1,75 @@
 """``sddp solve``."""
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from sddp.cli.common import INTERRUPTED, exit_codes, print_json, whole_numbers
+from sddp.cli.inputs import PATH, Command, input_options, read_input, stacked
+
+if TYPE_CHECKING:
+    from sddp.stages.risk import MeanCVaR
+
+
+def _risk(_context: click.Context, _option: click.Parameter, text: str | None) -> "MeanCVaR | None":
+    if text is None:
+        return None
+    from sddp.stages.risk import MeanCVaR
+
+    try:
+        weight, tail = map(float, text.split(","))
+        return MeanCVaR(weight, tail)
+    except ValueError:
+        raise click.BadParameter("give a weight from 0 to 1 and a tail above 0 up to 1, such as 0.5,0.1") from None
+
+
+def _count(name: str, text: str) -> Callable[[Command], Command]:
+    return click.option(name, type=int, metavar="N", help=text)
+
+
+solver_options = stacked(
+    click.option("--method", type=click.Choice(["tree", "sample"]), help="Visit every node, or sample paths."),
+    click.option("--gap", type=float, help="Stop at (upper - lower) / |lower| <= GAP.  [default: 1e-6]"),
+    _count("--iterations", "Stop after N iterations."),
+    click.option("--time-limit", type=float, metavar="SECONDS", help="Stop after this long."),
+    _count("--stall", "Sampling: stop once the bound has risen less than GAP in N iterations."),
+    _count("--confidence-test", "Sampling: stop once the bound lies in the interval of N fresh paths."),
+    _count("--paths", "Sampling: forward paths per iteration.  [default: 2]"),
+    click.option("--multicut", is_flag=True, help="One future cost for each child, not for their mean."),
+    click.option("--cvar", "risk", callback=_risk, metavar="WEIGHT,TAIL", help="Nested mean-CVaR, not the mean."),
+    click.option("--foresight", is_flag=True, help="A relaxation: a stage sees all of its periods' outcomes."),
+    _count("--simulate", "Simulate the policy on N fresh paths."),
+    _count("--seed", "Seed of all sampling.  [default: 0]"),
+    _count("--workers", "Threads to use.  [default: one per core]"),
+    _count("--max-tree-nodes", "Refuse to visit a larger tree.  [default: 1000000]"),
+    _count("--max-lp-columns", "Refuse stages with more columns in all.  [default: 3000000]"),
+    _count("--max-values", "Omit the largest trajectories beyond N numbers.  [default: 100000000]"),
+)
+
+
+def given(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
 
 
 @click.command()
-@click.argument("source", metavar="[INPUT]", required=False, type=click.Path(path_type=Path))
 @click.option("-k", type=int, help="Periods per stage. The whole horizon or more gives the single LP.")
 @click.option("--stage-ends", callback=whole_numbers, metavar="T1,T2,...", help="The last period of each stage.")
 @click.option("--future-cost-at", callback=whole_numbers, metavar="T1,...", help="Also end a stage in these periods.")
-@click.option("--gap", type=float, help="Stop at (upper - lower) / |lower| <= GAP.  [default: 1e-6]")
-@click.option("--iterations", type=int, help="Stop after this many iterations.")
-@click.option("--time-limit", type=float, metavar="SECONDS", help="Stop after this long.")
+@solver_options
+@_count("--batch", "Alternative B: solve N subproblems as one LP.")
 @click.option("--plain", is_flag=True, help="The paper's algorithm, without accelerations.")
-@click.option("--out", type=click.Path(path_type=Path), metavar="FILE.nc", help="Write the result.")
+@input_options
+@click.option("--out", type=PATH, metavar="FILE.nc", help="Write the result.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of the summary.")
 @click.option("--quiet", "-q", is_flag=True, help="Show no progress.")
-def solve(source: Path | None, out: Path | None, as_json: bool, quiet: bool, **options: Any) -> None:
-    """Solve INPUT, a case folder. Without it, solve the built-in synthetic week."""
+def solve(out: Path | None, as_json: bool, quiet: bool, **options: Any) -> None:
+    """Solve INPUT: a case folder, an SMPS stoch file or a .sof.json file.
+
+    Without INPUT, solve the built-in synthetic week.
+    """
     with exit_codes(as_json):
         import sddp
         from sddp.cli.summary import print_summary
@@ -30,11 +77,8 @@ def solve(source: Path | None, out: Path | None, as_json: bool, quiet: bool, **o
 
         if out:
             check_writable(out)
-        problem = (
-            sddp.hydro.read_case(source).assign_attrs(name=source.resolve().name) if source else sddp.hydro.example()
-        )
-        given = {name: value for name, value in options.items() if value is not None}
-        result = sddp.solve(problem, progress=not quiet, **given)
+        problem = read_input(options)
+        result = sddp.solve(problem, progress=not quiet, **given(options))
         if out:
             result.to_netcdf(out)
     if as_json:

@@ -15,13 +15,18 @@ def print_summary(result: Result) -> None:
     facts.add_column(justify="right")
     facts.add_row("lower bound", _money(result.lower_bound))
     facts.add_row("upper bound", _money(result.upper_bound))
-    facts.add_row("gap", "none" if result.gap is None else f"{result.gap:.1e}")
+    if result.gap is not None:
+        facts.add_row("gap", f"{result.gap:.1e}")
     paths = result.trajectories
     is_hydro = {"running_cost", "terminal_cost", "marginal_cost", "hours"} <= set(paths.variables)
     if is_hydro:
         facts.add_row("running cost", _money(float(_mean(paths, paths.running_cost).sum())))
         facts.add_row("future cost", _money(float(_mean(paths, paths.terminal_cost).sum())))
     console.print(facts)
+    if result.estimate:
+        console.print(f"simulated mean {result.estimate}")
+    if result.relaxation:
+        console.print("This is a relaxation: each stage saw all of its periods' outcomes at its start.")
     retries = f", {count} retries" if (count := sum(result.retries.values())) else ""
     work = f"{result.iterations} iterations, {result.stages} stages, {result.lp_solves:,} LPs{retries}"
     console.print(f"{work}, {result.seconds:.1f} s")

@@ -4,6 +4,7 @@ from sddp.hydro.case import check_case, make_case, read_case, write_case
 from sddp.hydro.examples import EXAMPLES, example
 from sddp.hydro.faults import CaseError
 from sddp.hydro.formulation import build_problem
+from sddp.hydro.inflows import fit_inflows, read_history
 from sddp.hydro.planes import fit_planes
 
 __all__ = [
@@ -12,8 +13,10 @@ __all__ = [
     "build_problem",
     "check_case",
     "example",
+    "fit_inflows",
     "fit_planes",
     "make_case",
     "read_case",
+    "read_history",
     "write_case",
 ]

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from sddp.hydro.case import check_case
+from sddp.hydro.inflows import Inflows
 from sddp.hydro.limits import Limits
 from sddp.hydro.planes import with_planes
 from sddp.hydro.rivers import HM3_PER_M3S_HOUR, Rivers
@@ -14,39 +15,32 @@ from sddp.model.expression import Expression
 from sddp.model.period import Period
 from sddp.model.problem import Problem
 
+_DESCRIBED = ("hours", "discount", "start", "hydro_area", "downstream", "storage_min", "storage_max", "generation_max")
 
-def build_problem(case: xr.Dataset) -> Problem:
-    """The linear program of a case. `sddp.solve` calls this when it is given a case."""
+
+def build_problem(case: xr.Dataset, inflows: Any = None) -> Problem:
+    """The linear program of a case. `sddp.solve` calls this when it is given a case.
+
+    `inflows` takes the place of the case's own: a scenario tree, openings or a Markov chain with a
+    variable ``inflow``, or the openings of a PAR(p) model.
+    """
     case = with_planes(check_case(case))
-    model = HydrothermalModel(case)
-    described = (
-        "hours",
-        "discount",
-        "start",
-        "hydro_area",
-        "downstream",
-        "storage_min",
-        "storage_max",
-        "generation_max",
+    source = Inflows(case, inflows)
+    return Problem(
+        HydrothermalModel(case, source),
+        periods=case.sizes["period"],
+        uncertainty=source.uncertainty,
+        name=case.attrs.get("name", "case"),
+        units="currency",
+        coords={name: case[name] for name in _DESCRIBED if name in case},
+        translate_paths=source.translate,
     )
-    coords = {name: case[name] for name in described if name in case}
-    name = case.attrs.get("name", "case")
-    return Problem(model, uncertainty=_uncertainty(case), name=name, units="currency", coords=coords)
-
-
-def _uncertainty(case: xr.Dataset) -> xr.Dataset:
-    data = case[[name for name in ("inflow", "probability", "parent") if name in case]]
-    if "random_demand" in case:
-        usual = case.demand.sel(period=case.node_period).drop_vars("period") if "parent" in case else case.demand
-        data["demand"] = case.random_demand.fillna(usual)
-        data["positive_demand"] = data["demand"].clip(min=0)
-    return data
 
 
 class HydrothermalModel:
     """Equations (1) to (5f) of dos Santos and Diniz (2009), for one period."""
 
-    def __init__(self, case: xr.Dataset) -> None:
+    def __init__(self, case: xr.Dataset, inflows: Inflows) -> None:
         # Plain arrays and ready-made labels: xarray look-ups would dominate the building time.
         self.data: dict[Any, Any] = {name: array.values for name, array in case.data_vars.items()}
         c = self.data
@@ -60,7 +54,7 @@ class HydrothermalModel:
         self.plane_plant = self.hydros["hydro"].get_indexer(c["plane_hydro"])
         self.linear_plant = np.setdiff1d(np.arange(case.sizes["hydro"]), self.plane_plant)
         self.tier_area = self.areas["area"].get_indexer(c["deficit_area"])
-        self.rivers, self.limits = Rivers(case), Limits(case)
+        self.inflows, self.rivers, self.limits = inflows, Rivers(case), Limits(case)
 
     def __call__(self, m: Period) -> None:
         c = self.data
@@ -91,8 +85,7 @@ class HydrothermalModel:
         storage = bounded("storage", "storage", "hm3", initial=c["storage_initial"])
         turbine, spill = bounded("turbine", "turbine", "m3/s"), bounded("spill", "spill", "m3/s")
         generation = bounded("hydro_generation", "generation", "MW")
-        inflow, outflow, before = m.random("inflow"), turbine + spill, storage.lag(1)
-        m.report("inflow", inflow, units="m3/s")
+        inflow, outflow, before = self.inflows.of(m), turbine + spill, storage.lag(1)
 
         gain = HM3_PER_M3S_HOUR * hours * (inflow - outflow) + self.rivers.arrivals(m, outflow)
         water = m.constraint("water", storage == before + gain, report=False)
@@ -141,7 +134,7 @@ class HydrothermalModel:
         c = self.data
         demand = c["demand"][m.number - 1]
         positive = np.maximum(demand, 0)
-        if "random_demand" in c:
+        if "demand" in self.inflows.uncertainty:
             demand, positive = m.random("demand"), m.random("positive_demand")
         tiers = m.variable(
             "deficit_tier", self.tiers, upper=c["deficit_depth"] * positive[self.tier_area], report=False

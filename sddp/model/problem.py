@@ -1,6 +1,7 @@
 """The problem that users build and solve."""
 
 from collections.abc import Callable, Mapping
+from copy import copy
 from dataclasses import replace
 from numbers import Integral
 from typing import Any, Literal
@@ -43,6 +44,7 @@ class Problem:
         name: str | None = None,
         units: str | None = None,
         coords: Mapping[str, xr.DataArray] | None = None,
+        translate_paths: Callable[[xr.Dataset], xr.Dataset] | None = None,
     ) -> None:
         if sense not in ("min", "max"):
             raise InputError(f"sense is 'min' or 'max', not {sense!r}")
@@ -54,7 +56,12 @@ class Problem:
         """The units of the objective."""
         self.coords = dict(coords or {})
         """Further coordinates for the trajectories, such as the hours of each period."""
+        self.translate_paths = translate_paths
+        """Turns the paths given to `sddp.simulate` into the random variables, where those differ."""
         lattice = to_lattice(uncertainty, periods)
+        self.uncertainty = uncertainty
+        self.method: Literal["tree", "sample"] = "sample" if lattice.kind in ("openings", "markov") else "tree"
+        """What `sddp.solve` uses unless it is told otherwise."""
         blocks = compile_periods(model, lattice.periods, lattice.variables, 1.0 if sense == "min" else -1.0)
         self._program = _without_constant_states(Program(blocks, lattice))
         _check_bounds(self._program)
@@ -94,6 +101,13 @@ class Problem:
 
 def program_of(problem: Problem) -> Program:
     return problem._program
+
+
+def with_program(problem: Problem, program: Program) -> Problem:
+    """The same problem to the eye, with other blocks or another lattice."""
+    changed = copy(problem)
+    changed._program = program
+    return changed
 
 
 def _without_constant_states(program: Program) -> Program:

@@ -33,6 +33,14 @@ class Scaled:
         return float(value * self.cost_scale + self.constants[after:].sum())
 
 
+def unscaled(program: Program) -> Scaled:
+    """The program as the user wrote it."""
+    columns, constants = program.first_column[-1], np.array([block.constant for block in program.blocks])
+    return Scaled(
+        program, np.zeros(columns), np.ones(columns), [np.ones(b.rows) for b in program.blocks], 1.0, constants
+    )
+
+
 def scale(program: Program) -> Scaled:
     first_row = offsets([block.rows for block in program.blocks])
     pairs = zip(program.blocks, first_row, strict=False)

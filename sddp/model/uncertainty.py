@@ -57,6 +57,31 @@ def flatten(data: xr.Dataset, dims: tuple[str, ...]) -> tuple[Floats, dict[str, 
     return np.concatenate(parts, axis=-1), groups
 
 
+def path_data(lattice: Lattice, paths: xr.Dataset) -> tuple[Floats, np.ndarray | None]:
+    """The user's paths as the lattice's random values over (scenario, period), with their Markov states if given."""
+    if (periods := paths.sizes.get("period", 0)) < lattice.periods:
+        raise InputError(f"the paths have {periods} periods, but the problem has {lattice.periods}")
+    if paths.sizes.get("scenario") == 0:
+        raise InputError("the paths have no scenarios")
+    paths, ordered = paths.isel(period=slice(lattice.periods)), {}
+    for name, group in lattice.variables.items():
+        if name not in paths:
+            raise InputError(f"the paths lack the random variable {name!r}{did_you_mean(name, paths.data_vars)}")
+        array, dims = paths[name], [axis.name for axis in group.axes]
+        if set(array.dims) - {"scenario", "period"} != set(dims):
+            raise InputError(f"in the paths, {name!r} must lie over {('scenario', 'period', *dims)}")
+        picks = {axis.name: Axis(axis.name, array.get_index(axis.name)).locate(axis.labels) for axis in group.axes}
+        ordered[name] = array.isel(picks).transpose(..., *dims)
+        if ordered[name].isnull().any():
+            raise InputError(f"in the paths, {name!r} has missing values")
+    shape = paths.sizes.get("scenario", 1), lattice.periods
+    values = flatten(xr.Dataset(ordered), ("scenario", "period"))[0]
+    states = None
+    if lattice.kind == "markov" and "state" in paths.variables:
+        states = np.broadcast_to(paths["state"].variable.set_dims(("scenario", "period")).values.astype(str), shape)
+    return np.broadcast_to(values, (*shape, values.shape[-1])), states
+
+
 def _chain(data: xr.Dataset) -> Lattice:
     """Known data and openings are Markov chains with one state."""
     markov = "transition" in data.variables

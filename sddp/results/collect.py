@@ -9,37 +9,36 @@ import numpy as np
 import xarray as xr
 
 from sddp.model.fingerprint import PARTS, digest, digests
-from sddp.model.problem import Problem, program_of
+from sddp.model.problem import Problem
+from sddp.model.program import Program
 from sddp.results.cuts import cuts_dataset
 from sddp.results.result import Result
-from sddp.results.trajectories import trajectories
 from sddp.solver.training import Training
-from sddp.solver.unfold import unfold
 
-_UNITS = {"gap": "1", "seconds": "s", "lp_solves": "1", "pivots": "1", "retries": "1", "cuts": "1"}
+_UNITS = {"gap": "1", "seconds": "s", "lp_solves": "1", "pivots": "1", "retries": "1", "cuts": "1", "stages": "1"}
 
 
 def oriented(row: dict[str, float], sense: str) -> dict[str, float]:
     """A row of the history as the user sees it. Maximising, the bounds change sign and swap."""
     if sense == "min":
         return row
-    return row | {"lower_bound": -row["upper_bound"], "upper_bound": -row["lower_bound"]}
+    sampled = {"sampled_cost": -row["sampled_cost"]} if "sampled_cost" in row else {}
+    return row | sampled | {"lower_bound": -row["upper_bound"], "upper_bound": -row["lower_bound"]}
 
 
-def collect(problem: Problem, training: Training, status: str) -> Result:
+def collect(problem: Problem, program: Program, training: Training, status: str, solution: xr.Dataset) -> Result:
     passes, scaled = training.passes, training.scaled
     graph, work = passes.graph, passes.engine.work
-    solution = xr.Dataset()
-    if training.best is not None:
-        solution = trajectories(problem, scaled, unfold(passes.store, training.best, passes.first))
-    table = digests(program_of(problem))
-    cuts = cuts_dataset(problem, scaled, passes.store, graph)
+    table = digests(program)
+    cuts = cuts_dataset(problem, scaled, passes.store, graph, training.options.risk)
     cuts["digest"] = xr.DataArray(np.array(table), {"part": list(PARTS)}, ("digest_period", "part"))
     final = oriented({"lower_bound": training.lower, "upper_bound": training.upper}, problem.sense)
     return Result(
         name=problem.name,
         sense=problem.sense,
         status=status,
+        method=training.options.method,
+        relaxation=training.options.foresight,
         lower_bound=_finite(final["lower_bound"]),
         upper_bound=_finite(final["upper_bound"]),
         gap=_finite(training.gap),
@@ -63,7 +62,7 @@ def collect(problem: Problem, training: Training, status: str) -> Result:
 def _convergence(problem: Problem, training: Training) -> xr.Dataset:
     rows = [oriented(row, problem.sense) for row in training.history]
     variables = {}
-    for name in ("lower_bound", "upper_bound", *_UNITS):
+    for name in rows[0] if rows else ("lower_bound", "upper_bound", *_UNITS):
         values = np.array([row[name] for row in rows])
         values = np.where(np.isinf(values), np.nan, values) if values.dtype.kind == "f" else values
         variables[name] = ("iteration", values, {"units": _UNITS.get(name, problem.units)})

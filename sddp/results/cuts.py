@@ -7,9 +7,10 @@ from sddp.model.problem import Problem
 from sddp.model.scaling import Scaled
 from sddp.solver.cuts import CutStore
 from sddp.stages.graph import StageGraph
+from sddp.stages.risk import MeanCVaR
 
 
-def cuts_dataset(problem: Problem, scaled: Scaled, store: CutStore, graph: StageGraph) -> xr.Dataset:
+def cuts_dataset(problem: Problem, scaled: Scaled, store: CutStore, graph: StageGraph, risk: MeanCVaR) -> xr.Dataset:
     program, lattice = scaled.program, scaled.program.lattice
     sign = 1.0 if problem.sense == "min" else -1.0
     pools = sorted((key, pool) for key, pool in store.pools.items() if key[0])
@@ -56,6 +57,7 @@ def cuts_dataset(problem: Problem, scaled: Scaled, store: CutStore, graph: Stage
             "kind": ("cut", np.where(optimality, "optimality", "feasibility")),
             "owner": ("cut", owner, {"units": "1"}),
             "function_period": ("function", lattice.period[situations], {"units": "1"}),
+            "function_position": ("function", situations - np.searchsorted(lattice.period, lattice.period[situations])),
             "function_node": ("function", labels[situations]),
             "function_branches": ("function", np.array([",".join(map(str, b)) for b in branches], dtype=str)),
             "function_probability": (
@@ -70,5 +72,5 @@ def cuts_dataset(problem: Problem, scaled: Scaled, store: CutStore, graph: Stage
             "state": np.array(list(dims), dtype=str),
             "state_dims": ("state", np.array(list(dims.values()), dtype=str)),
         },
-        {"sense": problem.sense, "periods": program.periods},
+        {"sense": problem.sense, "periods": program.periods, "risk_weight": risk.weight, "risk_tail": risk.tail},
     )

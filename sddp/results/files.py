@@ -16,8 +16,8 @@ FORMAT = "sddp-trees"
 FORMAT_VERSION = 1
 
 
-def _scratch(path: Path) -> Path:
-    return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.part")
+def _scratch(path: Path, suffix: str = ".part") -> Path:
+    return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}{suffix}")
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:
@@ -33,10 +33,10 @@ def check_writable(path: str | os.PathLike[str]) -> None:
 
 
 @contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+def replacing(path: str | os.PathLike[str], suffix: str = ".part") -> Iterator[Path]:
     """A file to write, which takes the place of `path` once it is whole and on disk."""
     check_writable(path)
-    scratch = _scratch(target := Path(path).resolve())
+    scratch = _scratch(target := Path(path).resolve(), suffix)
     try:
         yield scratch
         with scratch.open("r+b") as file:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from sddp.arrays import Floats
 from sddp.errors import InputError, did_you_mean
+from sddp.results.restore import saved_risk
 
 
 class FutureCost:
@@ -22,6 +23,7 @@ class FutureCost:
     def __init__(self, cuts: xr.Dataset, functions: np.ndarray, period: int) -> None:
         self.period = period
         self._sign = 1.0 if cuts.attrs["sense"] == "min" else -1.0
+        self._risk = saved_risk(cuts)
         parts = cuts.isel(function=functions)
         present = parts.function_state.notnull().any("function").values
         chosen = np.isin(cuts.owner.values, parts.function_owner.values)
@@ -59,7 +61,8 @@ class FutureCost:
         slopes = self.cuts.slope.values
         heights = self.cuts.intercept.values + slopes @ point
         best = np.array([part[np.argmax(self._sign * heights[part])] for part in self._parts], dtype=int)
-        return float(self._probability @ heights[best]), self._probability @ slopes[best]
+        weights = self._risk.weights(self._probability, self._sign * heights[best])
+        return float(weights @ heights[best]), weights @ slopes[best]
 
     def _point(self, state: Mapping[str, float] | None, variables: dict[str, Any]) -> Floats:
         point = self.state.to_series()

@@ -1,24 +1,27 @@
 """The result of a run."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from os import PathLike
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from sddp.errors import InputError
 from sddp.results.files import read_groups, write_groups
 from sddp.results.policy import Policy
+from sddp.solver.statistics import Estimate
 
 _GROUPS = ("convergence", "cuts", "trajectories")
-_JSON = ("options", "versions", "retries", "stage_ends")
+_JSON = ("options", "relaxation", "versions", "retries", "stage_ends")
 _OPTIONAL = ("lower_bound", "upper_bound", "gap")
 _FACTS = (
     "name",
     "sense",
     "status",
+    "method",
     "iterations",
     "stages",
     "states",
@@ -37,6 +40,9 @@ class Result:
     sense: str
     status: str
     """``optimal`` if the gap was met, else ``converged``, ``iteration_limit``, ``time_limit`` or ``interrupted``."""
+    method: str
+    relaxation: bool
+    """True where stages had foresight, so that bounds and decisions are those of an easier problem."""
     lower_bound: float | None
     upper_bound: float | None
     gap: float | None
@@ -56,22 +62,31 @@ class Result:
     convergence: xr.Dataset = field(repr=False)
     cuts: xr.Dataset = field(repr=False)
     trajectories: xr.Dataset = field(repr=False)
-    """The solution that gave the upper bound; empty if there was none yet."""
+    """The simulated paths, or else the solution that gave the upper bound; empty if there is neither."""
 
     @cached_property
     def policy(self) -> Policy:
         return Policy(self.cuts)
 
+    @property
+    def estimate(self) -> Estimate | None:
+        """The policy's mean cost over the simulated paths, with its interval."""
+        found = {
+            name.removeprefix("estimate_"): np.asarray(value).item() for name, value in self.trajectories.attrs.items()
+        }
+        return Estimate(**found) if found else None
+
     def summary(self) -> dict[str, Any]:
         """The headline figures, as ``sddp solve --json`` prints them."""
-        names = (*_FACTS, *_OPTIONAL, "stage_ends", "retries")
-        return {name: getattr(self, name) for name in self.__dataclass_fields__ if name in names}
+        names = (*_FACTS, *_OPTIONAL, "relaxation", "stage_ends", "retries")
+        facts = {name: getattr(self, name) for name in self.__dataclass_fields__ if name in names}
+        return facts | {"estimate": asdict(self.estimate) if self.estimate else None}
 
     def to_netcdf(self, path: str | PathLike[str]) -> None:
         """Write the result. An earlier file is replaced only once the new one is whole."""
         attrs = {name: value for name in _FACTS + _OPTIONAL if (value := getattr(self, name)) is not None}
         attrs |= {name: json.dumps(getattr(self, name)) for name in _JSON}
-        write_groups(path, attrs, {name: getattr(self, name) for name in _GROUPS})
+        write_groups(path, attrs | {"seed": self.options["seed"]}, {name: getattr(self, name) for name in _GROUPS})
 
     def __repr__(self) -> str:
         def number(value: float | None, form: str = ",.12g") -> str:
@@ -80,10 +95,11 @@ class Result:
         work = f"{self.iterations} iterations, {self.stages} stages, {self.lp_solves:,} LPs, {self.seconds:.2f} s"
         shown = ", ".join(map(str, self.trajectories.data_vars)) or "none"
         return "\n".join([
-            f"<sddp.Result {self.name!r}: {self.status}>",
+            f"<sddp.Result {self.name!r}: {self.status}{', a relaxation with foresight' if self.relaxation else ''}>",
             f"  lower bound   {number(self.lower_bound)}",
             f"  upper bound   {number(self.upper_bound)}",
             f"  gap           {number(self.gap, '.2g')}",
+            *([f"  mean cost     {self.estimate}"] if self.estimate else []),
             f"  work          {work}",
             f"  trajectories  {shown}",
         ])  # fmt: skip

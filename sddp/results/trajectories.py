@@ -1,6 +1,9 @@
 """The trajectories dataset."""
 
+import warnings
 from collections.abc import Mapping
+from dataclasses import asdict
+from math import prod
 
 import numpy as np
 import pandas as pd
@@ -13,16 +16,38 @@ from sddp.model.block import Block, Report
 from sddp.model.problem import Problem
 from sddp.model.scaling import Scaled
 from sddp.model.terms import FIRST_DUAL, NONE
+from sddp.solver.statistics import Estimate
 from sddp.solver.unfold import Paths
 
 
-def trajectories(problem: Problem, scaled: Scaled, paths: Paths) -> xr.Dataset:
+def simulated(
+    problem: Problem, scaled: Scaled, paths: Paths, max_values: int, given: xr.Dataset | None = None
+) -> xr.Dataset:
+    """Trajectories of equally likely paths, with the estimate of the objective as attributes."""
+    dataset = trajectories(problem, scaled, paths, max_values)
+    totals = dataset.cost.values.sum(axis=1)
+    if failed := int(np.isnan(totals).sum()):
+        warnings.warn(f"{failed} of {len(totals)} paths met an infeasible stage, and are NaN from there", stacklevel=3)
+    if given is not None and "scenario" in given.indexes:
+        dataset = dataset.assign_coords(scenario=given.scenario.values)
+    if given is not None and "probability" in given and given.probability.dims == ("scenario",):
+        dataset["probability"] = dataset.probability.copy(
+            data=given.probability.values / given.probability.values.sum()
+        )
+    estimate = Estimate.of(totals) if np.ptp(dataset.probability.values) < 1e-12 else None
+    return dataset.assign_attrs(
+        {f"estimate_{key}": value for key, value in asdict(estimate).items()} if estimate else {}
+    )
+
+
+def trajectories(problem: Problem, scaled: Scaled, paths: Paths, max_values: int) -> xr.Dataset:
     """Every report of the model over scenarios and periods, in the user's units; NaN where it has none."""
     program = scaled.program
     labels = _labels(program.blocks)
     shape = paths.node.shape
     variables: dict[str, xr.Variable] = {}
     cost = np.empty(shape)
+    omitted = _too_large(program.blocks, labels, max_values // cost.size)
     for t, (block, values) in enumerate(zip(program.blocks, paths.periods, strict=True)):
         own, nodes = slice(*program.first_column[t : t + 2]), paths.node[:, t]
         x = scaled.shift[own] + scaled.column_scale[own] * values.x
@@ -31,7 +56,7 @@ def trajectories(problem: Problem, scaled: Scaled, paths: Paths) -> xr.Dataset:
         # The last column of each serves the terms that have no such factor.
         factors, data = np.hstack([x, duals, one]), np.hstack([values.data, one])
         cost[:, t] = (block.constant + scaled.cost_scale * values.cost)[nodes]
-        for report in block.reports:
+        for report in (report for report in block.reports if report.name not in omitted):
             dims = report.dims
             if report.name not in variables:
                 empty = np.full(shape + tuple(len(labels[dim]) for dim in dims), np.nan)
@@ -53,6 +78,15 @@ def trajectories(problem: Problem, scaled: Scaled, paths: Paths) -> xr.Dataset:
     coords = {"scenario": np.arange(shape[0]), "period": np.arange(1, shape[1] + 1)}
     dataset = xr.Dataset(variables, coords | {dim: _storable(index.to_numpy()) for dim, index in labels.items()})
     return _with_coords(dataset, problem.coords)
+
+
+def _too_large(blocks: list[Block], labels: dict[str, pd.Index], room: int) -> list[str]:
+    """The largest reports, as many as must go for the rest to fit in `room` values per scenario and period."""
+    dims = {report.name: report.dims for block in blocks for report in block.reports}
+    sizes = pd.Series({name: prod(len(labels[dim]) for dim in dims[name]) for name in dims}, dtype=int).sort_values()
+    if omitted := list(sizes.index[sizes.cumsum() > room]):
+        warnings.warn(f"the trajectories omit {', '.join(omitted)}, to stay within max_values", stacklevel=5)
+    return omitted
 
 
 def _indexes(report: Report) -> dict[str, pd.Index]:

@@ -2,10 +2,12 @@
 
 from collections import Counter
 from enum import Enum, auto
+from pathlib import Path
 from typing import Any, NamedTuple, cast
 
 import highspy
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from sddp.arrays import Floats, Ints
@@ -14,6 +16,10 @@ from sddp.solver.watch import Watch
 from sddp.stages.template import Linear
 
 Settings = dict[str, Any]
+Statuses = NDArray[np.int8]
+
+AT_LOWER, BASIC, AT_UPPER = np.arange(3, dtype=np.int8)
+_BASIS_STATUS = np.array([highspy.HighsBasisStatus(code) for code in range(3)], dtype=object)
 
 TOLERANCE = 1e-7
 _LARGE = 30_000
@@ -125,12 +131,25 @@ class Lp:
     def delete_rows(self, rows: Ints) -> None:
         _check(self._highs.deleteRows(len(rows), rows))
 
-    def basis(self) -> Any:
-        basis = self._highs.getBasis()
-        return basis if basis.valid else None
+    def basis(self) -> tuple[Statuses, Statuses] | None:
+        """The status of each column and row, if the last solve left an optimal basis."""
+        if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal or not self._highs.getNumNz():
+            return None
+        status, basic = self._highs.getBasicVariables()
+        if status != highspy.HighsStatus.kOk:
+            return None
+        # The sign of a dual tells the bound, and costs far less than HiGHS's lists of statuses.
+        point = self.point()
+        columns, rows = (np.where(dual < 0, AT_UPPER, AT_LOWER) for dual in (point.reduced_costs(), point.row_dual))
+        columns[basic[basic >= 0]] = rows[-1 - basic[basic < 0]] = BASIC
+        return columns, rows
 
-    def restore(self, basis: Any) -> None:
-        _check(self._highs.setBasis(basis))
+    def start_from(self, columns: Statuses, rows: Statuses) -> None:
+        """Set a basis. HiGHS completes one that is singular or of the wrong size."""
+        basis = highspy.HighsBasis()
+        basis.col_status, basis.row_status = _BASIS_STATUS[columns].tolist(), _BASIS_STATUS[rows].tolist()
+        basis.alien = True
+        self._cold &= self._highs.setBasis(basis) == highspy.HighsStatus.kError
 
     def solve(self) -> Status:
         """Solve from the last basis or, the first time, by the method that suits the size."""
@@ -158,6 +177,18 @@ class Lp:
         matrix = sparse.csc_array(entries, shape=(lp.num_row_, lp.num_col_))
         columns = np.array(lp.col_cost_), np.array(lp.col_lower_), np.array(lp.col_upper_)
         return Linear(*columns, matrix, np.array(lp.row_lower_), np.array(lp.row_upper_))
+
+    def write_mps(self, path: Path, columns: list[str], rows: list[str], constant: float, maximise: bool) -> None:
+        """Write the model under these names; with `maximise`, as the maximisation of its negative."""
+        self._highs.ensureColwise()
+        lp, sign = self._highs.getLp(), -1 if maximise else 1
+        lp.col_names_, lp.row_names_, lp.integrality_ = columns, rows, []
+        lp.col_cost_, lp.offset_, lp.sense_ = sign * np.array(lp.col_cost_), sign * constant, highspy.ObjSense(sign)
+        writer = cast(Any, highspy._core._Highs())
+        writer.setOptionValue("output_flag", False)
+        _check(writer.passModel(lp))
+        if writer.writeModel(str(path)) == highspy.HighsStatus.kError:
+            raise OSError("HiGHS could not write the file")
 
     def _run(self) -> Status:
         self._watch.check()

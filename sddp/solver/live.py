@@ -10,11 +10,13 @@ from sddp.arrays import NO_INTS, Floats, Ints, sum_at
 from sddp.model.program import Program
 from sddp.solver.cut_rows import CutRows, Slots
 from sddp.solver.cuts import CutStore
-from sddp.solver.highs import Lp, Point
+from sddp.solver.highs import AT_LOWER, BASIC, Lp, Point
+from sddp.solver.seeds import NodeBasis, Seed
 from sddp.solver.solution import Detail, Duals, Job, Solution
 from sddp.solver.watch import Watch
-from sddp.stages.data import DataTables, Realised
+from sddp.stages.data import DataTables, Realised, realise
 from sddp.stages.graph import SuperNode
+from sddp.stages.risk import MeanCVaR
 from sddp.stages.template import Layer, Template
 
 
@@ -26,6 +28,8 @@ class Context:
     store: CutStore
     watch: Watch
     select: bool
+    risk: MeanCVaR
+    batch: int
     reach: float = 10.0
     """How far a state may go, in multiples of `magnitude`, while the cuts leave its subproblem unbounded."""
     tolerance: float | None = None
@@ -66,6 +70,7 @@ class LiveLp:
         self._node_of = np.repeat(np.arange(len(template.weight)), np.diff(template.first_column))
         self.cut_rows = CutRows(self.lp, self._rows * copies, theta, outgoing, context.select, elastic)
         self._nodes: list[SuperNode | None] = [None] * copies
+        self._foreign = [False] * copies
         self._states: list[Floats | None] = [None] * copies
         self._groups: list[list[Slots]] = [[] for _ in range(copies)]
 
@@ -79,6 +84,37 @@ class LiveLp:
         groups = [group for groups in self._groups[: len(jobs)] for group in groups]
         self.cut_rows.refresh(groups)
         return groups
+
+    def swaps_cuts(self, job: Job) -> bool:
+        """Whether loading `job` would take binding cuts away, and the basis with them."""
+        earlier = self._nodes[0]
+        return (
+            earlier is not None and earlier.body is not job.node.body and earlier.body.futures != job.node.body.futures
+        )
+
+    def seed(self) -> Seed | None:
+        """The basis of the first copy, node by node."""
+        if (basis := self.lp.basis()) is None:
+            return None
+        template = self.template
+        columns, rows = np.split(basis[0], template.first_column)[1:], np.split(basis[1], template.first_row)[1:]
+        return list(map(NodeBasis, template.shape.period.tolist(), columns, rows))
+
+    def start_from(self, seed: Seed) -> None:
+        template, cuts = self.template, self.cut_rows
+        columns = np.full((self.copies, self._columns), AT_LOWER)
+        columns[:, template.states : template.first_column[-1]] = np.concatenate([node.columns for node in seed])
+        rows = np.full((self.copies, self._rows), BASIC)
+        rows[:, : template.first_row[-1]] = np.concatenate([node.rows for node in seed])
+        if template.value_scale is not None:
+            columns[:, template.first_column[-1] + self._exits + np.arange(len(seed))] = BASIC
+            rows[:, self._value_rows(0)] = AT_LOWER
+        # Each future cost rests on one of its cuts.
+        slots, binding = np.unique(cuts.slot[::-1], return_index=True)
+        columns[slots // max(self._exits, 1), template.theta[slots % max(self._exits, 1)]] = BASIC
+        cut_rows = np.full(len(cuts.slot), BASIC)
+        cut_rows[-1 - binding] = AT_LOWER
+        self.lp.start_from(columns.ravel(), np.append(rows, cut_rows))
 
     def unload(self) -> None:
         """Make the next `load` overwrite idle copies, which may be what made the LP fail."""
@@ -110,9 +146,13 @@ class LiveLp:
         template, rows = self.template, self.cut_rows
         multipliers = point.row_dual[self._rows * self.copies :] / rows.scale / template.magnify
         binding = (multipliers > 0) & (rows.slot // max(self._exits, 1) == copy)
+        weight = template.weight
+        if template.value_scale is not None:
+            weight = point.row_dual[self._value_rows(copy)] / template.value_scale
+            weight[weight < 1e-9] = 0
         return Duals(
             rows=point.row_dual[copy * self._rows + template.reported_rows] / template.magnify,
-            weight=template.weight / template.magnify,
+            weight=weight / template.magnify,
             exits=rows.slot[binding] - copy * self._exits,
             cuts=rows.cut[binding],
             multipliers=multipliers[binding],
@@ -120,14 +160,18 @@ class LiveLp:
 
     def _load(self, copy: int, job: Job) -> None:
         node, earlier = job.node, self._nodes[copy]
-        if node is not earlier:
-            self._nodes[copy] = node
-            layers, values = self.template.layers[:1], np.array(node.root_values)
-            if earlier is None or node.body is not earlier.body:
-                layers, values = self.template.layers, node.values
-                self._point_at_futures(copy, node, earlier)
-            for layer in layers:
+        root, *below = self.template.layers
+        if earlier is None or node.body is not earlier.body:
+            self._point_at_futures(copy, node, earlier)
+            values = node.values
+            for layer in below:
                 self._fill(copy, layer, *self.context.tables.lookup(layer.period, values[layer.nodes]))
+        if job.data is not None:
+            table = realise(self.context.program.blocks[root.period - 1], job.data[None])
+            self._fill(copy, root, table, np.zeros(1, dtype=np.int64))
+        elif node is not earlier or self._foreign[copy]:
+            self._fill(copy, root, *self.context.tables.lookup(root.period, np.array(node.root_values)))
+        self._nodes[copy], self._foreign[copy] = node, job.data is not None
         if job.state is not self._states[copy]:
             self._states[copy] = job.state
             self.lp.set_bounds(self._incoming[copy], job.state, job.state)
@@ -157,5 +201,12 @@ class LiveLp:
         if len(table.costed) and not self._elastic:
             costed = (columns + table.costed).ravel()
             self._node_cost[costed] = table.cost[outcomes].ravel()
-            self._cost[costed] = (template.weight[layer.nodes, None] * table.cost[outcomes]).ravel()
-            lp.set_costs(costed, self._cost[costed])
+            if template.value_scale is None:
+                self._cost[costed] = (template.weight[layer.nodes, None] * table.cost[outcomes]).ravel()
+                lp.set_costs(costed, self._cost[costed])
+            else:
+                value_rows = np.repeat(self._value_rows(copy)[layer.nodes], len(table.costed))
+                lp.set_entries(value_rows, costed, -self._node_cost[costed] / template.value_scale)
+
+    def _value_rows(self, copy: int) -> Ints:
+        return copy * int(self._rows) + int(self.template.first_row[-1]) + np.arange(len(self.template.weight))

@@ -4,29 +4,65 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 
 from sddp.errors import InputError
+from sddp.stages.risk import EXPECTATION, MeanCVaR
+
+_COUNTS = ("k", "iterations", "paths", "batch", "stall", "workers", "max_tree_nodes", "max_lp_columns", "max_values")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """See `sddp.solve`, whose arguments these are."""
 
+    method: str = "tree"
     k: int | None = None
     stage_ends: tuple[int, ...] | None = None
     future_cost_at: tuple[int, ...] = ()
     gap: float = 1e-6
     iterations: int | None = None
     time_limit: float | None = None
+    multicut: bool = False
+    risk: MeanCVaR = EXPECTATION
+    paths: int | None = None
+    batch: int = 1
+    foresight: bool = False
+    stall: int | None = None
+    confidence_test: int | None = None
+    simulate: int | None = None
+    seed: int = 0
     plain: bool = False
+    workers: int | None = None
+    max_tree_nodes: int = 1_000_000
+    max_lp_columns: int = 3_000_000
+    max_values: int = 100_000_000
 
     def __post_init__(self) -> None:
-        for name in ("k", "iterations"):
+        for name in _COUNTS:
             require_count(name, getattr(self, name))
+        for name, least in (("simulate", 0), ("seed", 0), ("confidence_test", 2)):
+            require_count(name, getattr(self, name), least)
         for name in ("gap", "time_limit"):
             value = getattr(self, name)
-            if value is not None and not (isinstance(value, Real) and float(value) >= 0):
+            if value is not None and not (isinstance(value, Real) and 0 <= float(value) < float("inf")):
                 raise InputError(f"{name} must be a number of 0 or more, not {value!r}")
+        if self.method not in ("tree", "sample"):
+            raise InputError(f"method is 'tree' or 'sample', not {self.method!r}")
+        if not isinstance(self.risk, MeanCVaR):
+            raise InputError(f"risk must be a MeanCVaR, not {self.risk!r}")
         if self.k is not None and self.stage_ends is not None:
             raise InputError("give k or stage_ends, not both")
+        for name in ("paths", "stall", "confidence_test"):
+            if getattr(self, name) is not None and self.method != "sample":
+                raise InputError(f"{name} applies to the method 'sample' only")
+        if not self.risk.neutral and self.confidence_test:
+            raise InputError(
+                "under risk aversion the mean cost says nothing of the gap, so there is no confidence test"
+            )
+        if not self.risk.neutral and self.foresight:
+            raise InputError("under risk aversion foresight is no relaxation, so it would give no bound")
+
+    @property
+    def forward_paths(self) -> int:
+        return self.paths or 2
 
 
 def require_count(name: str, value: object, least: int = 1) -> None:

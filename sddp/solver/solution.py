@@ -12,6 +12,10 @@ class Job(NamedTuple):
     state: Floats
     detail: bool = True
     """Whether to keep what the trajectories need."""
+    lane: tuple[int, ...] | None = None
+    """Which of its stage's LPs to use; by default, one that stays with the super-node."""
+    data: Floats | None = None
+    """Random data for the root, in place of its own."""
 
 
 class Duals(NamedTuple):

@@ -13,6 +13,7 @@ from sddp.solver.cut_rows import Slots
 from sddp.solver.diagnosis import unbounded_error
 from sddp.solver.highs import LADDER, TOLERANCE, Lp, Point, Settings, Status
 from sddp.solver.live import Context, LiveLp
+from sddp.solver.seeds import WORTH_A_SEED, Seed
 from sddp.solver.solution import Involved, Job, Solution
 from sddp.stages.template import Linear, Template, elastic
 
@@ -23,29 +24,42 @@ _VIOLATED = 10 * TOLERANCE
 class Subproblem:
     """The live LPs of one template: the plain one and, when they are needed, a batch and an elastic one."""
 
-    def __init__(self, template: Template, context: Context, work: Counter[str], batch: int = 1) -> None:
-        self.template, self._context, self._work, self._batch = template, context, work, batch
+    def __init__(self, template: Template, context: Context) -> None:
+        self.template, self._context = template, context
+        self.work: Counter[str] = Counter()
+        self._last: LiveLp | None = None
 
     @cached_property
     def _single(self) -> LiveLp:
-        return LiveLp(self.template, self._context, self._work)
+        return LiveLp(self.template, self._context, self.work)
 
     @cached_property
     def _batched(self) -> LiveLp:
-        return LiveLp(self.template, self._context, self._work, copies=self._batch)
+        return LiveLp(self.template, self._context, self.work, copies=self._context.batch)
 
     @cached_property
     def _elastic(self) -> LiveLp:
-        return LiveLp(elastic(self.template), self._context, self._work, elastic=True)
+        return LiveLp(elastic(self.template), self._context, self.work, elastic=True)
 
-    def solve(self, jobs: list[Job]) -> list[Solution]:
-        """Solve up to `batch` jobs as one LP. One bad block spoils it, and then each goes alone."""
+    def seed(self) -> Seed | None:
+        return self._last.seed() if self._last else None
+
+    def solve(self, jobs: list[Job], seed: Seed | None = None) -> list[Solution]:
+        """Solve up to a batch of jobs as one LP. One bad block spoils it, and then each goes alone."""
         if len(jobs) > 1:
             live = self._batched
-            if isinstance(found := self._optimise(live, live.load(jobs)), Point):
+            if isinstance(found := self._optimise(live, self._load(live, jobs, seed)), Point):
                 return live.read(found, jobs)
             live.unload()
-        return [self._solve_one(job) for job in jobs]
+        return [self._solve_one(job, seed) for job in jobs]
+
+    def _load(self, live: LiveLp, jobs: list[Job], seed: Seed | None) -> list[Slots]:
+        if seed is None and len(self.template.node_cost) >= WORTH_A_SEED and live.swaps_cuts(jobs[0]):
+            seed = live.seed()
+        groups, self._last = live.load(jobs), live
+        if seed is not None:
+            live.start_from(seed)
+        return groups
 
     def _optimise(self, live: LiveLp, groups: list[Slots], retry: Settings | None = None) -> Point | Status:
         """Solve until no cut outside the LP is violated."""
@@ -60,9 +74,9 @@ class Subproblem:
             elif status is not Status.UNBOUNDED or not live.cut_rows.take_all(groups):
                 return status
 
-    def _solve_one(self, job: Job) -> Solution:
+    def _solve_one(self, job: Job, seed: Seed | None) -> Solution:
         live = self._single
-        groups = live.load([job])
+        groups = self._load(live, [job], seed)
         found = self._optimise(live, groups)
         if isinstance(found, Point):
             return live.read(found, [job])[0]
@@ -82,7 +96,7 @@ class Subproblem:
         """Go down the retry ladder, for an LP known to be feasible to within `_VIOLATED`."""
         loose: Settings = {}
         for step, settings in LADDER.items():
-            self._work[f"retry_{step}"] += 1
+            self.work[f"retry_{step}"] += 1
             found = self._optimise(live, groups, settings | loose)
             if isinstance(found, Point):
                 break
@@ -150,7 +164,7 @@ class Subproblem:
         lower, upper = cone(linear.lower, 1.0), cone(linear.upper, 1.0)
         lower[fixed] = upper[fixed] = 0
         rows = {"row_lower": cone(linear.row_lower, np.inf), "row_upper": cone(linear.row_upper, np.inf)}
-        recession = Lp(replace(linear, lower=lower, upper=upper, **rows), self._context.watch, self._work)
+        recession = Lp(replace(linear, lower=lower, upper=upper, **rows), self._context.watch, self.work)
         if recession.solve() is not Status.OPTIMAL:
             return None
         ray = recession.point().x

@@ -3,15 +3,22 @@
 from collections.abc import Callable
 from math import inf, isfinite
 
+import numpy as np
+
 from sddp.errors import SolverError
 from sddp.model.scaling import Scaled
 from sddp.solver.diagnosis import unbounded_error
+from sddp.solver.exact import EveryNode
 from sddp.solver.options import Options
 from sddp.solver.passes import Passes, Trial
+from sddp.solver.sampled import SampledPaths
+from sddp.solver.statistics import ConfidenceTest, Estimate, Rule, StalledBound
 from sddp.solver.watch import Halt
 
 _FINE_TOLERANCE = 1e-9
 _FARTHEST_REACH = 1e7
+_DEFAULT_ITERATIONS = 1000
+"""Sampling has no gap to close, so without a limit of the user's it gets this one."""
 
 
 class Training:
@@ -24,26 +31,36 @@ class Training:
         self.best: Trial | None = None
         """The root of the forward pass that gave the upper bound."""
         self.history: list[dict[str, float]] = []
+        self._iterations, self._rules = options.iterations, []
+        self.walk: EveryNode | SampledPaths = EveryNode(passes)
+        if options.method == "sample":
+            self.walk = SampledPaths(passes, options.forward_paths, np.random.default_rng([options.seed, 0]))
+            self._rules = self._sampling_rules(self.walk)
+            if options.iterations is None and options.time_limit is None:
+                self._iterations = _DEFAULT_ITERATIONS
 
     def run(self, on_iteration: Callable[[], None]) -> str:
         """Iterate until there is a reason to stop, and return it."""
-        passes = self.passes
+        passes, walk = self.passes, self.walk
+        bounds: list[float] = []
         try:
             if not self.options.plain:
-                self._raise_lower(passes.backward(passes.guessed()))
+                self._raise_lower(walk.backward(passes.guessed()))
             while True:
                 cuts = passes.cuts_added
-                levels = passes.forward()
+                passes.begin_iteration()
+                levels = walk.forward()
                 self._lower_upper(levels[0][0])
                 if not self._gap_met():
-                    self._raise_lower(passes.backward(levels))
+                    self._raise_lower(walk.backward(levels))
+                bounds.append(self.lower)
                 self._record()
                 on_iteration()
                 if self._gap_met():
                     return "optimal"
-                if passes.cuts_added == cuts and not self._break_stall():
+                if (passes.cuts_added == cuts and not self._break_stall()) or any(rule(bounds) for rule in self._rules):
                     return "converged"
-                if len(self.history) == self.options.iterations:
+                if len(bounds) == self._iterations:
                     return "iteration_limit"
         except Halt as halt:
             return str(halt)
@@ -69,25 +86,41 @@ class Training:
             self.upper, self.best = cost, root
             self.lower = min(self.lower, cost)
 
+    def _sampling_rules(self, walk: SampledPaths) -> list[Rule]:
+        options = self.options
+        rules: list[Rule] = []
+
+        def estimate() -> Estimate | None:
+            walk.forward(options.confidence_test)
+            return Estimate.of(np.array([self.scaled.total(cost) for cost in walk.costs]))
+
+        if options.confidence_test:
+            rules.append(ConfidenceTest(estimate, every=10))
+        if options.stall or not (options.confidence_test or options.iterations):
+            rules.append(StalledBound(options.gap, options.stall))
+        return rules
+
     def _break_stall(self) -> bool:
-        """An iteration gave no cut, so the next would repeat it. Tells whether something could be changed."""
+        """An iteration gave no cut. Tells whether the next can still do better."""
         passes, context = self.passes, self.context
-        passes.forget()
         if passes.runaway is not None:
             if context.reach >= _FARTHEST_REACH:
                 raise unbounded_error(context.program, passes.runaway)
             context.reach *= 100
+        elif isinstance(self.walk, SampledPaths):
             return True
-        if context.tolerance is None:
+        elif context.tolerance is None:
             context.tolerance = _FINE_TOLERANCE
-            return True
-        if self.best is None:
+        elif self.best is None:
             raise SolverError("the problem is on the edge of infeasibility: no cut can be told from rounding")
-        return False
+        else:
+            return False
+        passes.forget()
+        return True
 
     def _record(self) -> None:
         work = self.passes.engine.work
-        self.history.append({
+        row = {
             "lower_bound": self.lower,
             "upper_bound": self.upper,
             "gap": self.gap,
@@ -96,4 +129,8 @@ class Training:
             "pivots": work["pivots"],
             "retries": sum(count for name, count in work.items() if name.startswith("retry_")),
             "cuts": self.passes.cuts_added,
-        })  # fmt: skip
+            "stages": self.passes.graph.stages,
+        }
+        if isinstance(self.walk, SampledPaths) and self.context.risk.neutral:
+            row["sampled_cost"] = self.scaled.total(self.walk.costs.mean())
+        self.history.append(row)

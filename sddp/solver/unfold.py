@@ -35,8 +35,8 @@ class Paths:
 
 def blank(program: Program, period: int, data: Floats, situation: Ints) -> PeriodValues:
     block, nodes = program.blocks[period - 1], len(situation)
-    empty = np.zeros((nodes, block.columns)), np.zeros((nodes, len(block.reported_rows))), np.zeros(nodes)
-    return PeriodValues(*empty, data, situation)
+    x, duals = np.full((nodes, block.columns), np.nan), np.full((nodes, len(block.reported_rows)), np.nan)
+    return PeriodValues(x, duals, np.full(nodes, np.nan), data, situation)
 
 
 def unfold(store: CutStore, root: Trial, first: list[Solution]) -> Paths:
@@ -55,7 +55,7 @@ def unfold(store: CutStore, root: Trial, first: list[Solution]) -> Paths:
         for visit, branches, mixture in zip(trial.visits, trial.future.branches, mixtures, strict=True):
             shape, own = visit.node.body.shape, visit.solution.duals
             assert own is not None
-            if not any(weight * duals.weight[0] > 1e-12 for weight, duals in mixture):
+            if not any(weight * duals.weight.max() > 1e-12 for weight, duals in mixture):
                 mixture = [(1.0, own)]
             rows = np.concatenate([branches, visit.node.body.branches])
             for period, nodes in shape.layers:

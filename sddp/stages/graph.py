@@ -116,7 +116,7 @@ class StageGraph:
         self.root = self._future(0, self._groups(0, np.arange(lattice.degree[0])))
         for future in self.futures:  # grows as we go, so deep trees need no recursion
             first = lattice.first[future.situation]
-            future.children = [self._super_node(first + branches) for branches in future.branches]
+            future.children = [self.super_node(first + branches) for branches in future.branches]
 
     @cached_property
     def stages(self) -> int:
@@ -144,7 +144,8 @@ class StageGraph:
             self._futures[key] = self.futures[-1]
         return self._futures[key]
 
-    def _super_node(self, outcomes: Ints) -> SuperNode:
+    def super_node(self, outcomes: Ints) -> SuperNode:
+        """The super-node whose roots are these outcomes. They may lie in the middle of a stage."""
         lattice = self.lattice
         roots = self.representative[lattice.target[outcomes]]
         shares = lattice.probability[outcomes] / lattice.probability[outcomes].sum()

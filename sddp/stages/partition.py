@@ -5,7 +5,7 @@ from numbers import Integral
 
 import numpy as np
 
-from sddp.arrays import sum_at
+from sddp.arrays import Floats, sum_at
 from sddp.errors import InputError
 from sddp.model.program import Program
 
@@ -23,8 +23,8 @@ def stage_ends(periods: int, k: int | None, ends: Iterable[int] | None, also: It
     return sorted({int(end) for end in chosen})
 
 
-def largest_stage(program: Program, ends: list[int]) -> tuple[float, int, int]:
-    """The most columns in any super-node, with the first and last period of its stage. Builds nothing."""
+def stage_sizes(program: Program, ends: list[int]) -> Floats:
+    """The columns of each stage's largest super-node, found without building it."""
     lattice, found = program.lattice, []
     for first, last in zip([1, *(end + 1 for end in ends)], ends, strict=False):
         size = np.full(len(lattice.situations(last)), float(program.blocks[last - 1].columns))
@@ -33,5 +33,5 @@ def largest_stage(program: Program, ends: list[int]) -> tuple[float, int, int]:
             source = np.repeat(np.arange(len(here)), lattice.degree[here.start : here.stop])
             target = lattice.target[lattice.first[here.start] : lattice.first[here.stop]] - here.stop
             size = np.minimum(program.blocks[period - 1].columns + sum_at(source, size[target], len(here)), 1e300)
-        found.append((float(size.max()), first, last))
-    return max(found)
+        found.append(size.max())
+    return np.array(found)

@@ -63,13 +63,15 @@ class Template:
     """What multiplies a node's cost in the objective."""
     magnify: float
     """The objective is this many times the cost, so that unlikely nodes stay above the dual tolerance."""
+    value_scale: float | None = None
+    """Under risk aversion costs lie in rows, one for each node after the nodes' own, divided by this."""
 
     @cached_property
     def theta(self) -> Ints:
         return int(self.first_column[-1]) + np.arange(len(self.outgoing))
 
 
-def assemble(program: Program, shape: Shape) -> Template:
+def assemble(program: Program, shape: Shape, magnified: bool = True) -> Template:
     first = shape.layers[0][0]
     incoming = program.states[first - 1]
     blocks = [program.blocks[period - 1] for period in shape.period.tolist()]
@@ -108,7 +110,7 @@ def assemble(program: Program, shape: Shape) -> Template:
     def padded(parts: list[Floats]) -> Floats:
         return np.concatenate([np.zeros(len(incoming)), *parts, np.zeros(exits)])
 
-    magnify = float(np.exp2(np.round(min(-np.log2(shape.weight).mean(), 16))))
+    magnify = float(np.exp2(np.round(min(-np.log2(shape.weight).mean(), 16)))) if magnified else 1.0
     weight = magnify * shape.weight
     cost = padded([share * block.cost for share, block in zip(weight, blocks, strict=True)])
     cost[first_column[-1] :] = magnify * shape.exit_weight
@@ -151,4 +153,6 @@ def elastic(template: Template) -> Template:
         upper=upper,
         matrix=sparse.hstack([linear.matrix, slack, -slack], "csc"),
     )
-    return replace(template, linear=relaxed, node_cost=0 * cost, weight=0 * template.weight, magnify=1.0)
+    return replace(
+        template, linear=relaxed, node_cost=0 * cost, weight=0 * template.weight, magnify=1.0, value_scale=None
+    )

@@ -54,9 +54,11 @@ def read_smps(
     for source in (core_file, time_file, stoch_file):
         if source.doubts:
             warnings.warn(f"{source.path}: {'; '.join(source.doubts.values())}", stacklevel=2)
-    return Problem(
+    problem = Problem(
         Formulation(program, periods, outcomes),
         uncertainty=outcomes.data,
         sense=program.sense,
         name=stem_of(stoch_file.path),
     )
+    problem.method = "tree"  # these files state a whole tree, even where its branches are independent
+    return problem

@@ -1,0 +1,60 @@
+"""The INPUT argument and its options."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from sddp.errors import InputError
+
+if TYPE_CHECKING:
+    from sddp.model.problem import Problem
+
+Command = Callable[..., Any]
+PATH = click.Path(path_type=Path)
+
+
+def stacked(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+input_options = stacked(
+    click.argument("source", metavar="[INPUT]", required=False, type=PATH),
+    click.option("--core", type=PATH, metavar="FILE", help="SMPS: the core file, where its name differs."),
+    click.option("--time", type=PATH, metavar="FILE", help="SMPS: the time file, where its name differs."),
+    click.option("--history", type=PATH, metavar="FILE", help="Replace a case's inflows by PAR(p) fitted to FILE."),
+    click.option(
+        "--max-order", type=click.IntRange(0), metavar="P", help="With --history: the highest p.  [default: 2]"
+    ),
+    click.option("--openings", type=click.IntRange(1), metavar="N", help="With --history: per period.  [default: 20]"),
+)
+
+
+def read_input(options: dict[str, Any]) -> "Problem":
+    """The problem that the input options describe. They are taken out of `options`."""
+    import sddp
+
+    source, core, time, history = (options.pop(name) for name in ("source", "core", "time", "history"))
+    fit = {name: value for name in ("max_order", "openings") if (value := options.pop(name)) is not None}
+    if source is not None and not source.exists():
+        raise InputError(f"{source}: there is no such file or folder")
+    is_case = source is None or source.is_dir()
+    is_sof = not is_case and source.name.lower().endswith((".json", ".json.gz", ".sof", ".sof.gz"))
+    if (core or time) and (is_case or is_sof):
+        raise InputError("--core and --time go with an SMPS stoch file")
+    if (history and not is_case) or (fit and not history):
+        raise InputError("--history goes with a case, and --max-order and --openings with --history")
+    if not is_case:
+        return sddp.formats.read_sof(source) if is_sof else sddp.formats.read_smps(source, core, time)
+    case = sddp.hydro.read_case(source) if source else sddp.hydro.example()
+    case.attrs["name"] = source.resolve().name if source else "synthetic week"
+    if history is None:
+        return sddp.hydro.build_problem(case)
+    flows = sddp.hydro.read_history(history)
+    return sddp.hydro.build_problem(case, sddp.hydro.fit_inflows(case, flows, seed=options.get("seed") or 0, **fit))

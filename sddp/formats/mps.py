@@ -1,0 +1,128 @@
+"""A super-node's LP, or the deterministic equivalent, as an MPS file with readable names."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from os import PathLike
+
+import numpy as np
+import xarray as xr
+
+from sddp.api import as_problem
+from sddp.errors import InputError, did_you_mean
+from sddp.model.block import name_in
+from sddp.model.problem import Problem, program_of
+from sddp.model.program import Program
+from sddp.model.scaling import unscaled
+from sddp.planning import plan
+from sddp.results.files import replacing
+from sddp.results.restore import check_cuts_hold, load_cuts, saved_risk
+from sddp.results.result import Result
+from sddp.solver.cuts import CutStore
+from sddp.solver.live import Context, LiveLp
+from sddp.solver.options import Options
+from sddp.solver.solution import Job
+from sddp.solver.watch import Watch
+from sddp.stages.graph import Future, StageGraph, SuperNode
+from sddp.stages.risk import EXPECTATION
+from sddp.stages.template import assemble
+
+
+def write_mps(
+    problem: Problem | xr.Dataset,
+    path: str | PathLike[str],
+    k: int | None = None,
+    *,
+    stage_ends: Iterable[int] | None = None,
+    partition: object = None,
+    period: int = 1,
+    node: str | int | None = None,
+    result: Result | None = None,
+    max_lp_columns: int = Options.max_lp_columns,
+) -> None:
+    """Write the deterministic equivalent or, given the stages, one super-node's LP, in the user's units.
+
+    The super-node is the one that starts in `period`, at the tree's `node` or at the opening of that
+    number. With a `result`, the LP has that run's cuts and incoming state; without, the future costs
+    are fixed at 0 and the states at their initial values.
+    """
+    problem = as_problem(problem)
+    whole = k is None and stage_ends is None and partition is None
+    ends = None if stage_ends is None else tuple(stage_ends)
+    options = Options(
+        method="sample" if partition is None else "tree",
+        k=problem.periods if whole else k,
+        stage_ends=ends,
+        max_lp_columns=max_lp_columns,
+    )
+    program, graph = plan(program_of(problem), options, partition)
+    if whole:
+        future, chosen = graph.root, graph.super_node(np.arange(program.lattice.degree[0]))
+        if period != 1 or node is not None:
+            raise InputError("to write one super-node, give k, stage_ends or partition")
+    else:
+        future, chosen = _find(graph, period, node)
+
+    scaled, store = unscaled(program), CutStore(program)
+    guess = np.nan_to_num(np.concatenate([block.guess for block in program.blocks]))
+    store[future].reference = np.clip(guess[program.states[future.period]], store[future].lower, store[future].upper)
+    if result is not None:
+        if not saved_risk(result.cuts).neutral:
+            raise InputError("only the LPs of an expected cost can be written, and this result is risk-averse")
+        check_cuts_hold(result.cuts, program, problem.sense, EXPECTATION)
+        load_cuts(result.cuts, scaled, store, graph)
+    template = assemble(program, chosen.body.shape, magnified=False)
+    live = LiveLp(template, Context(program, store, Watch(), False, EXPECTATION, 1), Counter())
+    live.load([Job(chosen, store[future].reference)])
+
+    columns, rows = _names(program, chosen)
+    rows += [f"cut_{cut + 1}@exit_{slot + 1}" for slot, cut in zip(live.cut_rows.slot, live.cut_rows.cut, strict=True)]
+    constant = scaled.total(0.0, future.period)
+    with replacing(path, ".mps") as scratch:
+        live.lp.write_mps(scratch, _distinct(columns), _distinct(rows), constant, problem.sense == "max")
+
+
+def _find(graph: StageGraph, period: int, node: str | int | None) -> tuple[Future, SuperNode]:
+    lattice, found = graph.lattice, {}
+    for future in graph.futures:
+        for child, branches in zip(future.children, future.branches, strict=True):
+            for outcome in lattice.first[future.situation] + branches:
+                if lattice.kind == "tree":
+                    found[lattice.labels[lattice.target[outcome]]] = future, child
+                elif future.period == period - 1:
+                    found[str(lattice.value[outcome] - lattice.value_rows(period).start + 1)] = future, child
+    if node is None:
+        found = {name: pair for name, pair in found.items() if pair[0].period == period - 1}
+        if len(set(found.values())) == 1:
+            return next(iter(found.values()))
+        raise InputError(
+            f"name the node, one of {list(found)[:10]}" if found else f"no stage starts in period {period}"
+        )
+    if str(node) not in found:
+        raise InputError(f"no super-node starts at {node!r}{did_you_mean(node, found)}")
+    return found[str(node)]
+
+
+def _names(program: Program, node: SuperNode) -> tuple[list[str], list[str]]:
+    """Such as ``storage[A]@3`` in period 3, ``storage[A]@wet`` at a tree's node, or ``storage[A]@3.2``."""
+    shape, lattice, values = node.body.shape, program.lattice, node.values
+    columns, rows = [f"{name}@in" for name in program.state_names(int(shape.period[0]) - 1)], []
+    for period, nodes in shape.layers:
+        block, count = program.blocks[period - 1], nodes.stop - nodes.start
+        own_columns = [name_in(block.variables, i) for i in range(block.columns)]
+        own_rows = [name_in(block.constraints, i) for i in range(block.rows)]
+        for i, value in enumerate(values[nodes], 1):
+            place = lattice.labels[value + 1] if lattice.kind == "tree" else f"{period}.{i}" if count > 1 else period
+            columns += [f"{name}@{place}" for name in own_columns]
+            rows += [f"{name}@{place}" for name in own_rows]
+    return columns + [f"future_cost@exit_{i + 1}" for i in range(len(shape.exit_node))], rows
+
+
+def _distinct(names: list[str]) -> list[str]:
+    """MPS allows neither spaces nor repeats."""
+    seen: Counter[str] = Counter()
+    result = []
+    for name in (re.sub(r"\s", "_", name) for name in names):
+        seen[name] += 1
+        result.append(name if seen[name] == 1 else f"{name}~{seen[name]}")
+    return result

@@ -1,0 +1,74 @@
+"""From a problem and options to a stage graph, refusing what would be too large."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sddp.arrays import Ints
+from sddp.errors import InputError
+from sddp.model.lattice import Lattice
+from sddp.model.program import Program
+from sddp.solver.options import Options
+from sddp.stages.foresight import with_foresight
+from sddp.stages.graph import StageGraph
+from sddp.stages.partition import stage_ends, stage_sizes
+
+
+def plan(program: Program, options: Options, partition: Any = None) -> tuple[Program, StageGraph]:
+    """The program to solve, which foresight changes, and its graph."""
+    if options.method == "tree":
+        _check_tree(program.lattice, options)
+    if partition is not None:
+        owner = _owners(program.lattice, partition, options)
+        # Risk does not add up over parts of a node's outcomes, but it can be taken of one value for each.
+        multicut = options.multicut or not options.risk.neutral
+        graph = StageGraph(program.lattice, [], owner, multicut)
+        if not options.risk.neutral and any(len(node.root_values) > 1 for node in graph.nodes):
+            raise InputError("under risk aversion, sibling sub-trees cannot be merged")
+        return program, graph
+    k = options.k or (None if options.stage_ends is not None else 1)
+    ends = stage_ends(program.periods, k, options.stage_ends, options.future_cost_at)
+    if options.foresight:
+        program = replace(program, lattice=with_foresight(program.lattice, ends, options.max_tree_nodes))
+    _check_stages(program, ends, options)
+    return program, StageGraph(program.lattice, ends, multicut=options.multicut)
+
+
+def _check_tree(lattice: Lattice, options: Options) -> None:
+    counts = lattice.node_counts()
+    if counts.sum() > options.max_tree_nodes:
+        about = "more than " if counts[-1] >= 1e300 else ""
+        raise InputError(
+            f"the tree has {about}{counts.sum():,.4g} nodes and {about}{counts[-1]:,.4g} scenarios, too many to visit "
+            f"(max_tree_nodes is {options.max_tree_nodes:,}); sample it instead, with method='sample' (--method sample)"
+        )
+
+
+def _check_stages(program: Program, ends: list[int], options: Options) -> None:
+    sizes = stage_sizes(program, ends)
+    if sizes.sum() > options.max_lp_columns:
+        worst = int(np.argmax(sizes))
+        raise InputError(
+            f"the LP of periods {[0, *ends][worst] + 1} to {ends[worst]} would have {sizes[worst]:,.4g} columns, and "
+            f"those of all stages {sizes.sum():,.4g} (max_lp_columns is {options.max_lp_columns:,}). A stage holds "
+            "every combination of its periods' outcomes: choose a smaller k, or end stages where the tree branches"
+        )
+
+
+def _owners(lattice: Lattice, partition: Any, options: Options) -> Ints:
+    """The super-node of each situation, from a `trees.Partition`."""
+    import trees
+
+    if not isinstance(partition, trees.Partition):
+        raise InputError(f"partition must be a trees.Partition, not {type(partition).__name__}")
+    if options.k or options.stage_ends or options.future_cost_at or options.foresight or options.method != "tree":
+        raise InputError("a partition takes the place of k, stage_ends and future_cost_at, and needs the method 'tree'")
+    if options.simulate:
+        raise InputError("only stages that end in whole periods can be simulated, not a partition")
+    tree = partition.tree.to_xarray()
+    position = tree.get_index("node").get_indexer(lattice.labels[1:])
+    parents = np.repeat(lattice.labels, lattice.degree)
+    if lattice.kind != "tree" or (position < 0).any() or (tree.parent.values[position] != parents).any():
+        raise InputError("the partition is of another tree than the problem's")
+    return np.append(-1, partition.super_node.sel(node=lattice.labels[1:]).values)

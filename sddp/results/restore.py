@@ -1,0 +1,62 @@
+"""Saved cuts back into a cut store, if they hold for the problem at hand."""
+
+import numpy as np
+import xarray as xr
+
+from sddp.errors import InputError
+from sddp.model.fingerprint import PARTS, digests
+from sddp.model.program import Program
+from sddp.model.scaling import Scaled
+from sddp.solver.cuts import CutStore
+from sddp.stages.graph import StageGraph
+from sddp.stages.risk import MeanCVaR
+
+
+def saved_risk(cuts: xr.Dataset) -> MeanCVaR:
+    return MeanCVaR(float(cuts.attrs["risk_weight"]), float(cuts.attrs["risk_tail"]))
+
+
+def check_cuts_hold(cuts: xr.Dataset, program: Program, sense: str, risk: MeanCVaR) -> None:
+    """A cut describes the periods after it, so only those before the first cut are free to change."""
+    differences = []
+    if cuts.attrs["sense"] != sense:
+        differences.append("the sense of the objective")
+    if saved_risk(cuts) != risk and not (risk.neutral and saved_risk(cuts).neutral):
+        differences.append(f"the risk measure ({saved_risk(cuts)} then, {risk} now)")
+    if cuts.attrs["periods"] != program.periods:
+        differences.append(f"the number of periods ({cuts.attrs['periods']} then, {program.periods} now)")
+    else:
+        changed = cuts.digest.values != np.array(digests(program))
+        changed[: int(cuts.period.values.min(initial=program.periods)), 1:] = False
+        for part, periods in zip(PARTS, changed.T, strict=True):
+            if len(found := np.flatnonzero(periods) + 1):
+                where = f"period {found[0]}" + (f" and {len(found) - 1} later ones" if len(found) > 1 else "")
+                differences.append(f"the {part} of {where}")
+    if differences:
+        raise InputError(f"the saved cuts may not hold for this problem, which differs in {'; '.join(differences)}")
+
+
+def load_cuts(cuts: xr.Dataset, scaled: Scaled, store: CutStore, graph: StageGraph) -> None:
+    program, sign = scaled.program, 1.0 if cuts.attrs["sense"] == "min" else -1.0
+    owner, slopes, intercepts = cuts.owner.values, cuts.slope.values, cuts.intercept.values
+    optimality, states_saved = cuts.kind.values == "optimality", cuts.get_index("state")
+    order = np.argsort(owner, kind="stable")
+    rows_of = np.split(order, np.searchsorted(owner[order], np.arange(1, cuts.sizes["function"])))
+    fields = (cuts[f"function_{name}"].values.tolist() for name in ("period", "position", "branches", "owner"))
+    loaded, columns = set(), {}
+    for period, position, branches, source in zip(*fields, strict=True):
+        if not len(rows := rows_of[source]):
+            continue
+        situation = int(graph.representative[program.lattice.situations(period)[position]])
+        if (key := (situation, branches, source)) in loaded:
+            continue
+        loaded.add(key)
+        if period not in columns:
+            columns[period] = states_saved.get_indexer(program.state_names(period))
+        slope, kind, states = slopes[np.ix_(rows, columns[period])], optimality[rows], program.states[period]
+        shift, scale = scaled.shift[states], scaled.column_scale[states]
+        factor = np.where(kind, sign * scaled.cost_scale, 1.0)
+        intercept = intercepts[rows] + slope @ shift - kind * sign * scaled.total(0.0, period)
+        pool = store.pool(situation, tuple(map(int, branches.split(","))) if branches else ())
+        pool.extend(np.column_stack([slope * scale / factor[:, None], intercept / factor, kind]))
+        pool.reference = (cuts.function_state.values[source, columns[period]] - shift) / scale
