@@ -1,0 +1,55 @@
+PYTHON ?= python3
+VENV ?= .venv
+JOBS ?= 2
+BIN := $(VENV)/bin
+# Byte-compiling every module would take most of the time; Python compiles those it imports.
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --editable
+
+.PHONY: help demo test lint dev clean
+.NOTPARALLEL:
+
+help:
+	@echo "make demo    create $(VENV) and solve the built-in week"
+	@echo "make test    run the tests in JOBS=$(JOBS) processes; ARGS='-k name' goes to pytest"
+	@echo "make lint    check style, formatting, types and the direction of imports"
+	@echo "make dev     install all that test and lint need"
+	@echo "make clean   remove $(VENV)"
+	@echo "PYTHON=python3.13 chooses the interpreter from which $(VENV) is created."
+
+demo: $(VENV)/.required
+	$(BIN)/sddp solve
+
+test: $(VENV)/.test
+	$(BIN)/python -m pytest --numprocesses $(JOBS) --dist worksteal $(ARGS)
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict
+	$(BIN)/lint-imports
+
+dev: $(VENV)/.dev
+
+clean:
+	if [ -f "$(VENV)/pyvenv.cfg" ]; then rm -rf "$(VENV)"; fi
+
+# Each stamp is written only once its step has succeeded, so an interrupted step is repeated.
+$(VENV)/.created:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null || { \
+		echo "sddp-trees needs Python 3.11 or later, but '$(PYTHON) --version' says: $$($(PYTHON) --version 2>&1)"; \
+		echo "Name another interpreter, as in: make $(MAKECMDGOALS) PYTHON=python3.11"; \
+		exit 1; } >&2
+	$(PYTHON) -m venv $(VENV)
+	@touch $@
+
+$(VENV)/.required: pyproject.toml $(VENV)/.created
+	$(INSTALL) .
+	@touch $@
+
+$(VENV)/.test: pyproject.toml $(VENV)/.created
+	$(INSTALL) '.[test]'
+	@touch $(VENV)/.required $@
+
+$(VENV)/.dev: pyproject.toml $(VENV)/.created
+	$(INSTALL) '.[dev]'
+	@touch $(VENV)/.required $(VENV)/.test $@
