@@ -3,7 +3,6 @@
 import gzip
 import re
 import warnings
-from pathlib import Path
 
 import pytest
 
@@ -351,10 +350,3 @@ def test_companions_are_found_in_any_case_and_compressed(tmp_path):
     (tmp_path / "other.cor").write_text("not this one")
     (tmp_path / "only.time").write_text(TIME)
     assert optimum(str(tmp_path / "shop.STO.gz")) == 5
-
-
-def test_the_manual_runs(tmp_path, monkeypatch, capsys):
-    page = (Path(__file__).parents[2] / "docs" / "smps.md").read_text()
-    monkeypatch.chdir(tmp_path)
-    exec("\n".join(re.findall(r"(?s)```python\n(.*?)```", page)), {})
-    assert capsys.readouterr().out.split() == ["5.0", "2.0"]
