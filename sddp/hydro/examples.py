@@ -9,9 +9,14 @@ from sddp.errors import InputError, did_you_mean
 from sddp.hydro.case import make_case
 from sddp.hydro.planes import fit_planes
 from sddp.hydro.synthetic import calendar, flows, future_cost, load_shape, national_system
+from sddp.hydro.variants import VARIANTS, with_limits
 
 EXAMPLES = {
     "week": "A synthetic week of 168 hours: 111 hydro plants (49 reservoirs), 49 thermal plants, four areas",
+    "week-a": "The week with generation limits on thermal and hydro plants (the paper's case A)",
+    "week-b": "week-a with minimum outflows (case B)",
+    "week-c": "week-a with maximum storages for flood control (case C)",
+    "week-d": "The week with all the limits of cases A, B and C (case D)",
     "small": "A tutorial day of 24 hours: four hydro plants, three thermal plants, two areas",
 }
 
@@ -29,8 +34,9 @@ def example(name: str = "week", seed: int = 0, days: int | None = None) -> xr.Da
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}")
     rng = np.random.default_rng(seed)
-    case = national_system(rng, days or 7) if name == "week" else _two_valleys(rng, days or 1)
-    return fit_planes(case, breakpoints=3)
+    case = _two_valleys(rng, days or 1) if name == "small" else national_system(rng, days or 7)
+    case = fit_planes(case, breakpoints=3)
+    return with_limits(case, name, rng) if name in VARIANTS else case
 
 
 def _two_valleys(rng: np.random.Generator, days: int) -> xr.Dataset:

@@ -2,13 +2,15 @@ import numpy as np
 import pytest
 from xarray.testing import assert_identical
 
+import sddp
 from sddp.errors import InputError
+from sddp.hydro.bounds import bounds_of
 from sddp.hydro.case import check_case
 from sddp.hydro.examples import EXAMPLES, example
 from tests.hydro.reference import reference_solution
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize("name", ["week", "week-d", "small"])
 def test_a_seed_fixes_a_valid_case(name):
     case = example(name, seed=3)
     assert_identical(check_case(case), example(name, seed=3))
@@ -33,7 +35,7 @@ def test_the_horizon_can_be_chosen():
     assert [example("small").sizes[dim] for dim in ("period", "hydro", "area")] == [24, 4, 2]
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize("name", ["week", "small"])
 def test_prices_vary_by_hour_and_area_and_the_peak_is_met(name):
     solution = reference_solution(example(name, days=1), method="highs-ipm")
     price = solution.marginal_cost
@@ -56,3 +58,26 @@ def test_a_system_drawn_short_of_capacity_still_meets_the_weeks_peak(seed):
     case = example(seed=seed)
     peak = case.isel(period=[case.demand.sum("area").values.argmax()]).assign_coords(period=[1])
     assert reference_solution(peak).totals["deficit"] == pytest.approx(0, abs=1e-6)
+
+
+def test_the_variants_add_the_limits_of_the_papers_table_to_one_week():
+    base, *variants = (example(name, days=2) for name in EXAMPLES if name.startswith("week"))
+    a, b, c, d = (set(bounds_of(case, "limit").drop(columns="penalty").itertuples(False)) for case in variants)
+    assert {limit.quantity for limit in a} == {"hydro_generation", "thermal_generation"}
+    assert {limit.quantity for limit in b - a} == {"outflow"} and {limit.quantity for limit in c - a} == {"storage"}
+    assert a == b & c and d == b | c
+    assert_identical(variants[-1].drop_dims("limit"), base.drop_dims("limit"))
+
+
+def test_the_limits_can_be_met_together_and_each_kind_binds():
+    case = example("week-d", days=1)
+    paths = sddp.solve(case, k=24, workers=1).trajectories.isel(scenario=0)
+    paths["outflow"] = paths.turbine + paths.spill
+    binding = set()
+    for quantity, name, first, last, low, high, _ in bounds_of(case, "limit").itertuples(False):
+        values = paths[quantity].to_pandas().loc[first:last, name]
+        assert low - 1e-5 <= values.min() and values.max() <= high + 1e-5
+        binding |= {
+            (quantity, side) for side, bound in (("min", low), ("max", high)) if np.isclose(values, bound).any()
+        }
+    assert len(binding) == 6 and paths.deficit.max() < 1e-6
