@@ -1,0 +1,102 @@
+"""Cutting a case in two at the end of a period, and what crosses the cut."""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sddp.arrays import Floats
+from sddp.errors import InputError
+from sddp.hydro.bounds import Kind, bounds_of, with_bounds
+from sddp.hydro.rivers import HM3_PER_M3S_HOUR
+
+
+def head(case: xr.Dataset, period: int) -> xr.Dataset:
+    """The first periods, with known inflows, the limits in force in them and the targets that fall due."""
+    limits, targets = bounds_of(case, "limit"), bounds_of(case, "target")
+    limits = limits[limits["first"] <= period].assign(last=lambda rows: rows["last"].clip(upper=period))
+    first = _known(case, period).isel(period=slice(period))
+    return with_bounds(with_bounds(first, "limit", limits), "target", targets[targets["last"] <= period])
+
+
+def tail(case: xr.Dataset, past: xr.Dataset) -> xr.Dataset:
+    """What is left of a case with known inflows after the operation `past`, with its periods numbered from 1 again.
+
+    Water on its way becomes inflow where it arrives in time, and otherwise a part of the future cost's constant.
+    """
+    done = past.sizes["period"]
+    clock, released = clock_of(case), releases(case, past)
+    ends = [*clock[done:], np.inf]
+    *arrivals, late = (arriving(case, released, *span) for span in pairwise(ends))
+    rest = case.isel(period=slice(done, None)).copy(deep=True)
+    rest.inflow.values += np.array(arrivals) / (HM3_PER_M3S_HOUR * rest.hours.values[:, None])
+    rest.future_constant.values += case.future_slope.values @ late
+    rest.outflow_before.values[:] = 0
+    # The solver's tolerance may leave a full lake a hair above its bound.
+    rest.storage_initial.values = past.storage.values[-1].clip(case.storage_min.values, case.storage_max.values)
+
+    targets = bounds_of(case, "target")
+    targets[["min", "max"]] = targets[["min", "max"]].sub(generated(case, past, targets), axis=0)
+    tables: dict[Kind, pd.DataFrame] = {"limit": bounds_of(case, "limit"), "target": targets}
+    for kind, rows in tables.items():
+        # Rows that are over stay, with no bounds, so that the others keep their labels in the trajectories.
+        rows.loc[rows["last"] <= done, ["min", "max"]] = -np.inf, np.inf
+        rows[["first", "last"]] = (rows[["first", "last"]] - done).clip(lower=1)
+        rest = with_bounds(rest, kind, rows)
+    return rest.assign_coords(period=rest.period - done)
+
+
+def clock_of(case: xr.Dataset) -> Floats:
+    """The hours elapsed at the end of each period, from period 0."""
+    return np.concatenate([[0], np.cumsum(case.hours.values)])
+
+
+def releases(case: xr.Dataset, past: xr.Dataset) -> Floats:
+    """Each plant's outflow in each period of `past`. Row 0 is its steady release before period 1."""
+    return np.vstack([case.outflow_before.values, past.turbine.values + past.spill.values])
+
+
+def shares(case: xr.Dataset, period: int, start: float, end: float = np.inf) -> Floats:
+    """Of each m³/s released in periods 0 to `period`, the hm³ that arrive downstream from hour `start` to `end`."""
+    edges = np.append(-np.inf, clock_of(case)[: period + 1])[:, None] + case.travel_hours.values
+    hours = np.minimum(edges[1:], end) - np.maximum(edges[:-1], start)
+    return HM3_PER_M3S_HOUR * np.where((hours > 1e-9) & (case.downstream.values != ""), hours, 0.0)
+
+
+def receivers(case: xr.Dataset) -> Floats:
+    """A matrix with 1 where the row's plant releases into the column's."""
+    return np.asarray(case.downstream.values[:, None] == case.hydro.values, dtype=float)
+
+
+def arriving(case: xr.Dataset, released: Floats, start: float, end: float = np.inf) -> Floats:
+    """The hm³ of `released` that reach each plant from hour `start` to `end`."""
+    return np.asarray((shares(case, len(released) - 1, start, end) * released).sum(axis=0) @ receivers(case))
+
+
+def generated(case: xr.Dataset, past: xr.Dataset, targets: pd.DataFrame) -> Floats:
+    """The MWh that `past` has contributed to each of the targets."""
+    hours = case.hours.values[: past.sizes["period"], None]
+    energy = {name: past[name].to_pandas() * hours for name in set(targets["quantity"])}
+    rows = targets[["quantity", "name", "first", "last"]].itertuples(index=False)
+    return np.array([energy[quantity].loc[first:last, name].sum() for quantity, name, first, last in rows], dtype=float)
+
+
+def _known(case: xr.Dataset, period: int) -> xr.Dataset:
+    """The case with its one possible inflow and demand in each period up to `period`."""
+    if "probability" not in case:
+        return case
+    if "parent" in case:
+        dim, at = "node", np.flatnonzero(case.node_period.values <= period)
+        picked = {"node": xr.DataArray(at, dims="period")}
+    else:
+        dim, (rows, at) = "opening", np.nonzero(case.probability.values[:period])
+        picked = {"period": xr.DataArray(rows, dims="period"), "opening": xr.DataArray(at, dims="period")}
+    if len(at) > period:
+        raise InputError(f"the inflows are uncertain within the first {period} periods, so there is no one day ahead")
+    day = case.drop_dims(dim).isel(period=slice(period)).copy(deep=True)
+    day["inflow"] = ("period", "hydro"), case.inflow.isel(picked).values, case.inflow.attrs
+    if "random_demand" in case:
+        demand = case.random_demand.isel(picked).values
+        day.demand.values = np.where(np.isnan(demand), day.demand.values, demand)
+    return day
