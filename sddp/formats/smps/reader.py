@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 
 from sddp.formats.smps.core import read_core
-from sddp.formats.smps.files import companion, read_text, stem_of
+from sddp.formats.smps.files import companion, stem_of
 from sddp.formats.smps.formulation import Formulation
 from sddp.formats.smps.openings import from_distributions
 from sddp.formats.smps.outcomes import Limits
@@ -13,6 +13,7 @@ from sddp.formats.smps.periods import read_periods
 from sddp.formats.smps.scenarios import from_scenarios
 from sddp.formats.smps.source import Source
 from sddp.formats.smps.stoch import read_stoch
+from sddp.formats.text import read_text
 from sddp.model.problem import Problem
 
 
