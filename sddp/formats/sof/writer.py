@@ -1,0 +1,89 @@
+"""`write_sof`, from a problem to a file."""
+
+import gzip
+import json
+from collections import defaultdict
+from os import PathLike
+from pathlib import Path
+
+import xarray as xr
+
+from sddp.api import as_problem
+from sddp.formats.sof.export import Exported, Json
+from sddp.formats.sof.names import Names
+from sddp.model.lattice import Lattice
+from sddp.model.problem import Problem, program_of
+from sddp.results.files import replacing
+
+
+def write_sof(problem: Problem | xr.Dataset, path: str | PathLike[str]) -> None:
+    """Write a problem, or a hydrothermal case, as StochOptFormat 1.0; with gzip if `path` ends in ``.gz``.
+
+    Each period becomes a subproblem, and each node of a tree, Markov state or period of openings a node.
+    """
+    data = json.dumps(_document(as_problem(problem)), separators=(",", ":"), allow_nan=False).encode() + b"\n"
+    if Path(path).suffix.lower() == ".gz":
+        data = gzip.compress(data, compresslevel=6, mtime=0)
+    with replacing(path) as scratch:
+        scratch.write_bytes(data)
+
+
+def _document(problem: Problem) -> Json:
+    program = program_of(problem)
+    lattice = program.lattice
+    states = [list(map(Names().fresh, program.state_names(t))) for t in range(program.periods + 1)]
+    # Other readers expect every state in every subproblem.
+    every_state = list(dict.fromkeys(state for names in states for state in names))
+    periods = {
+        t: Exported(program, t, problem.sense, every_state, states[t - 1], states[t]) for t in range(1, len(states))
+    }
+
+    names = _node_names(lattice)
+    successors, realizations = _edges(lattice)
+    edges = [{names[target]: min(chance, 1.0) for target, chance in own.items()} for own in successors]
+    nodes = {}
+    for situation, period in enumerate(lattice.period.tolist()[1:], 1):
+        node: Json = {"subproblem": f"period_{period}"}
+        if periods[period].randoms:
+            node["realizations"] = [
+                {"probability": min(chance, 1.0), "support": periods[period].support(row)}
+                for row, chance in realizations[situation].items()
+            ]
+        if edges[situation]:
+            node["successors"] = edges[situation]
+        nodes[names[situation]] = node
+    return {
+        "version": {"major": 1, "minor": 0},
+        "name": problem.name,
+        # The values before period 1 are already constants of the rows that use them.
+        "root": {"state_variables": dict.fromkeys(every_state, 0.0), "successors": edges[0]},
+        "nodes": nodes,
+        "subproblems": {f"period_{t}": exported.subproblem() for t, exported in periods.items()},
+    }
+
+
+def _node_names(lattice: Lattice) -> list[str]:
+    """The labels, with their periods where they would repeat."""
+    if len(set(lattice.labels)) == len(lattice.labels):
+        return lattice.labels
+    pairs = zip(lattice.period, lattice.labels, strict=True)
+    return list(map(Names().fresh, (f"{period}:{label}" if label else str(period) for period, label in pairs)))
+
+
+def _edges(lattice: Lattice) -> tuple[list[dict[int, float]], dict[int, dict[int, float]]]:
+    """For each situation, the probability of each successor, and of each row of values on arriving."""
+    successors, realizations = [], {}
+    for situation in range(len(lattice.period)):
+        own = slice(*lattice.first[situation : situation + 2])
+        outcomes: dict[int, dict[int, float]] = defaultdict(dict)
+        for target, row, chance in zip(
+            lattice.target[own].tolist(), lattice.value[own].tolist(), lattice.probability[own].tolist(), strict=True
+        ):
+            outcomes[target][row] = chance
+        totals = {target: sum(rows.values()) for target, rows in outcomes.items()}
+        successors.append(totals)
+        # The values depend on where a path arrives, not on where it comes from.
+        for target, rows in outcomes.items():
+            if target not in realizations:
+                realizations[target] = {row: chance / totals[target] for row, chance in rows.items()}
+    return successors, realizations
