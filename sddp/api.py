@@ -35,7 +35,7 @@ from sddp.stages.risk import EXPECTATION, MeanCVaR
 
 def solve(
     problem: Problem | xr.Dataset,
-    k: int | None = None,
+    k: int | Literal["auto"] | None = "auto",
     *,
     stage_ends: Iterable[int] | None = None,
     future_cost_at: Iterable[int] = (),
@@ -65,7 +65,7 @@ def solve(
     problem = as_problem(problem)
     options = Options(
         method=method or problem.method,
-        k=k,
+        k=None if k == "auto" else k,
         stage_ends=None if stage_ends is None else tuple(stage_ends),
         future_cost_at=tuple(future_cost_at),
         gap=gap,
@@ -87,11 +87,11 @@ def solve(
         max_values=max_values,
     )
     watch.limit = np.inf if time_limit is None else time_limit
-    program, graph = plan(program_of(problem), options, partition)
+    program, graph, grow = plan(program_of(problem), options, partition)
     scaled = scale(program)
     display = progress_display(problem.name) if progress is True else nullcontext(progress or None)
     with _engine(scaled, options, watch) as engine, watch.catching_signals(), display as show:
-        training = Training(scaled, Passes(graph, engine), options)
+        training = Training(scaled, Passes(graph, engine), options, grow)
 
         def on_iteration() -> None:
             if show:
@@ -133,7 +133,7 @@ def simulate(
         max_tree_nodes=saved["max_tree_nodes"],
         max_lp_columns=saved["max_lp_columns"],
     )
-    program, graph = plan(program_of(problem), options)
+    program, graph, _ = plan(program_of(problem), options)
     check_cuts_hold(result.cuts, program, problem.sense, options.risk)
     given = None
     if isinstance(paths, xr.Dataset | xr.DataArray):
@@ -200,7 +200,7 @@ def _confirm_feasible(program: Program, options: Options, watch: Watch) -> None:
         for block in program.blocks
     ]
     options = replace(options, foresight=False, iterations=None if options.method == "tree" else 20)
-    program, graph = plan(Program(blocks, program.lattice), options)
+    program, graph, _ = plan(Program(blocks, program.lattice), options)
     scaled = scale(program)
     with _engine(scaled, options, watch) as engine:
         Training(scaled, Passes(graph, engine), options).run(lambda: None)

@@ -1,7 +1,7 @@
 """From a problem and options to a stage graph, refusing what would be too large."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,13 +10,21 @@ from sddp.errors import InputError
 from sddp.model.lattice import Lattice
 from sddp.model.program import Program
 from sddp.solver.options import Options
+from sddp.stages.automatic import automatic
 from sddp.stages.foresight import with_foresight
 from sddp.stages.graph import StageGraph
 from sddp.stages.partition import stage_ends, stage_sizes
 
 
-def plan(program: Program, options: Options, partition: Any = None) -> tuple[Program, StageGraph]:
-    """The program to solve, which foresight changes, and its graph."""
+class Plan(NamedTuple):
+    program: Program
+    """Foresight changes its lattice."""
+    graph: StageGraph
+    grow: bool = False
+    """Whether the stages are to be merged into one during the run."""
+
+
+def plan(program: Program, options: Options, partition: Any = None, keeps_cuts: bool = False) -> Plan:
     if options.method == "tree":
         _check_tree(program.lattice, options)
     if partition is not None:
@@ -26,13 +34,18 @@ def plan(program: Program, options: Options, partition: Any = None) -> tuple[Pro
         graph = StageGraph(program.lattice, [], owner, multicut)
         if not options.risk.neutral and any(len(node.root_values) > 1 for node in graph.nodes):
             raise InputError("under risk aversion, sibling sub-trees cannot be merged")
-        return program, graph
-    k = options.k or (None if options.stage_ends is not None else 1)
-    ends = stage_ends(program.periods, k, options.stage_ends, options.future_cost_at)
+        return Plan(program, graph)
+    grow, chosen = False, options.stage_ends
+    if options.k is None and chosen is None:
+        if options.foresight:
+            raise InputError("with foresight the stages change the answer, so give k or stage_ends")
+        wants_cuts = keeps_cuts or options.plain or options.future_cost_at or options.iterations or options.simulate
+        chosen, grow = automatic(program, options.method == "sample", bool(wants_cuts))
+    ends = stage_ends(program.periods, options.k, chosen, options.future_cost_at)
     if options.foresight:
         program = replace(program, lattice=with_foresight(program.lattice, ends, options.max_tree_nodes))
     _check_stages(program, ends, options)
-    return program, StageGraph(program.lattice, ends, multicut=options.multicut)
+    return Plan(program, StageGraph(program.lattice, ends, multicut=options.multicut), grow)
 
 
 def _check_tree(lattice: Lattice, options: Options) -> None:

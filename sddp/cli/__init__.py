@@ -4,6 +4,7 @@ import click
 
 from sddp.cli.example import example
 from sddp.cli.solve import solve
+from sddp.cli.sweep import sweep
 
 __all__ = ["main"]
 
@@ -15,4 +16,5 @@ def main() -> None:
 
 
 main.add_command(solve)
+main.add_command(sweep)
 main.add_command(example)

@@ -26,6 +26,13 @@ def _risk(_context: click.Context, _option: click.Parameter, text: str | None) -
         raise click.BadParameter("give a weight from 0 to 1 and a tail above 0 up to 1, such as 0.5,0.1") from None
 
 
+def _periods(_context: click.Context, _option: click.Parameter, text: str | None) -> int | None:
+    try:
+        return None if text in (None, "auto") else int(str(text))
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is neither a whole number nor 'auto'") from None
+
+
 def _count(name: str, text: str) -> Callable[[Command], Command]:
     return click.option(name, type=int, metavar="N", help=text)
 
@@ -55,7 +62,12 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
 
 
 @click.command()
-@click.option("-k", type=int, help="Periods per stage. The whole horizon or more gives the single LP.")
+@click.option(
+    "-k",
+    callback=_periods,
+    metavar="N|auto",
+    help="Periods per stage; all of them give the single LP.  [default: auto]",
+)
 @click.option("--stage-ends", callback=whole_numbers, metavar="T1,T2,...", help="The last period of each stage.")
 @click.option("--future-cost-at", callback=whole_numbers, metavar="T1,...", help="Also end a stage in these periods.")
 @solver_options

@@ -84,7 +84,7 @@ class Pool:
         return float(values.max(where=self.table[:, -1] != feasibility, initial=-np.inf))
 
 
-@dataclass
+@dataclass(eq=False)
 class CutStore:
     """A pool for each future. Pools outlive a partition: cuts hold wherever a stage ends at their period."""
 

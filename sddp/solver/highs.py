@@ -25,7 +25,10 @@ TOLERANCE = 1e-7
 _LARGE = 30_000
 """From this many columns, a cold start is faster by interior point, and a solve is worth interrupting."""
 
+_GLANCE = 40_000
+
 _WARM: Settings = {
+    "simplex_iteration_limit": 2**31 - 1,
     "solver": "simplex",
     "presolve": "off",
     "simplex_strategy": 1,
@@ -38,10 +41,11 @@ _WARM: Settings = {
 }
 _CAREFUL: Settings = {"simplex_scale_strategy": 2, "dual_simplex_cost_perturbation_multiplier": 1.0}
 INTERIOR: Settings = {"solver": "hipo", "presolve": "on"} | _CAREFUL
+PRESOLVED: Settings = _CAREFUL | {"presolve": "on"}
 LADDER: dict[str, Settings] = {
     "cold": {},
     "perturbed": _CAREFUL | {"random_seed": 1},
-    "presolve": _CAREFUL | {"presolve": "on"},
+    "presolve": PRESOLVED,
     "primal": _CAREFUL | {"simplex_strategy": 4},
     "interior": INTERIOR | {"solver": "ipx"},
 }
@@ -85,7 +89,7 @@ class Lp:
         self._highs = cast(Any, highspy._core._Highs())
         self._watch, self._work = watch, work
         self._large = len(linear.cost) >= _LARGE
-        self._cold = True
+        self._cold, self._solved = True, False
         self.configure({"output_flag": False, "small_matrix_value": 1e-12} | _WARM)
         matrix = linear.matrix
         rows, columns = matrix.shape
@@ -101,7 +105,7 @@ class Lp:
                 columns, rows, matrix.nnz, by_column, minimise, 0.0, *vectors, *sides, *entries, continuous
             )
         )
-        if self._large:
+        if self._large:  # a Python call in every pivot would slow a small LP down
             self._highs.setCallback(lambda *call: setattr(call[3], "user_interrupt", watch.over), None)
             self._highs.startCallback(highspy.cb.HighsCallbackType.kCallbackSimplexInterrupt)
             self._highs.startCallback(highspy.cb.HighsCallbackType.kCallbackIpmInterrupt)
@@ -123,17 +127,16 @@ class Lp:
         for entry in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
             _check(self._highs.changeCoeff(*entry))
 
-    def add_rows(self, lower: Floats, starts: Ints, columns: Ints, values: Floats) -> None:
-        """Add rows ``>= lower``."""
-        upper = np.full(len(lower), np.inf)
+    def add_rows(self, lower: Floats, starts: Ints, columns: Ints, values: Floats, upper: Floats | None = None) -> None:
+        upper = np.full(len(lower), np.inf) if upper is None else upper
         _check(self._highs.addRows(len(lower), lower, upper, len(values), starts, columns, values))
 
     def delete_rows(self, rows: Ints) -> None:
         _check(self._highs.deleteRows(len(rows), rows))
 
     def basis(self) -> tuple[Statuses, Statuses] | None:
-        """The status of each column and row, if the last solve left an optimal basis."""
-        if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal or not self._highs.getNumNz():
+        """The status of each column and row, if the last solve left a basis."""
+        if not self._highs.getNumNz() or not self._highs.getInfoValue("basis_validity")[1] or not self._solved:
             return None
         status, basic = self._highs.getBasicVariables()
         if status != highspy.HighsStatus.kOk:
@@ -154,10 +157,15 @@ class Lp:
     def solve(self) -> Status:
         """Solve from the last basis or, the first time, by the method that suits the size."""
         cold, self._cold = self._cold, False
-        return self.solve_cold(INTERIOR) if cold and self._large else self._run()
+        if not (cold and self._large):
+            return self._run()
+        # Some large LPs take the simplex only a moment. Give it that moment, counted in pivots so as to repeat.
+        status = self.solve_cold(PRESOLVED | {"simplex_iteration_limit": _GLANCE})
+        return self.solve_cold(INTERIOR) if status is Status.FAILED else status
 
     def solve_cold(self, settings: Settings) -> Status:
         self._highs.clearSolver()
+        self._cold = False
         self.configure(settings)
         try:
             return self._run()
@@ -192,13 +200,15 @@ class Lp:
 
     def _run(self) -> Status:
         self._watch.check()
-        # A cycling simplex has no other way out. The limit counts over all of an object's runs.
+        # The limit counts over all of an object's runs.
         self._highs.setOptionValue("time_limit", self._highs.getRunTime() + max(self._watch.remaining, 0) + 0.01)
         self._highs.run()
         self._work["lp_solves"] += 1
-        self._work["pivots"] += max(self._highs.getInfoValue("simplex_iteration_count")[1], 0)
         status = _STATUS.get(self._highs.getModelStatus(), Status.FAILED)
-        if status is Status.FAILED:
+        self._solved = status is not Status.FAILED
+        if self._solved:
+            self._work["pivots"] += max(self._highs.getInfoValue("simplex_iteration_count")[1], 0)
+        else:
             self._watch.check()
         return status
 

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sddp.arrays import NO_INTS, Floats, Ints, sum_at
+from sddp.model.block import Field
 from sddp.model.program import Program
 from sddp.solver.cut_rows import CutRows, Slots
 from sddp.solver.cuts import CutStore
@@ -139,8 +140,23 @@ class LiveLp:
                 own = slice(template.states, template.first_column[-1])
                 costs = sum_at(self._node_of, (self._node_cost[columns] * x)[own], len(template.weight))
                 solution.detail, solution.duals = Detail(x[own], costs), self._duals(point, copy)
+            else:
+                solution.data_slope = self._data_slope(point, copy)
             solutions.append(solution)
         return solutions
+
+    def _data_slope(self, point: Point, copy: int) -> Floats:
+        program, first = self.context.program, copy * self._columns + self.template.states
+        random, size = program.blocks[self.template.layers[0].period - 1].random, program.lattice.values.shape[1]
+        slope = np.zeros(size)
+        if (terms := random.get("row_lower")) is not None:
+            slope += sum_at(terms.random, terms.value * point.row_dual[copy * self._rows + terms.element], size)
+        sides: tuple[tuple[Field, int], ...] = ("lower", 1), ("upper", -1)
+        for name, sign in sides:
+            if (terms := random.get(name)) is not None:
+                reduced = point.reduced_costs()[first + terms.element]
+                slope += sum_at(terms.random, terms.value * reduced * (sign * reduced > 0), size)
+        return slope / self.template.magnify
 
     def _duals(self, point: Point, copy: int) -> Duals:
         template, rows = self.template, self.cut_rows

@@ -4,6 +4,7 @@ import numpy as np
 
 from sddp.arrays import NO_FLOATS, Floats, Ints
 from sddp.solver.passes import Key, Levels, Passes, Trial
+from sddp.solver.shared_duals import SharedDuals, can_share
 from sddp.solver.solution import Job, Solution
 from sddp.stages.graph import Future
 
@@ -12,18 +13,25 @@ _LANE_COLUMNS = 15_000
 
 
 class SampledPaths:
-    def __init__(self, passes: Passes, paths: int, rng: np.random.Generator) -> None:
+    def __init__(self, passes: Passes, paths: int, rng: np.random.Generator, plain: bool) -> None:
         self.passes, self.paths, self._rng = passes, paths, rng
         self.costs: Floats = NO_FLOATS
         """Of each path of the last forward pass; infinite where it met an infeasible stage."""
+        program = passes.store.program
+        sharing = [future for future in passes.graph.futures[1:] if not plain and can_share(program, future)]
+        self._shared = {future: SharedDuals(program, future) for future in sharing}
+        self._drawn: dict[Trial, int] = {}
         self._tours: dict[Future, tuple[Ints, Ints]] = {}
 
     def forward(self, paths: int | None = None) -> Levels:
         passes, count = self.passes, paths or self.paths
-        root = Trial(passes.graph.root, NO_FLOATS)
+        root, self._drawn = Trial(passes.graph.root, NO_FLOATS), {}
         levels, at, costs = [[root]], dict.fromkeys(range(count), root), np.zeros(count)
         while at:
-            jobs = [self._job(trial, self._draw(trial.future.weights), path) for path, trial in at.items()]
+            jobs = []
+            for path, trial in at.items():
+                child = self._drawn[trial] = self._draw(trial.future.weights)
+                jobs.append(self._job(trial, child, path))
             reached: dict[Key, Trial] = {}
             walking, at = list(at), {}
             for path, job, solution in zip(walking, jobs, passes.solve(jobs), strict=True):
@@ -42,19 +50,43 @@ class SampledPaths:
         return levels
 
     def backward(self, levels: Levels) -> float:
-        """Add a cut at each trial from all of its openings, last stage first. Returns the lower bound."""
+        """Add a cut at each trial, last stage first. Returns the lower bound."""
+        passes = self.passes
         for trials in reversed(levels[1:]):
-            for trial, solutions in zip(trials, self._children(trials), strict=True):
-                self.passes.add_cuts(trial, solutions)
-        return self.passes.bound(self._children([Trial(self.passes.graph.root, NO_FLOATS)])[0])
+            for trial, solved in zip(trials, self._solve(trials, list(map(self._choose, trials))), strict=True):
+                if len(solved) < len(trial.future.children) and not all(s.proven for s in solved.values()):
+                    solved = self._solve([trial], [self._all(trial)])[0]
+                if trial.future in self._shared and all(s.proven for s in solved.values()):
+                    self._add_shared_cut(trial, solved)
+                else:
+                    passes.add_cuts(trial, [solved[child] for child in range(len(solved))])
+        root = Trial(passes.graph.root, NO_FLOATS)
+        solved = self._solve([root], [self._all(root)])[0]
+        return passes.bound([solved[child] for child in range(len(solved))])
 
-    def _children(self, trials: list[Trial]) -> list[list[Solution]]:
-        tours = [self._tour(trial.future)[0].tolist() for trial in trials]
-        jobs = [
-            [self._job(trial, child, trial.path) for child in tour] for trial, tour in zip(trials, tours, strict=True)
-        ]
-        solved = self.passes.solve_groups(jobs)
-        return [[found[i] for i in np.argsort(tour)] for found, tour in zip(solved, tours, strict=True)]
+    def _add_shared_cut(self, trial: Trial, solved: dict[int, Solution]) -> None:
+        shared, pool = self._shared[trial.future], self.passes.store[trial.future]
+        before = pool.height(trial.state)
+        values, slopes, missed = shared.bounds(trial.state, solved)
+        weights = self.passes.risk.weights(trial.future.weights, values)
+        value = float(weights @ values)
+        self.passes.cuts_added += pool.offer(value, weights @ slopes, trial.state, False, None)
+        if np.isfinite(before):
+            shared.adapt(missed, max(value - before, 0.0))
+
+    def _all(self, trial: Trial) -> list[int]:
+        return list(self._tour(trial.future)[0].tolist())
+
+    def _choose(self, trial: Trial) -> list[int]:
+        if (shared := self._shared.get(trial.future)) is None:
+            return self._all(trial)
+        chosen = shared.choose(self._tour(trial.future)[0], self._rng)
+        # The forward pass has left its LP at this child, and may have found it infeasible.
+        return chosen if trial not in self._drawn else list(dict.fromkeys([self._drawn[trial], *chosen]))
+
+    def _solve(self, trials: list[Trial], chosen: list[list[int]]) -> list[dict[int, Solution]]:
+        jobs = [[self._job(t, child, t.path) for child in children] for t, children in zip(trials, chosen, strict=True)]
+        return [dict(zip(*pair, strict=True)) for pair in zip(chosen, self.passes.solve_groups(jobs), strict=True)]
 
     def _job(self, trial: Trial, child: int, path: int) -> Job:
         share = int(self._tour(trial.future)[1][child])

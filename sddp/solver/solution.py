@@ -62,6 +62,8 @@ class Solution:
     """The future cost at each exit."""
     seen: int
     """How many cuts the exits' futures had."""
+    data_slope: Floats | None = None
+    """The change in `value` per unit of the root's random data, through right-hand sides and bounds."""
     duals: Duals | None = None
     detail: Detail | None = None
     conflict: list[Involved] | None = None

@@ -1,6 +1,7 @@
 """The iteration: forward, backward, and the test for stopping (Fig. 2 of the paper)."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from math import inf, isfinite
 
 import numpy as np
@@ -9,14 +10,18 @@ from sddp.errors import SolverError
 from sddp.model.scaling import Scaled
 from sddp.solver.diagnosis import unbounded_error
 from sddp.solver.exact import EveryNode
+from sddp.solver.growing import GrowingStages
 from sddp.solver.options import Options
 from sddp.solver.passes import Passes, Trial
 from sddp.solver.sampled import SampledPaths
 from sddp.solver.statistics import ConfidenceTest, Estimate, Rule, StalledBound
 from sddp.solver.watch import Halt
+from sddp.stages.graph import StageGraph
 
 _FINE_TOLERANCE = 1e-9
 _FARTHEST_REACH = 1e7
+_GROWING_SHARE = 0.7
+"""Of a time limit. Merging gives no upper bound until it ends, so the rest is kept for forward passes."""
 _DEFAULT_ITERATIONS = 1000
 """Sampling has no gap to close, so without a limit of the user's it gets this one."""
 
@@ -24,8 +29,9 @@ _DEFAULT_ITERATIONS = 1000
 class Training:
     """One run. Bounds are in the user's units, as a minimisation."""
 
-    def __init__(self, scaled: Scaled, passes: Passes, options: Options) -> None:
+    def __init__(self, scaled: Scaled, passes: Passes, options: Options, grow: bool = False) -> None:
         self.scaled, self.passes, self.options = scaled, passes, options
+        self._grow = grow
         self.context = passes.engine.context
         self.lower, self.upper = -inf, inf
         self.best: Trial | None = None
@@ -34,16 +40,20 @@ class Training:
         self._iterations, self._rules = options.iterations, []
         self.walk: EveryNode | SampledPaths = EveryNode(passes)
         if options.method == "sample":
-            self.walk = SampledPaths(passes, options.forward_paths, np.random.default_rng([options.seed, 0]))
+            self.walk = SampledPaths(
+                passes, options.forward_paths, np.random.default_rng([options.seed, 0]), options.plain
+            )
             self._rules = self._sampling_rules(self.walk)
             if options.iterations is None and options.time_limit is None:
                 self._iterations = _DEFAULT_ITERATIONS
 
     def run(self, on_iteration: Callable[[], None]) -> str:
         """Iterate until there is a reason to stop, and return it."""
-        passes, walk = self.passes, self.walk
         bounds: list[float] = []
         try:
+            if self._grow:
+                self._grow_stages(on_iteration)
+            passes, walk = self.passes, self.walk
             if not self.options.plain:
                 self._raise_lower(walk.backward(passes.guessed()))
             while True:
@@ -74,6 +84,26 @@ class Training:
         if difference <= 1e-10 * self.scaled.cost_scale:
             return 0.0
         return difference / abs(self.lower) if self.lower else inf
+
+    def _grow_stages(self, on_iteration: Callable[[], None]) -> None:
+        """Merge the stages into one. If that fails or runs short of time, go on with them and with its cuts."""
+        engine, watch, program = self.passes.engine, self.context.watch, self.scaled.program
+        growing = GrowingStages(self.scaled, self.passes.graph.ends, watch, engine.work)
+        growing.sweep()
+        self._raise_lower(growing.lower_bound())
+        self._record()
+        on_iteration()
+        seed, limit = None, watch.limit
+        watch.limit *= _GROWING_SHARE
+        with suppress(Halt):
+            seed = growing.merge()
+        watch.limit = limit
+        if seed is None:
+            self._raise_lower(growing.lower_bound(self.passes.store))
+            return
+        engine.lend(seed)
+        self.passes = Passes(StageGraph(program.lattice, [program.periods]), engine)
+        self.walk = EveryNode(self.passes)
 
     def _gap_met(self) -> bool:
         return self.gap <= self.options.gap

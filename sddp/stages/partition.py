@@ -23,10 +23,10 @@ def stage_ends(periods: int, k: int | None, ends: Iterable[int] | None, also: It
     return sorted({int(end) for end in chosen})
 
 
-def stage_sizes(program: Program, ends: list[int]) -> Floats:
+def stage_sizes(program: Program, ends: list[int], after: int = 0) -> Floats:
     """The columns of each stage's largest super-node, found without building it."""
     lattice, found = program.lattice, []
-    for first, last in zip([1, *(end + 1 for end in ends)], ends, strict=False):
+    for first, last in zip([after + 1, *(end + 1 for end in ends)], ends, strict=False):
         size = np.full(len(lattice.situations(last)), float(program.blocks[last - 1].columns))
         for period in range(last - 1, first - 1, -1):
             here = lattice.situations(period)

@@ -107,4 +107,6 @@ def risk_averse(template: Template, risk: MeanCVaR) -> Template:
         row_lower=np.append(linear.row_lower, np.zeros(added)),
         row_upper=np.concatenate([linear.row_upper, np.zeros(nodes), np.full(len(below), np.inf)]),
     )
-    return replace(template, linear=extended, node_cost=np.append(template.node_cost, np.zeros(width)), value_scale=scale)
+    return replace(
+        template, linear=extended, node_cost=np.append(template.node_cost, np.zeros(width)), value_scale=scale
+    )

@@ -1,0 +1,44 @@
+"""The stages that ``k="auto"`` chooses. Only sizes decide, so a run repeats exactly on any machine."""
+
+from math import ceil
+
+import numpy as np
+
+from sddp.model.program import Program
+from sddp.stages.partition import stage_sizes
+
+_SINGLE = 10_000
+"""Up to this many columns, nothing beats the single LP."""
+_STAGE = 12_000
+"""Beyond about this many columns, the dearer pivots of a stage's LP outweigh the iterations that it saves."""
+_SAMPLED_STAGE = 3_000
+_GROWN = 400_000
+"""The largest single LP worth reaching by merges."""
+_FIRST_STAGES = 14
+
+
+def automatic(program: Program, sampled: bool, wants_cuts: bool) -> tuple[tuple[int, ...], bool]:
+    """The ends of the stages, and whether to merge them into one during the run."""
+    periods, nodes = program.periods, program.lattice.node_counts()
+    columns = np.diff(program.first_column)
+    if sampled:
+        # Combinations of openings cost more than they save, so only periods without branching join a stage.
+        return _greedy(program, _SAMPLED_STAGE, np.append(nodes[1:] > nodes[:-1], True) | (nodes >= 1e300)), False
+    if nodes @ columns <= _SINGLE and not wants_cuts:
+        return (periods,), False
+    if nodes[-1] == 1:
+        length = ceil(periods / _FIRST_STAGES)
+        if length > 1 and columns.sum() <= _GROWN and not wants_cuts:
+            return tuple(range(length, periods, length)), True
+        return _greedy(program, min(_STAGE / 2, columns.sum() / 4)), False
+    return _greedy(program, min(_STAGE, float(nodes @ columns) / 2)), False
+
+
+def _greedy(program: Program, budget: float, forced: np.ndarray | None = None) -> tuple[int, ...]:
+    """From the first period on, the longest stages whose LPs stay within the budget."""
+    ends: list[int] = []
+    for period in range(1, program.periods):
+        after = ends[-1] if ends else 0
+        if (forced is not None and forced[period - 1]) or stage_sizes(program, [period + 1], after)[0] > budget:
+            ends.append(period)
+    return tuple(ends)
