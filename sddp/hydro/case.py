@@ -1,6 +1,7 @@
 """A hydrothermal case: read it, make it, check it, write it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -17,31 +18,26 @@ from sddp.hydro.faults import CaseError, Fault
 from sddp.hydro.flatten import flatten
 from sddp.hydro.rules import apply_rules
 from sddp.hydro.schema import FIT_ERRORS, LAYOUTS, REQUIRED_TABLES
+from sddp.hydro.sheets.files import MAX_BYTES
+from sddp.hydro.sheets.sheet import Sheet, write_sheet
+from sddp.hydro.sources import read_sheets, table_files
 from sddp.hydro.tables import parse_tables
-from sddp.hydro.text import Sheet, read_sheet, write_sheet
 
 __all__ = ["CaseError", "Fault", "check_case", "make_case", "read_case", "write_case"]
 
-FILES = {f"{name}.csv": name for name in LAYOUTS}
 
+def read_case(path: str | PathLike[str], *, max_bytes: int = MAX_BYTES) -> xr.Dataset:
+    """Read a folder of CSV tables, or an .xlsx workbook with a sheet for each.
 
-def read_case(folder: str | PathLike[str]) -> xr.Dataset:
-    """Read a folder of CSV tables. A `CaseError` lists everything that is wrong with it."""
-    folder = Path(folder)
-    try:
-        # Spreadsheets and file managers leave hidden companions and lock files beside a table.
-        paths = [p for p in folder.iterdir() if p.suffix.lower() == ".csv" and not p.name.startswith((".", "~"))]
-    except OSError as error:
-        raise InputError(f"cannot read the case folder {str(folder)!r}: {error.strerror}") from error
-    if not paths:
-        raise InputError(f"{str(folder)!r} is not a case folder: it holds no .csv file")
-
+    A `CaseError` lists everything that is wrong with it. No file may hold, or unpack to, more than `max_bytes`.
+    """
     faults: list[Fault] = []
-    sheets = {FILES[path.name]: read_sheet(path, faults) for path in paths if path.name in FILES}
-    for path in paths:
-        if path.name not in FILES:
-            faults.append(Fault(path.name, None, f"unknown table{did_you_mean(path.stem, LAYOUTS)}"))
-    return _case_of(sheets, faults)
+    sheets, places = read_sheets(Path(path), max_bytes, faults)
+    try:
+        return _case_of(sheets, faults)
+    except CaseError:
+        files = {f"{name}.csv": place for name, place in places.items()}
+        raise CaseError(replace(fault, file=files.get(fault.file, fault.file)) for fault in faults) from None
 
 
 def make_case(**tables: Any) -> xr.Dataset:
@@ -92,9 +88,11 @@ def write_case(case: xr.Dataset, folder: str | PathLike[str], *, overwrite: bool
     folder = Path(folder)
     sheets = flatten(check_case(case), [])
     try:
-        earlier = [file for file in FILES if (folder / file).exists()]
+        earlier = table_files(folder)
         if earlier and not overwrite:
             raise InputError(f"{str(folder)!r} already holds a case; choose another folder, or overwrite it")
+        if others := [file.name for file in earlier if file.suffix.lower() != ".csv"]:
+            raise InputError(f"{str(folder)!r} holds {others[0]}, which would be read with the case; move it away")
         folder.mkdir(parents=True, exist_ok=True)
         # Write aside first, so that a full disk leaves the earlier case whole.
         with TemporaryDirectory(dir=folder, prefix=".") as draft:
@@ -102,7 +100,7 @@ def write_case(case: xr.Dataset, folder: str | PathLike[str], *, overwrite: bool
                 if sheet and (sheet.rows or name in REQUIRED_TABLES):
                     write_sheet(Path(draft, f"{name}.csv"), sheet.header, sheet.columns)
             for file in earlier:
-                (folder / file).unlink()
+                file.unlink()
             for path in list(Path(draft).iterdir()):
                 path.rename(folder / path.name)
     except OSError as error:

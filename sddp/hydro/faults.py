@@ -28,13 +28,15 @@ class Fault:
 class CaseError(InputError):
     """A case is wrong. `faults` lists every mistake that was found, by file and row."""
 
+    subject = "case"
+
     def __init__(self, faults: Iterable[Fault]) -> None:
         self.faults = sorted(dict.fromkeys(faults), key=lambda fault: (fault.file, fault.row or 0))
         super().__init__(self.faults)
 
     def __str__(self) -> str:
         count = len(self.faults)
-        lines = [f"the case has {count} fault{'s' * (count != 1)}:", *map(str, self.faults[:MOST_SHOWN])]
+        lines = [f"the {self.subject} has {count} fault{'s' * (count != 1)}:", *map(str, self.faults[:MOST_SHOWN])]
         if count > MOST_SHOWN:
             lines.append(f"... and {count - MOST_SHOWN} more")
         return "\n  ".join(lines)

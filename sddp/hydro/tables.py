@@ -11,8 +11,19 @@ from numpy.typing import NDArray
 
 from sddp.errors import did_you_mean
 from sddp.hydro.faults import Fault
-from sddp.hydro.schema import DEMAND_OVERRIDE, INFLOW_TABLES, LAYOUTS, RANDOM_DEMAND, REQUIRED_TABLES, Column
-from sddp.hydro.text import Cells, Sheet, is_empty, parse_dates, parse_name, parse_numbers
+from sddp.hydro.schema import (
+    DEMAND_OVERRIDE,
+    INFLOW_TABLES,
+    LAYOUTS,
+    LIMIT_QUANTITIES,
+    RANDOM_DEMAND,
+    REQUIRED_TABLES,
+    Column,
+)
+from sddp.hydro.sheets.dates import parse_dates
+from sddp.hydro.sheets.names import respell, unify
+from sddp.hydro.sheets.numbers import parse_numbers
+from sddp.hydro.sheets.sheet import Cells, Doubts, Sheet, is_empty, parse_name
 
 LARGEST_INTEGER = 10**9
 
@@ -73,14 +84,40 @@ def parse_tables(sheets: Mapping[str, Sheet | None], faults: list[Fault]) -> Tab
     """Type each sheet by its layout. None stands for a sheet whose fault is already reported."""
     _check_presence(sheets, faults)
     demand = sheets.get("demand")
-    areas = [name for name in dict.fromkeys(demand.header) if name not in ("", "period")] if demand else None
+    heads = dict.fromkeys(respell(demand.header, ["period"])) if demand else None
+    areas = None if heads is None else [name for name in heads if name not in ("", "period")]
     tables = Tables({}, areas, None)
     for name in LAYOUTS:  # hydros come before the tables that have a column for each
         if name in sheets or name not in INFLOW_TABLES:
             tables.by_name[name] = _parse_table(name, sheets.get(name), tables, faults)
         if name == "hydros":
             tables.hydros = tables[name].names("hydro")
+    _match_names(tables)
     return tables
+
+
+def _match_names(tables: Tables) -> None:
+    """Spell each reference to an area, a plant or a node as its definition does."""
+
+    def match(table: Table, head: str, known: Iterable[str] | None, among: NDArray[np.bool_] | slice) -> None:
+        table[head][among] = respell(table[head][among], known or ())
+
+    thermals = tables["thermals"]["thermal"]
+    thermals[:] = unify(thermals)
+    defined = dict.fromkeys(("area", "from", "to"), tables.areas) | dict.fromkeys(
+        ("hydro", "downstream"), tables.hydros
+    )
+    defined["quantity"] = list(LIMIT_QUANTITIES)
+    for table in tables.by_name.values():
+        heads = [column.name for column in LAYOUTS[table.name].columns]
+        for head in defined.keys() & heads:
+            match(table, head, defined[head], slice(None))
+        if "parent" in heads:
+            match(table, "parent", table.names("node"), slice(None))
+        if "quantity" in heads:
+            thermal = table["quantity"] == "thermal_generation"
+            match(table, "name", thermals.tolist(), thermal)
+            match(table, "name", tables.hydros, ~thermal)
 
 
 def _check_presence(sheets: Mapping[str, Sheet | None], faults: list[Fault]) -> None:
@@ -106,14 +143,21 @@ def _expected_columns(name: str, tables: Tables) -> dict[str, Column]:
 def _parse_table(name: str, sheet: Sheet | None, tables: Tables, faults: list[Fault]) -> Table:
     expected = _expected_columns(name, tables)
     table = Table(name, sheet.rows if sheet else (), faults)
-    given = dict(zip(sheet.header, sheet.columns, strict=True)) if sheet else {}
+    header = respell(sheet.header, expected) if sheet else []
+    given = dict(zip(header, sheet.columns, strict=True)) if sheet else {}
     table.lacking = {head for head, column in expected.items() if not column.optional and head not in given}
     if sheet:
-        causes = _header_faults(sheet.header, expected, table, tables)
+        causes = _header_faults(header, expected, table, tables)
         faults += [Fault(f"{name}.csv", sheet.header_row, cause) for cause in causes]
+    numeric = {head: given[head] for head in expected if head in given and expected[head].kind in ("number", "integer")}
+    numbers = dict(zip(numeric, parse_numbers(list(numeric.values()), sheet.separator if sheet else ""), strict=True))
     for head, column in expected.items():
-        if head in given:
-            table.columns[head] = _parse_column(table, head, column, given[head])
+        if head in numbers:
+            label = head if head == column.name or column is DEMAND_OVERRIDE else f"the {column.name} of {head!r}"
+            table.columns[head] = _check_numbers(table, label, column, given[head], *numbers[head])
+        elif head in given:
+            parse = _parse_names if column.kind == "name" else _parse_dates
+            table.columns[head] = parse(table, column, given[head])
         elif column.kind == "name":
             table.columns[head] = np.full(len(table), "", object)
         elif column.kind != "date" and column is not DEMAND_OVERRIDE:  # their absence is kept
@@ -127,7 +171,8 @@ def _header_faults(header: list[str], expected: dict[str, Column], table: Table,
     hydros_unknown = tables.hydros is None and LAYOUTS[table.name].wide is not None
     for head, count in Counter(header).items():
         if not head:
-            yield f"column {header.index(head) + 1} has no name"
+            at = header.index(head)
+            yield f"the column after {header[at - 1]!r} has no name" if at else "the first column has no name"
         elif count > 1:
             yield f"column {head!r} appears {count} times"
         elif head in expected or hydros_unknown or (tables.areas is None and head.startswith(RANDOM_DEMAND)):
@@ -139,24 +184,25 @@ def _header_faults(header: list[str], expected: dict[str, Column], table: Table,
     yield from (f"column {head!r} is missing" for head in lacking)
 
 
-def _parse_column(table: Table, head: str, column: Column, cells: Cells) -> NDArray[Any]:
-    if column.kind == "name":
-        names = np.array([parse_name(cell) for cell in cells], object)
-        if column.default is None:
-            for i in np.flatnonzero(names == ""):
-                table.fault(i, f"{head} is empty")
-        return names
-    if column.kind == "date":
-        dates = parse_dates(cells)
-        for i in np.flatnonzero(np.isnat(dates)):
-            table.fault(i, f"{head} must be a time like 2030-01-31T18:00, not {str(cells[int(i)])!r}")
-        return dates
-    label = head if head == column.name or column is DEMAND_OVERRIDE else f"the {column.name} of {head!r}"
-    return _parse_number_column(table, label, column, cells)
+def _parse_names(table: Table, column: Column, cells: Cells) -> NDArray[Any]:
+    names = np.array([parse_name(cell) for cell in cells], object)
+    if column.default is None:
+        for i in np.flatnonzero(names == ""):
+            table.fault(i, f"{column.name} is empty")
+    return names
 
 
-def _parse_number_column(table: Table, label: str, column: Column, cells: Cells) -> NDArray[np.float64]:
-    values = parse_numbers(cells)
+def _parse_dates(table: Table, column: Column, cells: Cells) -> NDArray[Any]:
+    dates, doubts = parse_dates(cells)
+    for i in np.flatnonzero(np.isnat(dates)).tolist():
+        cause = doubts.get(i, f"must be a time like 2030-01-31T18:00, not {str(cells[i])!r}")
+        table.fault(i, f"{column.name} {cause}")
+    return dates
+
+
+def _check_numbers(
+    table: Table, label: str, column: Column, cells: Cells, values: NDArray[np.float64], doubts: Doubts
+) -> NDArray[np.float64]:
     default = None if column.default is None else float(column.default)
     nan_is_none = default is not None and isnan(default)
 
@@ -170,6 +216,8 @@ def _parse_number_column(table: Table, label: str, column: Column, cells: Cells)
             values[i] = default
         elif is_empty(cell):
             refuse(i, "is empty")
+        elif int(i) in doubts:
+            refuse(i, doubts[int(i)])
         elif np.isinf(values[i]):
             if values[i] != default:  # only a bound may be infinite, and only on its open side
                 refuse(i, f"cannot be {values[i]}")

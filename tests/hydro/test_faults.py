@@ -10,7 +10,7 @@ from tests.hydro.cases import FOLDER, TREE, lake, write_folder
 # The table, the edit, and the row and the words of the only fault that it causes.
 FAULTS = [
     ("hydros", ("North,Lower", "North,Lowre"), 2, "unknown downstream plant 'Lowre' (did you mean 'Lower'?)"),
-    ("hydros", ("Upper,North", "Upper,north"), 2, "unknown area 'north' (did you mean 'North'?)"),
+    ("hydros", ("Upper,North", "Upper,Nort"), 2, "unknown area 'Nort' (did you mean 'North'?)"),
     ("hydros", ("South,,", "South,Upper,"), 2, "cycle: Upper -> Lower -> Upper"),
     ("hydros", ("South,,", "South,Lower,"), 3, "cycle: Lower -> Lower"),
     ("hydros", ("1,9,5", "10,9,5"), 2, "storage_min 10 is above storage_max 9 [hydro Upper]"),
@@ -116,9 +116,10 @@ def test_rows_count_blank_lines_and_lines_inside_quotes(tmp_path):
     assert [fault.row for fault in faults_of(read_case, write_folder(tmp_path, thermals=thermals))] == [7]
 
 
-def test_text_that_is_not_utf8_is_located(tmp_path):
-    (write_folder(tmp_path) / "deficit.csv").write_bytes("area,depth,cost\nSão,1,1\n".encode("cp1252"))
-    assert [str(fault) for fault in faults_of(read_case, tmp_path)] == ["deficit.csv, row 2: is not UTF-8 text"]
+def test_text_in_an_unknown_encoding_is_located(tmp_path):
+    (write_folder(tmp_path) / "deficit.csv").write_bytes("area,depth,cost\nSão,1,1\n".encode("mac-roman"))
+    (fault,) = faults_of(read_case, tmp_path)
+    assert str(fault).startswith("deficit.csv, row 2: the encoding is neither UTF-8 nor Windows-1252")
 
 
 def test_a_long_list_of_faults_is_cut_in_the_message_only():
