@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from sddp.model.program import Program
 
 # What a solver in double precision can still tell apart: the ratio of the largest value to the smallest.
-_WIDEST_RANGE = 1e12
+_WIDEST_RANGE = 1e14
 _LARGEST = 1e15
 _KINDS: dict[str, tuple["Field", ...]] = {
     "coefficients": ("entries",),

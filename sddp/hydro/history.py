@@ -64,7 +64,8 @@ class _Reader:
         elif (at := self._find(_DATE, _MONTH, _YEAR)) is not None:
             return self._by_dates(self._sheet.columns[at], at)
         else:
-            hint = did_you_mean("date", self._sheet.header) or did_you_mean("year", self._sheet.header)
+            first = self._sheet.header[0]
+            hint = f"; the first is {first!r}{did_you_mean(first, ('date', 'year'))}"
             self._fault(None, f"there must be a column named `date`, or `year` and one for each month{hint}")
         return None
 

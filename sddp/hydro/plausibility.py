@@ -85,10 +85,11 @@ def _costs(case: xr.Dataset) -> Iterator[str]:
     cause = "depth is a share of the demand; is this a percentage?"
     yield from _warn("deficit", case.deficit_depth > 1, case.deficit_depth, case.deficit_area, cause)
     if case.future_slope.size:
-        # A full reservoir can make water a burden in some cuts, but hardly on average.
+        # Real cuts make water a burden at a few plants that risk a flood, but not at most, nor in every cut.
         slope = case.future_slope.mean("cut")
-        rising = (slope > 0) & (slope > 0.01 * abs(slope).max())
-        cause = "the mean slope is positive, so stored water raises the future cost; is the sign reversed?"
+        mostly = (slope > 0).sum() > (slope < 0).sum()
+        rising = (slope > 0.01 * abs(slope).max()) & (mostly | (case.future_slope > 0).all("cut"))
+        cause = "the slope is positive, so stored water raises the future cost; is the sign reversed?"
         yield from _warn("future_cost", rising, slope, case.hydro, cause)
     first = case.discount.isel(period=[0])
     cause = "discount is a factor such as 0.99, but this period's looks like a rate or a percentage"

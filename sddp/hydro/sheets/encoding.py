@@ -14,8 +14,12 @@ _MARKS = {  # UTF-32's mark begins with UTF-16's, so it comes first
     codecs.BOM_UTF8: "utf-8",
 }
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-# Any bytes pass for Windows-1252. These are accents of UTF-8, DOS or the old Macintosh, and rare in it.
-_OTHER_CODE_PAGE = re.compile(rb"\xc3[\x80-\xbf]|[\x81-\x84\x86-\x90\x98-\x9f]|[a-z][\x96\x97\xa1-\xa4\xc6][a-z]")
+# Almost any bytes pass for Windows-1252, so look for what is rare in it and common in others.
+_OTHER_CODE_PAGE = re.compile(
+    rb"\xc3[\x80-\xbf]"  # an accent in UTF-8
+    rb"|[\x81-\x84\x86-\x90\x98-\x9f]|[a-z][\x96\x97\xa1-\xa4\xc6][a-z]"  # one from DOS or an old Macintosh
+    rb"|[\xa1-\xff]{4}"  # a word in another script
+)
 _FIX = "save the file as 'CSV UTF-8'"
 
 

@@ -10,6 +10,7 @@ from sddp.hydro.sheets.sheet import Cells, Records, Sheet, Unreadable, is_empty,
 
 TITLE_ROWS = 20  # the most that may stand above a header
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d")
+_NOTES = ("note", "notes", "remark", "remarks", "comment", "comments", "obs", "nota", "notas", "observações")
 _SPARSEST = 100  # cells of a padded table for each cell of its file
 
 
@@ -37,10 +38,16 @@ def to_sheet(records: Records, separator: str, heads: Collection[str]) -> tuple[
         raise Unreadable(f"the table has {width} columns, but its rows are nearly empty", top)
 
     padded = (record[:width] + [""] * (width - len(record)) for record in (header, *body.values()))
-    # Spreadsheets save margins and once-used columns as empty cells.
-    used = [column for column in zip(*padded, strict=True) if not all(map(is_empty, column))]
+    used = [column for column in zip(*padded, strict=True) if not _is_spare(column)]
     columns: list[Cells] = [column[1:] for column in used]
     return Sheet([column[0] for column in used], columns, list(body), top, separator), misfits
+
+
+def _is_spare(column: tuple[Any, ...]) -> bool:
+    """Spreadsheets save margins as empty columns, and people add one of notes."""
+    if fold(column[0]).removesuffix(".") in _NOTES:  # unless it holds a plant's numbers
+        return not any(_NUMBER.fullmatch(parse_name(cell)) for cell in column)
+    return all(map(is_empty, column))
 
 
 def _header_row(records: Records, heads: Collection[str]) -> int:

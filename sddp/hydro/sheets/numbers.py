@@ -75,7 +75,7 @@ def _settle(cells: Cells, readings: list[Readings], shown: set[str], separator: 
     # A spreadsheet groups the thousands of a whole column, or of none of it.
     ungrouped = any(isinstance(cell, str) and _UNGROUPED.match(cell) for cell in cells)
     for i, reading in enumerate(readings):
-        if len(reading) < 2 or not abs(reading["."]) != abs(reading[","]) > 0:
+        if len(set(reading.values())) < 2:
             values[i] = next(iter(reading.values()), nan)
             continue
         text = str(cells[i]).strip()
@@ -85,8 +85,9 @@ def _settle(cells: Cells, readings: list[Readings], shown: set[str], separator: 
         elif shown == {other} and not ungrouped:
             values[i] = reading[other]
         else:
+            decimal = text.rstrip("0").rstrip(mark) if text.endswith("0") else f"{text}0"
             doubts[i] = (
                 f"is ambiguous: in {text!r} the {mark!r} may mark thousands or decimals;"
-                f" write {text.replace(mark, '')} or {text}0"
+                f" write {text.replace(mark, '')} or {decimal}"
             )
     return values, doubts
