@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -24,7 +24,7 @@ _DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)  # no file o
 _CHUNK = 1 << 18  # cells spelt at a time
 
 
-def write_csv(result: "Result", folder: str | PathLike[str], *, decimal: Literal[".", ","] = ".") -> list[Path]:
+def write_csv(result: "Result", folder: str | PathLike[str], *, decimal: str = ".") -> list[Path]:
     """Write the convergence, the cuts and each variable of the trajectories as a table, and give their paths.
 
     With ``decimal=","``, semicolons separate the cells. Files of the same names are replaced.

@@ -39,7 +39,8 @@ def parse_dates(cells: Cells) -> tuple[NDArray[np.datetime64], Doubts]:
     if isinstance(cells, np.ndarray) and cells.dtype.kind == "M":
         return cells.astype("datetime64[s]"), {}
     day_first, month_first = np.array([_readings(cell) for cell in cells], "datetime64[s]").reshape(-1, 2).T
-    dates: NDArray[np.datetime64] = np.where(np.isnat(day_first), month_first, day_first)
+    dates: NDArray[np.datetime64] = day_first.copy()
+    np.copyto(dates, month_first, where=np.isnat(day_first))
     readable = ~np.isnat(dates)
     orders = [order for order in (day_first, month_first) if not np.isnat(order[readable]).any()]
     if len(orders) == 2:
