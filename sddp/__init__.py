@@ -7,6 +7,7 @@ from sddp.errors import InfeasibleError, InputError, SddpError, SolverError, Unb
 
 if TYPE_CHECKING:
     from sddp import formats, hydro, studies
+    from sddp import plots as plots
     from sddp.api import simulate, solve
     from sddp.model.expression import Expression
     from sddp.model.period import Period
@@ -57,7 +58,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
         return getattr(import_module(f"sddp.{_HOMES[name]}"), name)
-    if name in __all__:
+    # `plots` is not in __all__, so that `import *` works without matplotlib.
+    if name in __all__ or name == "plots":
         return import_module(f"sddp.{name}")
     raise AttributeError(f"module 'sddp' has no attribute {name!r}")
 

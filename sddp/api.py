@@ -16,10 +16,12 @@ from sddp.model.scaling import Scaled, scale
 from sddp.model.uncertainty import path_data
 from sddp.planning import plan
 from sddp.progress import progress_display
-from sddp.results.collect import collect, oriented
+from sddp.results.checkpoint import Checkpoint
+from sddp.results.collect import Collector, oriented, proven_bound
 from sddp.results.restore import check_cuts_hold, load_cuts, saved_risk
-from sddp.results.result import Result
+from sddp.results.result import Result, open_result
 from sddp.results.trajectories import simulated, trajectories
+from sddp.solver.cluster import Cluster
 from sddp.solver.cuts import CutStore
 from sddp.solver.engine import Engine
 from sddp.solver.lanes import Threads
@@ -55,6 +57,9 @@ def solve(
     seed: int = 0,
     plain: bool = False,
     workers: int | None = None,
+    cluster: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    resume: Result | str | os.PathLike[str] | None = None,
     max_tree_nodes: int = Options.max_tree_nodes,
     max_lp_columns: int = Options.max_lp_columns,
     max_values: int = Options.max_values,
@@ -87,13 +92,24 @@ def solve(
         max_values=max_values,
     )
     watch.limit = np.inf if time_limit is None else time_limit
-    program, graph, grow = plan(program_of(problem), options, partition)
-    scaled = scale(program)
+    saver = None if checkpoint is None else Checkpoint(checkpoint)
+    saved = resume if resume is None or isinstance(resume, Result) else open_result(resume)
+    if saved and options.k is None and stage_ends is None and partition is None and len(saved.stage_ends) > 1:
+        options = replace(options, stage_ends=tuple(end for end in saved.stage_ends if end < problem.periods))
+    program, graph, grow = plan(program_of(problem), options, partition, keeps_cuts=bool(saver or saved))
+    scaled, collect = scale(program), Collector(problem, program)
     display = progress_display(problem.name) if progress is True else nullcontext(progress or None)
-    with _engine(scaled, options, watch) as engine, watch.catching_signals(), display as show:
+    with _engine(scaled, options, watch, cluster) as engine, watch.catching_signals(), display as show:
+        if saved:
+            check_cuts_hold(saved.cuts, program, problem.sense, options.risk)
+            load_cuts(saved.cuts, scaled, engine.context.store, graph)
         training = Training(scaled, Passes(graph, engine), options, grow)
+        if saved and saved.fingerprint == collect.fingerprint:
+            training.lower = proven_bound(saved)
 
         def on_iteration() -> None:
+            if saver:
+                saver.offer(lambda: collect(training, "running", xr.Dataset()))
             if show:
                 show({"iteration": len(training.history)} | oriented(training.history[-1], problem.sense))
 
@@ -103,7 +119,10 @@ def solve(
             _confirm_feasible(program, options, watch)
             raise
         solution = _solution(problem, training)
-        return collect(problem, program, training, "interrupted" if watch.interrupted else status, solution)
+        result = collect(training, "interrupted" if watch.interrupted else status, solution)
+        if saver:
+            saver.save(result)
+        return result
 
 
 def simulate(
@@ -113,6 +132,7 @@ def simulate(
     *,
     seed: int = 0,
     workers: int | None = None,
+    cluster: Any = None,
 ) -> xr.Dataset:
     """Follow the policy of `result`, and return the trajectories.
 
@@ -146,7 +166,7 @@ def simulate(
         require_count("paths", paths)
         scenarios = drawn(program.lattice, paths, np.random.default_rng([seed, 1]))
     scaled = scale(program)
-    with _engine(scaled, options, Watch()) as engine:
+    with _engine(scaled, options, Watch(), cluster) as engine:
         load_cuts(result.cuts, scaled, engine.context.store, graph)
         Passes(graph, engine)
         return simulated(problem, scaled, Simulation(graph, engine, scenarios).run(), saved["max_values"], given)
@@ -163,11 +183,14 @@ def as_problem(problem: Problem | xr.Dataset) -> Problem:
 
 
 @contextmanager
-def _engine(scaled: Scaled, options: Options, watch: Watch) -> Iterator[Engine]:
+def _engine(scaled: Scaled, options: Options, watch: Watch, cluster: Any = None) -> Iterator[Engine]:
     program = scaled.program
     context = Context(program, CutStore(program), watch, not options.plain, options.risk, options.batch)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with closing(Threads(context, options.workers or cores)) as workers:
+    if cluster is not None and options.workers:
+        raise InputError("give workers or a cluster, not both")
+    workers = Threads(context, options.workers or cores) if cluster is None else Cluster(context, cluster)
+    with closing(workers):
         yield Engine(context, workers)
 
 
@@ -175,9 +198,9 @@ def _solution(problem: Problem, training: Training) -> xr.Dataset:
     """The trajectories: simulated if that is asked for or all there is, or else those of the upper bound."""
     passes, options, scaled = training.passes, training.options, training.scaled
     count = options.simulate
-    if count is None and options.method == "sample" and training.history:
+    if count is None and training.best is None and options.method == "sample" and training.history:
         # Enough for a first look, at a small share of the work that training took.
-        count = int(np.clip(passes.engine.work["lp_solves"] // (25 * passes.graph.stages), 5, 100))
+        count = int(np.clip((500 + passes.engine.work["lp_solves"] // 40) // passes.graph.stages, 10, 100))
     if count:
         training.context.watch.limit = np.inf
         passes.engine.release()

@@ -41,6 +41,8 @@ def value_of(expression):
         (lambda x, y: np.array([[1, 1, 0], [0, 2, 1]]) @ x, [3, 7]),
         (lambda x, y: sparse.csr_array([[1, 1, 0], [0, 2, 1]]) @ x, [3, 7]),
         (lambda x, y: [1, 1, 2] @ x, 9),
+        (lambda x, y: x @ pd.Series({"c": 1, "a": 10, "b": 100}), 213),
+        (lambda x, y: y + pd.DataFrame([[9, 9], [0, 0], [0, 0]], ["c", "b", "a"], [0, 1]), [[0, 1], [2, 3], [13, 14]]),
     ],
 )
 def test_expressions(expression, expected):
@@ -51,6 +53,8 @@ def test_expressions(expression, expected):
     ("mistake", "message"),
     [
         (lambda m, x: x * x, "must be linear"),
+        (lambda m, x: xr.DataArray(2) * x, "put the expression on the left"),
+        (lambda m, x: x.between(0, x), "expected numbers"),
         (lambda m, x: x.lag(1), "give it an `initial`"),
         (lambda m, x: x.lag(-1), "does not lead to a period"),
         (lambda m, x: x.sum().lag(1), "only a variable has a lag"),

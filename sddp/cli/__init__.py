@@ -3,6 +3,7 @@
 import click
 
 from sddp.cli.example import example
+from sddp.cli.report import report
 from sddp.cli.solve import solve
 from sddp.cli.sweep import sweep
 
@@ -17,4 +18,5 @@ def main() -> None:
 
 main.add_command(solve)
 main.add_command(sweep)
+main.add_command(report)
 main.add_command(example)

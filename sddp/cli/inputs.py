@@ -44,7 +44,7 @@ def read_input(options: dict[str, Any]) -> "Problem":
     fit = {name: value for name in ("max_order", "openings") if (value := options.pop(name)) is not None}
     if source is not None and not source.exists():
         raise InputError(f"{source}: there is no such file or folder")
-    is_case = source is None or source.is_dir()
+    is_case = source is None or source.is_dir() or source.suffix.lower() == ".xlsx"
     is_sof = not is_case and source.name.lower().endswith((".json", ".json.gz", ".sof", ".sof.gz"))
     if (core or time) and (is_case or is_sof):
         raise InputError("--core and --time go with an SMPS stoch file")

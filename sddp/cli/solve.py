@@ -51,6 +51,7 @@ solver_options = stacked(
     _count("--simulate", "Simulate the policy on N fresh paths."),
     _count("--seed", "Seed of all sampling.  [default: 0]"),
     _count("--workers", "Threads to use.  [default: one per core]"),
+    click.option("--cluster", metavar="ADDRESS", help="Work on the Dask cluster of this scheduler."),
     _count("--max-tree-nodes", "Refuse to visit a larger tree.  [default: 1000000]"),
     _count("--max-lp-columns", "Refuse stages with more columns in all.  [default: 3000000]"),
     _count("--max-values", "Omit the largest trajectories beyond N numbers.  [default: 100000000]"),
@@ -75,6 +76,8 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
 @click.option("--plain", is_flag=True, help="The paper's algorithm, without accelerations.")
 @input_options
 @click.option("--out", type=PATH, metavar="FILE.nc", help="Write the result.")
+@click.option("--checkpoint", type=PATH, metavar="FILE.nc", help="Save the cuts every few seconds.")
+@click.option("--resume", type=PATH, metavar="FILE.nc", help="Start from the cuts of a checkpoint or a result.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of the summary.")
 @click.option("--quiet", "-q", is_flag=True, help="Show no progress.")
 def solve(out: Path | None, as_json: bool, quiet: bool, **options: Any) -> None:

@@ -83,6 +83,10 @@ def labelled(value: Any, like: Axes) -> tuple[Floats, Axes]:
     """Numbers and their axes. Bare arrays take the axes of `like`, as numpy would broadcast them."""
     if isinstance(value, Mapping):
         value = pd.Series(value)
+    if value is None or (hasattr(value, "between") and not isinstance(value, pd.Series)):
+        raise InputError(f"expected numbers, not {value!r}; for no bound, use an infinite one")
+    if isinstance(value, pd.DataFrame):
+        value = xr.DataArray(value, dims=_frame_dims(value, like))
     try:
         numbers = np.asarray(value, dtype=float)
     except (TypeError, ValueError):
@@ -102,6 +106,15 @@ def labelled(value: Any, like: Axes) -> tuple[Floats, Axes]:
         return (numbers if numbers.shape == shape else np.broadcast_to(numbers, shape)), like
     except ValueError:
         raise InputError(f"an array of shape {numbers.shape} does not fit {describe(like)}") from None
+
+
+def _frame_dims(frame: pd.DataFrame, like: Axes) -> list[str]:
+    names = [frame.index.name, frame.columns.name]
+    if None in names and len(like) == 2:
+        names = [axis.name for axis in like]
+    if None in names:
+        raise InputError("name the index and the columns of the DataFrame after their dimensions")
+    return names
 
 
 def describe(axes: Axes) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -122,14 +122,22 @@ class Expression:
             raise InputError("division by zero")
         return self._scaled(1 / numbers, axes)
 
+    def __matmul__(self, matrix: Any) -> "Expression":
+        return self.__rmatmul__(matrix if np.ndim(matrix) == 1 else matrix.T)
+
     def __rmatmul__(self, matrix: Any) -> "Expression":
         """``matrix @ vector``, for a dense or sparse matrix. The result has no labels."""
+        if (
+            np.ndim(matrix) == 1
+            and len(self._axes) == 1
+            and not sparse.issparse(matrix)
+            and len(matrix) == self.shape[0]
+        ):
+            return self.__mul__(matrix).sum()
         if not sparse.issparse(matrix):
             matrix = np.asarray(matrix, dtype=float)
-        if len(self._axes) != 1 or matrix.shape[-1:] != self.shape or matrix.ndim > 2:
+        if len(self._axes) != 1 or matrix.shape[-1:] != self.shape or matrix.ndim != 2:
             raise InputError(f"a matrix of shape {matrix.shape} cannot multiply {ax.describe(self._axes)}")
-        if matrix.ndim == 1:
-            return self.__mul__(matrix).sum()
         entries = sparse.coo_array(matrix)
         terms = self._terms.take(entries.col, self.shape[0])
         product = terms.times(entries.data[terms.element]).moved(entries.row[terms.element].astype(np.int64))
@@ -150,6 +158,13 @@ class Expression:
     def __array__(self, *_: Any, **__: Any) -> Any:
         # scipy.sparse defers to __rmatmul__ when it sees a scalar of objects.
         return np.array(None, dtype=object)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> NoReturn:
+            if name == "variable":  # the first thing that a DataArray asks of its right operand
+                raise InputError("put the expression on the left of a DataArray: x * array, not array * x")
+            raise AttributeError(f"an Expression has no attribute {name!r}")
 
     def __repr__(self) -> str:
         return f"<sddp.Expression {ax.describe(self._axes)}, {len(self._terms.value)} terms>"

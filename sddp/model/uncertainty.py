@@ -23,6 +23,8 @@ def to_lattice(uncertainty: Any, periods: int | None) -> Lattice:
             raise InputError("give the number of `periods`, or an `uncertainty` that has them")
         uncertainty = xr.Dataset(coords={"period": np.arange(1, periods + 1)})
     data = uncertainty.to_xarray() if hasattr(uncertainty, "to_xarray") else uncertainty
+    if isinstance(data, xr.DataArray) and data.name:
+        data = data.to_dataset()
     if not isinstance(data, xr.Dataset):
         raise InputError(f"the uncertainty must be an xarray.Dataset or a scenario tree, not {type(data).__name__}")
     if "parent" in data.variables:

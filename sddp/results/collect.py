@@ -26,37 +26,47 @@ def oriented(row: dict[str, float], sense: str) -> dict[str, float]:
     return row | sampled | {"lower_bound": -row["upper_bound"], "upper_bound": -row["lower_bound"]}
 
 
-def collect(problem: Problem, program: Program, training: Training, status: str, solution: xr.Dataset) -> Result:
-    passes, scaled = training.passes, training.scaled
-    graph, work = passes.graph, passes.engine.work
-    table = digests(program)
-    cuts = cuts_dataset(problem, scaled, passes.store, graph, training.options.risk)
-    cuts["digest"] = xr.DataArray(np.array(table), {"part": list(PARTS)}, ("digest_period", "part"))
-    final = oriented({"lower_bound": training.lower, "upper_bound": training.upper}, problem.sense)
-    return Result(
-        name=problem.name,
-        sense=problem.sense,
-        status=status,
-        method=training.options.method,
-        relaxation=training.options.foresight,
-        lower_bound=_finite(final["lower_bound"]),
-        upper_bound=_finite(final["upper_bound"]),
-        gap=_finite(training.gap),
-        iterations=len(training.history),
-        stages=graph.stages,
-        stage_ends=graph.ends,
-        states=sum(len(scaled.program.states[period]) for period in {f.period for f in graph.futures}),
-        lp_solves=work["lp_solves"],
-        pivots=work["pivots"],
-        retries={name.removeprefix("retry_"): count for name, count in work.items() if name.startswith("retry_")},
-        options={name: _plain(value) for name, value in asdict(training.options).items()},
-        versions=dict(_versions()),
-        fingerprint=digest([part.encode() for row in table for part in row]),
-        convergence=_convergence(problem, training),
-        cuts=cuts,
-        trajectories=solution,
-        seconds=training.context.watch.seconds,
-    )
+def proven_bound(result: Result) -> float:
+    """The bound that a result's cuts proved, as for a minimisation."""
+    bound, sign = (result.lower_bound, 1) if result.sense == "min" else (result.upper_bound, -1)
+    return -np.inf if bound is None else sign * bound
+
+
+class Collector:
+    def __init__(self, problem: Problem, program: Program) -> None:
+        self._problem, self._digests = problem, np.array(digests(program))
+        self.fingerprint = digest([part.encode() for part in self._digests.flat])
+
+    def __call__(self, training: Training, status: str, solution: xr.Dataset) -> Result:
+        problem, passes, scaled = self._problem, training.passes, training.scaled
+        graph, work = passes.graph, passes.engine.work
+        cuts = cuts_dataset(problem, scaled, passes.store, graph, training.options.risk)
+        cuts["digest"] = xr.DataArray(self._digests, {"part": list(PARTS)}, ("digest_period", "part"))
+        final = oriented({"lower_bound": training.lower, "upper_bound": training.upper}, problem.sense)
+        return Result(
+            name=problem.name,
+            sense=problem.sense,
+            status=status,
+            method=training.options.method,
+            relaxation=training.options.foresight,
+            lower_bound=_finite(final["lower_bound"]),
+            upper_bound=_finite(final["upper_bound"]),
+            gap=_finite(training.gap),
+            iterations=len(training.history),
+            stages=graph.stages,
+            stage_ends=graph.ends,
+            states=sum(len(scaled.program.states[period]) for period in {f.period for f in graph.futures}),
+            lp_solves=work["lp_solves"],
+            pivots=work["pivots"],
+            retries={name.removeprefix("retry_"): count for name, count in work.items() if name.startswith("retry_")},
+            options={name: _plain(value) for name, value in asdict(training.options).items()},
+            versions=dict(_versions()),
+            fingerprint=self.fingerprint,
+            convergence=_convergence(problem, training),
+            cuts=cuts,
+            trajectories=solution,
+            seconds=training.context.watch.seconds,
+        )
 
 
 def _convergence(problem: Problem, training: Training) -> xr.Dataset:

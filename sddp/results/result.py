@@ -4,7 +4,7 @@ import json
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from os import PathLike
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -87,6 +87,12 @@ class Result:
         attrs = {name: value for name in _FACTS + _OPTIONAL if (value := getattr(self, name)) is not None}
         attrs |= {name: json.dumps(getattr(self, name)) for name in _JSON}
         write_groups(path, attrs | {"seed": self.options["seed"]}, {name: getattr(self, name) for name in _GROUPS})
+
+    def to_csv(self, folder: str | PathLike[str], *, decimal: Literal[".", ","] = ".") -> None:
+        """Write a table for each variable. With ``decimal=","``, fields are separated by semicolons."""
+        from sddp.results.export import write_csv
+
+        write_csv(self, folder, decimal=decimal)
 
     def __repr__(self) -> str:
         def number(value: float | None, form: str = ",.12g") -> str:

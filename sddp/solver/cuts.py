@@ -10,6 +10,9 @@ from sddp.model.program import Program
 from sddp.solver.solution import Duals, Involved
 from sddp.stages.graph import Future, SuperNode
 
+PoolKey = tuple[int, tuple[int, ...]]
+"""A situation and the branches covered, which are none for its whole future."""
+
 _NOISE = 1e-11
 """Slopes this far below a cut's largest are rounding errors."""
 
@@ -91,17 +94,19 @@ class CutStore:
     program: Program
 
     def __post_init__(self) -> None:
-        self.pools: dict[tuple[int, tuple[int, ...]], Pool] = {}
-        """By situation and by the branches covered, which are none for a whole future."""
+        self.pools: dict[PoolKey, Pool] = {}
         self._by_future: dict[Future, Pool] = {}
         self._bounds: dict[int, tuple[Floats, Floats]] = {}
 
     def __getitem__(self, future: Future) -> Pool:
         if (pool := self._by_future.get(future)) is None:
-            branches = np.concatenate(future.branches).tolist()
-            whole = len(branches) == self.program.lattice.degree[future.situation]
-            pool = self._by_future[future] = self.pool(future.situation, () if whole else tuple(sorted(branches)))
+            pool = self._by_future[future] = self.pool(*self.key(future))
         return pool
+
+    def key(self, future: Future) -> PoolKey:
+        if sum(map(len, future.branches)) == self.program.lattice.degree[future.situation]:
+            return future.situation, ()
+        return future.situation, tuple(sorted(np.concatenate(future.branches).tolist()))
 
     def pool(self, situation: int, branches: tuple[int, ...]) -> Pool:
         if (situation, branches) not in self.pools:

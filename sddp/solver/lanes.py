@@ -40,6 +40,9 @@ class Done(NamedTuple):
 class Workers(Protocol):
     def run(self, tasks: list[Task]) -> list[Done]: ...
 
+    def fetch(self, solutions: list[Solution]) -> bool:
+        """Bring these solutions' decisions here, and tell whether they were all still to be had."""
+
     def release(self, lanes: Iterable[Lane]) -> None:
         """Free these lanes' LPs."""
 
@@ -96,6 +99,9 @@ class Threads:
         futures = [self._pool.submit(self._timed, task) for task in tasks]
         wait(futures)
         return [future.result() for future in futures]
+
+    def fetch(self, solutions: list[Solution]) -> bool:
+        return True
 
     def release(self, lanes: Iterable[Lane]) -> None:
         self._lanes.release(lanes)

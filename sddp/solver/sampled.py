@@ -70,9 +70,10 @@ class SampledPaths:
         values, slopes, missed = shared.bounds(trial.state, solved)
         weights = self.passes.risk.weights(trial.future.weights, values)
         value = float(weights @ values)
-        self.passes.cuts_added += pool.offer(value, weights @ slopes, trial.state, False, None)
+        added = pool.offer(value, weights @ slopes, trial.state, False, None)
+        self.passes.cuts_added += added
         if np.isfinite(before):
-            shared.adapt(missed, max(value - before, 0.0))
+            shared.adapt(missed, value - before if added else 0.0)
 
     def _all(self, trial: Trial) -> list[int]:
         return list(self._tour(trial.future)[0].tolist())

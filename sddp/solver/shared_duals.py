@@ -64,5 +64,5 @@ class SharedDuals:
 
     def adapt(self, missed: float, gained: float) -> None:
         self._missed, self._gained = 0.8 * self._missed + missed, 0.8 * self._gained + gained
-        factor = 1.2 if self._missed > _TOLERATED * self._gained else 1 / 1.1
+        factor = 1.2 if self._missed > _TOLERATED * self._gained or not gained else 1 / 1.1
         self._share = min(max(self._share * factor, _FEWEST), len(self._data), _KEPT - 1)

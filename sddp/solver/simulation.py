@@ -75,7 +75,9 @@ class Simulation:
             for start in range(0, len(due), _AT_ONCE):
                 scenarios = due[start : start + _AT_ONCE]
                 jobs = list(map(self._job, scenarios.tolist(), [t] * len(scenarios), self._states(scenarios, t)))
-                for scenario, job, solution in zip(scenarios.tolist(), jobs, self._engine.solve(jobs), strict=True):
+                while not self._engine.workers.fetch(solutions := self._engine.solve(jobs)):
+                    continue
+                for scenario, job, solution in zip(scenarios.tolist(), jobs, solutions, strict=True):
                     self._follow(scenario, t, job, solution)
             self._engine.release()
         return self._paths

@@ -48,7 +48,7 @@ class Detail(NamedTuple):
     """Of each node."""
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False, slots=True, weakref_slot=True)
 class Solution:
     """A solved subproblem. If it is infeasible, `value` and `slope` describe the violation instead."""
 

@@ -12,7 +12,7 @@ from sddp.solver.diagnosis import unbounded_error
 from sddp.solver.exact import EveryNode
 from sddp.solver.growing import GrowingStages
 from sddp.solver.options import Options
-from sddp.solver.passes import Passes, Trial
+from sddp.solver.passes import Levels, Passes, Trial
 from sddp.solver.sampled import SampledPaths
 from sddp.solver.statistics import ConfidenceTest, Estimate, Rule, StalledBound
 from sddp.solver.watch import Halt
@@ -39,10 +39,12 @@ class Training:
         self.history: list[dict[str, float]] = []
         self._iterations, self._rules = options.iterations, []
         self.walk: EveryNode | SampledPaths = EveryNode(passes)
-        if options.method == "sample":
-            self.walk = SampledPaths(
-                passes, options.forward_paths, np.random.default_rng([options.seed, 0]), options.plain
-            )
+        # A single stage leaves nothing to sample.
+        if options.method == "sample" and passes.graph.stages > 1:
+            # A resumed run must not walk the same paths again.
+            loaded = sum(pool.size for pool in passes.store.pools.values())
+            rng = np.random.default_rng([options.seed, 0, loaded])
+            self.walk = SampledPaths(passes, options.forward_paths, rng, options.plain)
             self._rules = self._sampling_rules(self.walk)
             if options.iterations is None and options.time_limit is None:
                 self._iterations = _DEFAULT_ITERATIONS
@@ -60,7 +62,7 @@ class Training:
                 cuts = passes.cuts_added
                 passes.begin_iteration()
                 levels = walk.forward()
-                self._lower_upper(levels[0][0])
+                self._lower_upper(levels)
                 if not self._gap_met():
                     self._raise_lower(walk.backward(levels))
                 bounds.append(self.lower)
@@ -111,10 +113,14 @@ class Training:
     def _raise_lower(self, value: float) -> None:
         self.lower = min(max(self.lower, self.scaled.total(value)), self.upper)
 
-    def _lower_upper(self, root: Trial) -> None:
-        if (cost := self.scaled.total(root.cost)) < self.upper:
-            self.upper, self.best = cost, root
-            self.lower = min(self.lower, cost)
+    def _lower_upper(self, levels: Levels) -> None:
+        if (cost := self.scaled.total(levels[0][0].cost)) < self.upper:
+            solutions = [visit.solution for trials in levels for trial in trials for visit in trial.visits]
+            if self.passes.engine.workers.fetch(solutions):
+                self.lower, self.upper, self.best = min(self.lower, cost), cost, levels[0][0]
+            else:  # a bound without its trajectory is no use, so this pass is done again
+                self.passes.forget()
+                self._lower_upper(self.walk.forward())
 
     def _sampling_rules(self, walk: SampledPaths) -> list[Rule]:
         options = self.options

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sddp.arrays import Bools, Floats, Ints, sum_at
+from sddp.arrays import Bools, Ints, sum_at
 from sddp.model.axes import size_of
 from sddp.model.block import Group
 from sddp.model.scaling import Scaled
@@ -58,9 +58,9 @@ def coarsen(scaled: Scaled, whole: Linear, columns: Kinds, rows: Kinds, length: 
     unit[own] = scaled.column_scale
     ratio = scaled.column_scale / unit[own]
     spread = sparse.csr_array((weight * unit[lumped] / scaled.column_scale[fine], (fine, lumped)))
-    lower, upper, exact = np.full(len(keys), -np.inf), np.full(len(keys), np.inf), share == 1
-    np.maximum.at(lower, own[exact], (whole.lower * ratio)[exact])
-    np.minimum.at(upper, own[exact], (whole.upper * ratio)[exact])
+    exact = share == 1
+    count = np.bincount(own[exact])
+    lower, upper = (sum_at(own[exact], (side * ratio)[exact], len(keys)) / count for side in (whole.lower, whole.upper))
 
     row_keys, row = np.unique(rows.period // length * rows.size + rows.kind, return_inverse=True)
     size = np.concatenate(scaled.row_scale)
@@ -68,8 +68,7 @@ def coarsen(scaled: Scaled, whole: Linear, columns: Kinds, rows: Kinds, length: 
     matrix = (mean @ whole.matrix @ spread).tocsc()
     matrix.data[np.abs(matrix.data) < 1e-11] = 0
     matrix.eliminate_zeros()
-    bounds: tuple[Floats, Floats] = np.minimum(lower, upper), np.maximum(lower, upper)
-    linear = Linear(spread.T @ whole.cost, *bounds, matrix, mean @ whole.row_lower, mean @ whole.row_upper)
+    linear = Linear(spread.T @ whole.cost, lower, upper, matrix, mean @ whole.row_lower, mean @ whole.row_upper)
     return Coarse(linear, spread, mean)
 
 
