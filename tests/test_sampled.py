@@ -145,7 +145,7 @@ def test_par_equals_the_tree_of_its_paths(k, order):
 def test_a_case_and_a_history_are_enough(tmp_path):
     sddp.hydro.write_case(monthly_lake(6), tmp_path / "case")
     history = sampling.synthetic_history({"Lake": 60, "Other": 5}, 30, seed=1)
-    history.to_pandas().to_csv(tmp_path / "history.csv")
+    history.to_pandas().rename(columns=str.upper).to_csv(tmp_path / "history.csv")
     arguments = ["solve", tmp_path / "case", "--history", tmp_path / "history.csv", "--openings", 5, "--iterations", 10]
     done = CliRunner().invoke(
         main, [*map(str, arguments), "--simulate", "30", "--json", "--out", str(tmp_path / "r.nc")]

@@ -1,8 +1,12 @@
 """The ``sddp`` command. Commands import what they need when they run, so that help comes at once."""
 
+import gc
+
 import click
 
+from sddp.cli.check import check
 from sddp.cli.example import example
+from sddp.cli.export import export
 from sddp.cli.report import report
 from sddp.cli.solve import solve
 from sddp.cli.sweep import sweep
@@ -14,9 +18,9 @@ __all__ = ["main"]
 @click.version_option(package_name="sddp-trees")
 def main() -> None:
     """Multistage stochastic linear programs, for hydrothermal scheduling."""
+    # Importing and building make many objects and little garbage.
+    gc.set_threshold(100_000)
 
 
-main.add_command(solve)
-main.add_command(sweep)
-main.add_command(report)
-main.add_command(example)
+for command in (solve, check, sweep, report, export, example):
+    main.add_command(command)

@@ -10,6 +10,7 @@ import xarray as xr
 from sddp.errors import InputError, did_you_mean
 from sddp.hydro.case import check_case
 from sddp.hydro.sheets.files import MAX_BYTES
+from sddp.hydro.sheets.names import respell
 from sddp.model.expression import Expression
 from sddp.model.period import Period
 
@@ -36,7 +37,9 @@ def fit_inflows(
     case = check_case(case)
     if "start" not in case or (np.diff(case.start.values.astype("datetime64[M]")).astype(int) != 1).any():
         raise InputError("to follow a monthly history, periods.csv needs a `start` column with one period per month")
-    history = _for_plants(history.rename({history.dims[-1]: "hydro"}), case, "the history")
+    history = history.rename({history.dims[-1]: "hydro"})
+    names = respell(history.get_index("hydro"), case.get_index("hydro"))
+    history = _for_plants(history.assign_coords(hydro=names), case, "the history")
     try:
         model = sampling.fit_par(history, max_order=max_order)
         if (seasons := model.intercept.sizes["season"]) != 12:

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from sddp.arrays import Floats
+from sddp.arrays import Floats, sum_at
 from sddp.model.axes import shape_of, size_of
 from sddp.model.block import Block, Report
 from sddp.model.problem import Problem
@@ -110,7 +110,9 @@ def _evaluate(report: Report, block: Block, factors: Floats, data: Floats) -> Fl
     terms, size = report.terms, size_of(report.axes)
     dual = block.columns + np.searchsorted(block.reported_rows, FIRST_DUAL - terms.column)
     products = factors[:, np.where(terms.column >= NONE, terms.column, dual)] * data[:, terms.random] * terms.value
-    if not np.array_equal(terms.element, np.arange(size)):
+    if len(products) == 1:
+        products = sum_at(terms.element, products[0], size)
+    elif not np.array_equal(terms.element, np.arange(size)):
         count = len(terms.element)
         products = products @ sparse.csr_array((np.ones(count), terms.element, np.arange(count + 1)), (count, size))
     return np.asarray(products + 0.0).reshape(len(factors), *shape_of(report.axes))

@@ -42,10 +42,6 @@ class Engine:
                 self._donor = done.seed or self._donor
         return [solutions[position] for position in range(len(jobs))]
 
-    def lend(self, seed: Seed) -> None:
-        """Have the next new LP start from this basis."""
-        self._donor = seed
-
     def release(self) -> None:
         """Free every live LP."""
         self.workers.release(self._open)

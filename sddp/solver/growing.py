@@ -11,12 +11,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from sddp.arrays import Ints, sum_at
+from sddp.arrays import NO_FLOATS, NO_INTS, Floats, Ints, sum_at
 from sddp.model.scaling import Scaled
 from sddp.solver.cuts import CutStore
 from sddp.solver.highs import AT_LOWER, BASIC, PRESOLVED, TOLERANCE, Lp, Status
 from sddp.solver.look_ahead import Horizon, look_ahead
-from sddp.solver.seeds import NodeBasis, Seed
+from sddp.solver.solution import Detail, Duals, Solution
 from sddp.solver.watch import Watch
 from sddp.stages.template import Linear
 
@@ -29,27 +29,28 @@ class GrowingStages:
         self._horizon = horizon = Horizon.of(scaled)
         self._aids = aids = look_ahead(scaled, horizon, ends, watch, work)
         self._y = np.zeros(len(aids.linear.row_lower))
-        self._row_status = np.full(len(self._y), BASIC)
-        self._column_status = np.full(len(aids.linear.cost), AT_LOWER)
+        self._column_status, self._row_status = aids.basis
         # Rows of a kind that was never binding stay out of the LPs until they are violated.
         self._needed = np.zeros(horizon.rows.size + 1, dtype=bool)
         self._needed[aids.row_kind[(aids.linear.row_lower == aids.linear.row_upper) | aids.closing]] = True
-        self._needed[-1] = True
+        self._needed[aids.row_kind[self._row_status != BASIC]] = True
 
     def sweep(self) -> None:
         """Solve each of the first stages once, last to first."""
         for first, last in reversed(list(pairwise(self._ends))):
             if last < self._ends[-1]:
                 self._borrow(first, last)
-            self._solve(first, last, cold=last == self._ends[-1])
+            self._solve(first, last)
 
-    def merge(self) -> Seed | None:
-        """The optimal basis of the single LP, or None if it is not to be had this way."""
-        if not self._merge(0, len(self._ends) - 1):
+    def merge(self) -> Solution | None:
+        """The solution of the single LP, or None if it is not to be had this way."""
+        if (x := self._merge(0, len(self._ends) - 1)) is None:
             return None
-        columns = np.split(self._column_status, self._horizon.first_column[1:])[:-1]
-        rows = np.split(self._row_status, self._horizon.first_row[1:])[:-1]
-        return list(map(NodeBasis, range(1, len(columns) + 1), columns, rows))
+        horizon, periods = self._horizon, self._ends[-1]
+        x, y = x[: len(horizon.linear.cost)], self._y @ self._aids.rows
+        costs = sum_at(horizon.columns.period, horizon.linear.cost * x, periods)
+        duals = Duals(y[horizon.reported_rows], np.ones(periods), NO_INTS, NO_INTS, NO_FLOATS)
+        return Solution(costs.sum(), NO_FLOATS, True, NO_FLOATS, NO_FLOATS, 0, duals=duals, detail=Detail(x, costs))
 
     def lower_bound(self, store: CutStore | None = None) -> float:
         """The bound that the present duals prove. With a `store`, also add their cut at each stage's end."""
@@ -70,7 +71,7 @@ class GrowingStages:
                 pool.offer(after + slope @ state, slope, state, False, None)
         return float(values.sum())
 
-    def _merge(self, first: int, last: int) -> bool:
+    def _merge(self, first: int, last: int) -> Floats | None:
         if last - first > 1:
             middle = (first + last) // 2
             self._merge(middle, last)
@@ -91,8 +92,8 @@ class GrowingStages:
                 by_kind[kinds.kind[source]] = status[source]
                 status[target] = by_kind[kinds.kind[target]]
 
-    def _solve(self, first: int, last: int, cold: bool = False) -> bool:
-        """Solve periods `first + 1 .. last` as one LP, and keep its basis and duals."""
+    def _solve(self, first: int, last: int) -> Floats | None:
+        """Solve periods `first + 1 .. last` as one LP, and keep its basis and duals. Returns its solution."""
         aids = self._aids
         rows = np.flatnonzero((first <= aids.row_period) & (aids.row_period < last) & (~aids.closing | (first == 0)))
         # Slack at a seam inside the stage is now fixed at 0, and matters only while it is in the basis.
@@ -100,44 +101,32 @@ class GrowingStages:
         inside = (first <= aids.column_period) & (aids.column_period < last)
         columns = np.flatnonzero(inside & (~healing | (self._column_status == BASIC)))
         self._y[rows] = 0
-        whole, matrix = aids.linear, aids.by_row[rows]
+        whole, matrix = aids.linear, aids.linear.matrix[rows]
         given = matrix @ np.where(aids.column_period < first, aids.guess, 0.0)
         matrix, lower, upper = matrix[:, columns], whole.row_lower[rows] - given, whole.row_upper[rows] - given
-        cost = (whole.cost - self._y @ aids.by_row)[columns]
+        cost = (whole.cost - self._y @ whole.matrix)[columns]
         bounds = (np.where(healing, 0.0, side)[columns] for side in (whole.lower, whole.upper))
-        held: Ints = np.flatnonzero(self._needed[aids.row_kind[rows]] | (self._row_status[rows] != BASIC) | cold)
-        lp = Lp(
-            Linear(cost, next(bounds), next(bounds), matrix[held].tocsc(), lower[held], upper[held]),
-            self._watch,
-            self._work,
-        )
-        if not cold:
-            lp.start_from(self._column_status[columns], self._row_status[rows[held]])
-
-        stand_in = np.flatnonzero((rows[held] >= self._horizon.first_row[-1]) & (first == 0))
-        while solved := self._optimise(lp, cold):
-            activity, cold = matrix @ lp.point().x, False
-            violated = (activity < lower - TOLERANCE) | (activity > upper + TOLERANCE)
-            violated[held] = False
-            if len(new := np.flatnonzero(violated)):
-                part, held = matrix[new], np.append(held, new)
-                lp.add_rows(lower[new], part.indptr[:-1], part.indices, part.data, upper[new])
-            elif len(stand_in):  # the real closing rows have taken over, so let it go slack
-                sides = lower[held[stand_in]], upper[held[stand_in]]
-                lp.set_row_bounds(stand_in, sides[0] - 1 - 1e-6 * np.abs(sides[0]), sides[1])
-                stand_in = stand_in[:0]
-            else:
+        held: Ints = np.flatnonzero(self._needed[aids.row_kind[rows]] | (self._row_status[rows] != BASIC))
+        linear = Linear(cost, next(bounds), next(bounds), matrix[held].tocsc(), lower[held], upper[held])
+        lp = Lp(linear, self._watch, self._work)
+        lp.start_from(self._column_status[columns], self._row_status[rows[held]])
+        while True:
+            if (status := lp.solve()) is Status.FAILED:
+                self._work["retry_presolve"] += 1
+                status = lp.solve_cold(PRESOLVED)
+            point = lp.point()
+            missing = np.full(len(rows), status is not Status.INFEASIBLE)
+            missing[held] = False
+            if status is Status.OPTIMAL:
+                activity = matrix @ point.x
+                missing &= (activity < lower - TOLERANCE) | (activity > upper + TOLERANCE)
+            if not len(new := np.flatnonzero(missing)):
                 break
+            part, held = matrix[new], np.append(held, new)
+            lp.add_rows(lower[new], part.indptr[:-1], part.indices, part.data, upper[new])
         # An LP that the guessed state made infeasible still ends on a dual feasible basis.
-        if (basis := lp.basis()) is not None:
+        if (basis := lp.basis(point)) is not None:
             self._column_status[columns], self._row_status[rows[held]] = basis
-            self._y[rows[held]] = lp.point().row_dual
+            self._y[rows[held]] = point.row_dual
             self._needed[aids.row_kind[rows[held][basis[1] != BASIC]]] = True
-        return solved
-
-    def _optimise(self, lp: Lp, cold: bool) -> bool:
-        status = lp.solve_cold(PRESOLVED) if cold else lp.solve()
-        if status is Status.FAILED:
-            self._work["retry_presolve"] += 1
-            status = lp.solve_cold(PRESOLVED)
-        return status is Status.OPTIMAL
+        return point.x if status is Status.OPTIMAL else None

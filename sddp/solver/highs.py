@@ -134,7 +134,7 @@ class Lp:
     def delete_rows(self, rows: Ints) -> None:
         _check(self._highs.deleteRows(len(rows), rows))
 
-    def basis(self) -> tuple[Statuses, Statuses] | None:
+    def basis(self, point: Point | None = None) -> tuple[Statuses, Statuses] | None:
         """The status of each column and row, if the last solve left a basis."""
         if not self._highs.getNumNz() or not self._highs.getInfoValue("basis_validity")[1] or not self._solved:
             return None
@@ -142,7 +142,7 @@ class Lp:
         if status != highspy.HighsStatus.kOk:
             return None
         # The sign of a dual tells the bound, and costs far less than HiGHS's lists of statuses.
-        point = self.point()
+        point = point or self.point()
         columns, rows = (np.where(dual < 0, AT_UPPER, AT_LOWER) for dual in (point.reduced_costs(), point.row_dual))
         columns[basic[basic >= 0]] = rows[-1 - basic[basic < 0]] = BASIC
         return columns, rows

@@ -11,7 +11,7 @@ from scipy import sparse
 from sddp.arrays import Bools, Floats, Ints
 from sddp.model.program import Program
 from sddp.model.scaling import Scaled
-from sddp.solver.highs import PRESOLVED, Lp, Status
+from sddp.solver.highs import AT_LOWER, BASIC, PRESOLVED, Lp, Status, Statuses
 from sddp.solver.watch import Watch
 from sddp.stages.coarse import Kinds, coarsen
 from sddp.stages.graph import StageGraph
@@ -29,6 +29,7 @@ class Horizon(NamedTuple):
     rows: Kinds
     first_column: Ints
     first_row: Ints
+    reported_rows: Ints
 
     @staticmethod
     def of(scaled: Scaled) -> "Horizon":
@@ -40,7 +41,9 @@ class Horizon(NamedTuple):
         shape = StageGraph(program.lattice, [program.periods]).nodes[0].body.shape
         template = assemble(Program(blocks, program.lattice), shape)
         columns, rows = Kinds.of([b.variables for b in blocks]), Kinds.of([b.constraints for b in blocks])
-        return Horizon(template.linear, columns, rows, template.first_column, template.first_row)
+        return Horizon(
+            template.linear, columns, rows, template.first_column, template.first_row, template.reported_rows
+        )
 
 
 class Aids(NamedTuple):
@@ -52,7 +55,7 @@ class Aids(NamedTuple):
     """
 
     linear: Linear
-    by_row: sparse.csr_array
+    """Its matrix is stored by row."""
     rows: sparse.csr_array
     """These rows as sums of the horizon's."""
     row_period: Ints
@@ -61,6 +64,8 @@ class Aids(NamedTuple):
     column_period: Ints
     slack: Bools
     guess: Floats
+    basis: tuple[Statuses, Statuses]
+    """Each column and row has the status of its lump in the coarse solution."""
 
 
 def look_ahead(scaled: Scaled, horizon: Horizon, ends: list[int], watch: Watch, work: Counter[str]) -> Aids:
@@ -68,8 +73,12 @@ def look_ahead(scaled: Scaled, horizon: Horizon, ends: list[int], watch: Watch, 
     coarse = coarsen(scaled, whole, horizon.columns, kinds, ends[0])
     lp = Lp(coarse.linear, watch, work)
     x, y = np.zeros(len(whole.cost)), np.zeros(len(kinds.kind))
+    column_status, row_status = np.full(len(x), AT_LOWER), np.full(len(y), BASIC)
     if solved := lp.solve_cold(PRESOLVED) is Status.OPTIMAL:
-        x, y = coarse.columns @ lp.point().x, lp.point().row_dual @ coarse.rows
+        point = lp.point()
+        x, y = coarse.columns @ point.x, point.row_dual @ coarse.rows
+        if basis := lp.basis(point):
+            column_status, row_status = basis[0][coarse.column_lump], basis[1][coarse.row_lump]
     x = np.clip(x, whole.lower, whole.upper)
 
     side = np.where(y > 0, whole.row_lower, whole.row_upper)
@@ -80,6 +89,9 @@ def look_ahead(scaled: Scaled, horizon: Horizon, ends: list[int], watch: Watch, 
     rows = sparse.vstack([sparse.eye_array(len(y)), blend], "csr")
 
     slack, period, reach = _slack(scaled.program, horizon, ends if solved else ends[-1:], x)
+    closing &= bool(extra)
+    column_status = np.append(column_status, np.full(len(reach), AT_LOWER))
+    row_status = np.append(np.where(closing, BASIC, row_status), np.full(extra, AT_LOWER))
     matrix = rows @ sparse.hstack([whole.matrix, slack], "csr")
     linear = Linear(
         cost=np.append(whole.cost, y @ slack),
@@ -91,14 +103,14 @@ def look_ahead(scaled: Scaled, horizon: Horizon, ends: list[int], watch: Watch, 
     )
     return Aids(
         linear=linear,
-        by_row=matrix,
         rows=rows,
         row_period=np.append(kinds.period, np.full(extra, ends[-1] - 1)),
         row_kind=np.append(kinds.kind, np.full(extra, kinds.size)),
-        closing=np.append(closing & bool(extra), np.zeros(extra, dtype=bool)),
+        closing=np.append(closing, np.zeros(extra, dtype=bool)),
         column_period=np.append(horizon.columns.period, period),
         slack=np.arange(len(linear.cost)) >= len(x),
         guess=np.append(x, 0 * reach),
+        basis=(column_status, row_status),
     )
 
 

@@ -59,6 +59,9 @@ class Passes:
     def begin_iteration(self) -> None:
         self._older, self._recent, self.runaway = self._recent, {}, None
 
+    def remember(self, job: Job, solution: Solution) -> None:
+        self._recent[_key(job)] = solution
+
     def forget(self) -> None:
         self._older, self._recent = {}, {}
 
@@ -84,7 +87,7 @@ class Passes:
 
     def solve(self, jobs: list[Job]) -> list[Solution]:
         self.engine.context.watch.check()
-        keys = [(job.node.index, job.state.tobytes()) for job in jobs]
+        keys = list(map(_key, jobs))
         fresh = {key: job for key, job in zip(keys, jobs, strict=True) if not self._recall(key, job)}
         for key, solution in zip(fresh, self.engine.solve(list(fresh.values())), strict=True):
             self._recent[key] = solution
@@ -147,3 +150,7 @@ class Passes:
                     return False
         self._recent[key] = solution
         return True
+
+
+def _key(job: Job) -> Key:
+    return job.node.index, job.state.tobytes()

@@ -6,6 +6,7 @@ from math import inf, isfinite
 
 import numpy as np
 
+from sddp.arrays import NO_FLOATS
 from sddp.errors import SolverError
 from sddp.model.scaling import Scaled
 from sddp.solver.diagnosis import unbounded_error
@@ -14,6 +15,7 @@ from sddp.solver.growing import GrowingStages
 from sddp.solver.options import Options
 from sddp.solver.passes import Levels, Passes, Trial
 from sddp.solver.sampled import SampledPaths
+from sddp.solver.solution import Job
 from sddp.solver.statistics import ConfidenceTest, Estimate, Rule, StalledBound
 from sddp.solver.watch import Halt
 from sddp.stages.graph import StageGraph
@@ -95,16 +97,16 @@ class Training:
         self._raise_lower(growing.lower_bound())
         self._record()
         on_iteration()
-        seed, limit = None, watch.limit
+        solution, limit = None, watch.limit
         watch.limit *= _GROWING_SHARE
         with suppress(Halt):
-            seed = growing.merge()
+            solution = growing.merge()
         watch.limit = limit
-        if seed is None:
+        if solution is None:
             self._raise_lower(growing.lower_bound(self.passes.store))
             return
-        engine.lend(seed)
         self.passes = Passes(StageGraph(program.lattice, [program.periods]), engine)
+        self.passes.remember(Job(self.passes.graph.nodes[0], NO_FLOATS), solution)
         self.walk = EveryNode(self.passes)
 
     def _gap_met(self) -> bool:

@@ -40,6 +40,8 @@ class Coarse(NamedTuple):
     """Takes its solution to one of the full problem."""
     rows: sparse.csr_array
     """Takes the full problem's rows to its own."""
+    column_lump: Ints
+    row_lump: Ints
 
 
 def coarsen(scaled: Scaled, whole: Linear, columns: Kinds, rows: Kinds, length: int) -> Coarse:
@@ -69,7 +71,7 @@ def coarsen(scaled: Scaled, whole: Linear, columns: Kinds, rows: Kinds, length: 
     matrix.data[np.abs(matrix.data) < 1e-11] = 0
     matrix.eliminate_zeros()
     linear = Linear(spread.T @ whole.cost, lower, upper, matrix, mean @ whole.row_lower, mean @ whole.row_upper)
-    return Coarse(linear, spread, mean)
+    return Coarse(linear, spread, mean, own, row)
 
 
 def _stocks(whole: Linear, columns: Kinds, rows: Kinds) -> Bools:
