@@ -25,7 +25,6 @@ TOLERANCE = 1e-7
 _LARGE = 30_000
 """From this many columns, a cold start is faster by interior point, and a solve is worth interrupting."""
 
-_GLANCE = 40_000
 
 _WARM: Settings = {
     "simplex_iteration_limit": 2**31 - 1,
@@ -84,11 +83,12 @@ class Point(NamedTuple):
 class Lp:
     """Keeps its basis between solves, and counts its work in `work`."""
 
-    def __init__(self, linear: Linear, watch: Watch, work: Counter[str]) -> None:
+    def __init__(self, linear: Linear, watch: Watch, work: Counter[str], branching: bool = False) -> None:
         # The base class, because highspy.Highs() prints a banner before any option can stop it.
         self._highs = cast(Any, highspy._core._Highs())
         self._watch, self._work = watch, work
         self._large = len(linear.cost) >= _LARGE
+        self._glance = max(20_000, len(linear.cost) // 4) if branching else 0
         self._cold, self._solved = True, False
         self.configure({"output_flag": False, "small_matrix_value": 1e-12} | _WARM)
         matrix = linear.matrix
@@ -159,8 +159,10 @@ class Lp:
         cold, self._cold = self._cold, False
         if not (cold and self._large):
             return self._run()
-        # Some large LPs take the simplex only a moment. Give it that moment, counted in pivots so as to repeat.
-        status = self.solve_cold(PRESOLVED | {"simplex_iteration_limit": _GLANCE})
+        # The simplex is done in a moment with many trees. Give it that moment, counted in pivots so as to repeat.
+        status = (
+            self.solve_cold(PRESOLVED | {"simplex_iteration_limit": self._glance}) if self._glance else Status.FAILED
+        )
         return self.solve_cold(INTERIOR) if status is Status.FAILED else status
 
     def solve_cold(self, settings: Settings) -> Status:

@@ -60,7 +60,7 @@ class LiveLp:
     ) -> None:
         self.template, self.context, self.copies, self._elastic = template, context, copies, elastic
         linear = template.linear.repeated(copies)
-        self.lp = Lp(linear, context.watch, work)
+        self.lp = Lp(linear, context.watch, work, branching=len(template.weight) > len(template.layers))
         self._rows, self._columns = template.linear.matrix.shape
         self._cost, self._node_cost = linear.cost.copy(), np.tile(template.node_cost, copies)
         self._exits = len(template.theta)
