@@ -102,6 +102,5 @@ def _dry_spells(shortfall: Floats) -> list[list[float]]:
     starts, ends = (np.flatnonzero(np.diff(flat > 0)) + 1).reshape(-1, 2).T
     if not len(starts):
         return [[0.0] * 3] * 2
-    return [
-        [runs.mean(), np.quantile(runs, 0.95), runs.max()] for runs in (ends - starts, np.add.reduceat(flat, starts))
-    ]
+    measures = ends - starts, np.add.reduceat(flat, starts)
+    return [[float(runs.mean()), float(np.quantile(runs, 0.95)), float(runs.max())] for runs in measures]

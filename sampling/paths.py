@@ -1,5 +1,7 @@
 """Paths through openings and Markov chains, and windows of a history."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -48,8 +50,8 @@ def sample_paths(uncertainty: xr.Dataset, scenarios: int, *, method: Method = "p
     picks = {"period": np.broadcast_to(np.arange(periods), state.shape), "state": state, "opening": opening}
     indexers = {dim: xr.Variable(("scenario", "period"), picks[dim]) for dim in dims}
 
-    def along_paths(array: xr.DataArray) -> xr.Variable:
-        spread: xr.Variable = array.variable.set_dims({"period": periods, **array.sizes})
+    def along_paths(array: xr.DataArray) -> Any:
+        spread = array.variable.set_dims({"period": periods, **array.sizes})
         return spread.isel(indexers, missing_dims="ignore").transpose("scenario", "period", ...)
 
     coords = {

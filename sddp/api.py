@@ -1,8 +1,8 @@
 """`solve` and `simulate`, which join the layers."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager, nullcontext
+from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -11,8 +11,7 @@ import xarray as xr
 
 from sddp.errors import InputError, UnboundedError
 from sddp.model.problem import Problem, program_of
-from sddp.model.program import Program
-from sddp.model.scaling import Scaled, scale
+from sddp.model.scaling import scale
 from sddp.model.uncertainty import path_data
 from sddp.planning import plan
 from sddp.progress import progress_display
@@ -20,18 +19,13 @@ from sddp.results.checkpoint import Checkpoint
 from sddp.results.collect import Collector, oriented, proven_bound
 from sddp.results.restore import check_cuts_hold, load_cuts, saved_risk
 from sddp.results.result import Result, open_result
-from sddp.results.trajectories import simulated, trajectories
-from sddp.solver.cluster import Cluster
-from sddp.solver.cuts import CutStore
-from sddp.solver.engine import Engine
-from sddp.solver.lanes import Threads
-from sddp.solver.live import Context
+from sddp.results.trajectories import simulated
+from sddp.running import confirm_feasible, final_trajectories, started
 from sddp.solver.options import Options, require_count
 from sddp.solver.passes import Passes
 from sddp.solver.simulation import Simulation, drawn, matched
 from sddp.solver.training import Training
-from sddp.solver.unfold import unfold
-from sddp.solver.watch import Halt, Watch
+from sddp.solver.watch import Watch
 from sddp.stages.risk import EXPECTATION, MeanCVaR
 
 
@@ -49,7 +43,7 @@ def solve(
     multicut: bool = False,
     risk: MeanCVaR | None = None,
     paths: int | None = None,
-    batch: int = 1,
+    batch: int | None = None,
     foresight: bool = False,
     stall: int | None = None,
     confidence_test: int | None = None,
@@ -65,7 +59,46 @@ def solve(
     max_values: int = Options.max_values,
     progress: bool | Callable[[dict[str, float]], None] = False,
 ) -> Result:
-    """Solve a problem, or a hydrothermal case, by nested Benders decomposition."""
+    """Solve a problem, or a hydrothermal case, by nested Benders decomposition.
+
+    The stages change the time that this takes, and not the optimum.
+
+    Args:
+        k: Periods per stage. The whole horizon or more gives the single LP.
+        stage_ends: In place of `k`, the periods in which stages end.
+        future_cost_at: Further periods in which a stage must end, to have a future-cost function there.
+        partition: In place of those three, a `trees.Partition` of the problem's scenario tree.
+        method: Visit every node, or sample paths. By default, openings and Markov chains are sampled.
+        gap: Stop at ``(upper - lower) / |lower| <= gap``. When sampling, the tolerance of the stall test.
+        iterations: Stop after this many.
+        time_limit: Stop after this many seconds.
+        multicut: Give a node a future cost for each child, not one for their mean.
+        risk: Takes the place of each period's expectation.
+        paths: Forward paths per iteration, when sampling.
+        batch: Subproblems per LP (alternative B).
+        foresight: Let a stage see all of its periods' outcomes, which relaxes the problem.
+        stall: Stop sampling once the bound has hardly risen in this many iterations.
+        confidence_test: Stop sampling once the bound lies in the interval of this many fresh paths.
+        simulate: Paths on which to simulate the trained policy.
+        seed: Of all sampling.
+        plain: Use the paper's algorithm, without the accelerations.
+        workers: Threads; by default, one per core.
+        cluster: In place of threads, a Dask scheduler's address or a `distributed.Client`.
+        checkpoint: A file in which to save the cuts every few seconds, and the result at the end.
+        resume: A result, or its file, whose cuts to start from.
+        max_tree_nodes: The largest tree to visit.
+        max_lp_columns: The most columns in the stages' LPs together.
+        max_values: The most numbers to keep in the trajectories.
+        progress: True to show it, or a function that is given each iteration's figures.
+
+    >>> def model(m):
+    ...     stock, bought = m.variable("stock", initial=0), m.variable("bought", upper=15)
+    ...     m.constraint("balance", stock == stock.lag(1) + bought - 10)
+    ...     m.objective(m.number * bought)
+    >>> result = solve(Problem(model, periods=3), k=1)
+    >>> result.status, result.upper_bound
+    ('optimal', 45.0)
+    """
     watch = Watch()
     problem = as_problem(problem)
     options = Options(
@@ -96,10 +129,10 @@ def solve(
     saved = resume if resume is None or isinstance(resume, Result) else open_result(resume)
     if saved and options.k is None and stage_ends is None and partition is None and len(saved.stage_ends) > 1:
         options = replace(options, stage_ends=tuple(end for end in saved.stage_ends if end < problem.periods))
-    program, graph, grow = plan(program_of(problem), options, partition, keeps_cuts=bool(saver or saved))
+    program, graph, options, grow = plan(program_of(problem), options, partition, keeps_cuts=bool(saver or saved))
     scaled, collect = scale(program), Collector(problem, program)
     display = progress_display(problem.name) if progress is True else nullcontext(progress or None)
-    with _engine(scaled, options, watch, cluster) as engine, watch.catching_signals(), display as show:
+    with started(scaled, options, watch, cluster) as engine, watch.catching_signals(), display as show:
         if saved:
             check_cuts_hold(saved.cuts, program, problem.sense, options.risk)
             load_cuts(saved.cuts, scaled, engine.context.store, graph)
@@ -116,9 +149,9 @@ def solve(
         try:
             status = training.run(on_iteration)
         except UnboundedError:
-            _confirm_feasible(program, options, watch)
+            confirm_feasible(program, options, watch)
             raise
-        solution = _solution(problem, training)
+        solution = final_trajectories(problem, training)
         result = collect(training, "interrupted" if watch.interrupted else status, solution)
         if saver:
             saver.save(result)
@@ -153,7 +186,7 @@ def simulate(
         max_tree_nodes=saved["max_tree_nodes"],
         max_lp_columns=saved["max_lp_columns"],
     )
-    program, graph, _ = plan(program_of(problem), options)
+    program, graph, options, _ = plan(program_of(problem), options)
     check_cuts_hold(result.cuts, program, problem.sense, options.risk)
     given = None
     if isinstance(paths, xr.Dataset | xr.DataArray):
@@ -166,7 +199,7 @@ def simulate(
         require_count("paths", paths)
         scenarios = drawn(program.lattice, paths, np.random.default_rng([seed, 1]))
     scaled = scale(program)
-    with _engine(scaled, options, Watch(), cluster) as engine:
+    with started(scaled, options, Watch(), cluster) as engine:
         load_cuts(result.cuts, scaled, engine.context.store, graph)
         Passes(graph, engine)
         return simulated(problem, scaled, Simulation(graph, engine, scenarios).run(), saved["max_values"], given)
@@ -180,50 +213,3 @@ def as_problem(problem: Problem | xr.Dataset) -> Problem:
     if not isinstance(problem, Problem):
         raise InputError(f"expected a Problem or a hydrothermal case, not {type(problem).__name__}")
     return problem
-
-
-@contextmanager
-def _engine(scaled: Scaled, options: Options, watch: Watch, cluster: Any = None) -> Iterator[Engine]:
-    program = scaled.program
-    context = Context(program, CutStore(program), watch, not options.plain, options.risk, options.batch)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if cluster is not None and options.workers:
-        raise InputError("give workers or a cluster, not both")
-    workers = Threads(context, options.workers or cores) if cluster is None else Cluster(context, cluster)
-    with closing(workers):
-        yield Engine(context, workers)
-
-
-def _solution(problem: Problem, training: Training) -> xr.Dataset:
-    """The trajectories: simulated if that is asked for or all there is, or else those of the upper bound."""
-    passes, options, scaled = training.passes, training.options, training.scaled
-    count = options.simulate
-    if count is None and training.best is None and options.method == "sample" and training.history:
-        # Enough for a first look, at a small share of the work that training took.
-        count = int(np.clip((500 + passes.engine.work["lp_solves"] // 40) // passes.graph.stages, 10, 100))
-    if count:
-        training.context.watch.limit = np.inf
-        passes.engine.release()
-        scenarios = drawn(scaled.program.lattice, count, np.random.default_rng([options.seed, 1]))
-        try:
-            return simulated(
-                problem, scaled, Simulation(passes.graph, passes.engine, scenarios).run(), options.max_values
-            )
-        except Halt:
-            pass
-    if training.best is None:
-        return xr.Dataset()
-    return trajectories(problem, scaled, unfold(passes.store, training.best, passes.first), options.max_values)
-
-
-def _confirm_feasible(program: Program, options: Options, watch: Watch) -> None:
-    """A ray proves nothing if there is no solution to start it from, so look for one without the costs."""
-    blocks = [
-        replace(block, cost=0 * block.cost, random={f: terms for f, terms in block.random.items() if f != "cost"})
-        for block in program.blocks
-    ]
-    options = replace(options, foresight=False, iterations=None if options.method == "tree" else 20)
-    program, graph, _ = plan(Program(blocks, program.lattice), options)
-    scaled = scale(program)
-    with _engine(scaled, options, watch) as engine:
-        Training(scaled, Passes(graph, engine), options).run(lambda: None)

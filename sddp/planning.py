@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sddp.arrays import Ints
+from sddp.arrays import Floats, Ints
 from sddp.errors import InputError
 from sddp.model.lattice import Lattice
 from sddp.model.program import Program
@@ -15,11 +15,16 @@ from sddp.stages.foresight import with_foresight
 from sddp.stages.graph import StageGraph
 from sddp.stages.partition import stage_ends, stage_sizes
 
+_TINY_COLUMNS, _TINY_BATCH = 250, 4
+"""A call to HiGHS costs such an LP more than its pivots do, so several go in one call: alternative B."""
+
 
 class Plan(NamedTuple):
     program: Program
     """Foresight changes its lattice."""
     graph: StageGraph
+    options: Options
+    """With the number of paths and the batch filled in."""
     grow: bool = False
     """Whether the stages are to be merged into one during the run."""
 
@@ -34,7 +39,7 @@ def plan(program: Program, options: Options, partition: Any = None, keeps_cuts: 
         graph = StageGraph(program.lattice, [], owner, multicut)
         if not options.risk.neutral and any(len(node.root_values) > 1 for node in graph.nodes):
             raise InputError("under risk aversion, sibling sub-trees cannot be merged")
-        return Plan(program, graph)
+        return Plan(program, graph, replace(options, batch=options.batch or 1))
     grow, chosen = False, options.stage_ends
     if options.k is None and chosen is None:
         if options.foresight:
@@ -44,8 +49,18 @@ def plan(program: Program, options: Options, partition: Any = None, keeps_cuts: 
     ends = stage_ends(program.periods, options.k, chosen, options.future_cost_at)
     if options.foresight:
         program = replace(program, lattice=with_foresight(program.lattice, ends, options.max_tree_nodes))
-    _check_stages(program, ends, options)
-    return Plan(program, StageGraph(program.lattice, ends, multicut=options.multicut), grow)
+    sizes = stage_sizes(program, ends)
+    _check_stages(sizes, ends, options)
+    graph = StageGraph(program.lattice, ends, multicut=options.multicut)
+    return Plan(program, graph, _with_batch(options, sizes), grow)
+
+
+def _with_batch(options: Options, sizes: Floats) -> Options:
+    if options.method == "tree":
+        return replace(options, batch=options.batch or 1)
+    tiny = not options.plain and len(sizes) > 1 and sizes.max() <= _TINY_COLUMNS
+    paths = options.paths or (_TINY_BATCH if tiny else 2)
+    return replace(options, paths=paths, batch=options.batch or (min(paths, _TINY_BATCH) if tiny else 1))
 
 
 def _check_tree(lattice: Lattice, options: Options) -> None:
@@ -58,8 +73,7 @@ def _check_tree(lattice: Lattice, options: Options) -> None:
         )
 
 
-def _check_stages(program: Program, ends: list[int], options: Options) -> None:
-    sizes = stage_sizes(program, ends)
+def _check_stages(sizes: Floats, ends: list[int], options: Options) -> None:
     if sizes.sum() > options.max_lp_columns:
         worst = int(np.argmax(sizes))
         raise InputError(

@@ -55,7 +55,7 @@ def write_mps(
         stage_ends=ends,
         max_lp_columns=max_lp_columns,
     )
-    program, graph, _ = plan(program_of(problem), options, partition)
+    program, graph, *_ = plan(program_of(problem), options, partition)
     if whole:
         future, chosen = graph.root, graph.super_node(np.arange(program.lattice.degree[0]))
         if period != 1 or node is not None:

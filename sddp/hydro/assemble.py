@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sddp.hydro.schema import DEMAND_OVERRIDE, INFLOW_TABLES, LAYOUTS, RANDOM_DEMAND, Column
 from sddp.hydro.tables import Table, Tables
 
-Variables: TypeAlias = dict[str, xr.Variable]
+Variables: TypeAlias = dict[str, Any]
 
 
 def assemble(tables: Tables) -> xr.Dataset:
@@ -27,7 +27,7 @@ def assemble(tables: Tables) -> xr.Dataset:
     return xr.Dataset(variables, coords)
 
 
-def _variable(column: Column, dims: tuple[str, ...], values: NDArray[Any]) -> xr.Variable:
+def _variable(column: Column, dims: tuple[str, ...], values: NDArray[Any]) -> Any:
     values = values.astype(np.int64) if column.kind == "integer" else values
     return xr.Variable(dims, values, {"units": column.units} if column.units else None)
 

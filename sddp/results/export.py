@@ -17,7 +17,8 @@ from sddp.results.files import replacing
 if TYPE_CHECKING:
     from sddp.results.result import Result
 
-Columns: TypeAlias = list[tuple[str, xr.Variable]]
+Columns: TypeAlias = list[tuple[str, Any]]
+"""Each heading with its `xarray.Variable`."""
 
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")  # a spreadsheet runs a cell that begins with one of these
 _DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)  # no file on Windows
@@ -70,7 +71,7 @@ def _file_name(name: str, taken: set[str]) -> str:
     return f"{stem}.csv"
 
 
-def _rows(variables: list[xr.Variable], decimal: str) -> Iterator[Iterable[str]]:
+def _rows(variables: list[Any], decimal: str) -> Iterator[Iterable[str]]:
     sizes = {dim: size for variable in variables for dim, size in variable.sizes.items()}
     spread = [variable.set_dims(sizes).values for variable in variables]  # views, which take no memory
     step = max(_CHUNK // len(spread), 1)

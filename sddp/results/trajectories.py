@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import asdict
 from math import prod
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -45,7 +46,7 @@ def trajectories(problem: Problem, scaled: Scaled, paths: Paths, max_values: int
     program = scaled.program
     labels = _labels(program.blocks)
     shape = paths.node.shape
-    variables: dict[str, xr.Variable] = {}
+    variables: dict[str, Any] = {}
     cost = np.empty(shape)
     omitted = _too_large(program.blocks, labels, max_values // cost.size)
     for t, (block, values) in enumerate(zip(program.blocks, paths.periods, strict=True)):
@@ -128,5 +129,5 @@ def _with_coords(dataset: xr.Dataset, coords: Mapping[str, xr.DataArray]) -> xr.
     for name, array in coords.items():
         if name not in dataset.variables and array.ndim == 1 and (dim := array.dims[0]) in dataset.dims:
             aligned = array.reindex({dim: dataset[dim].values}) if dim in array.indexes else array
-            extra[name] = xr.Variable(dim, _storable(aligned.values), array.attrs)
+            extra[name] = dim, _storable(aligned.values), array.attrs
     return dataset.assign_coords(extra)

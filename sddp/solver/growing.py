@@ -52,8 +52,8 @@ class GrowingStages:
         duals = Duals(y[horizon.reported_rows], np.ones(periods), NO_INTS, NO_INTS, NO_FLOATS)
         return Solution(costs.sum(), NO_FLOATS, True, NO_FLOATS, NO_FLOATS, 0, duals=duals, detail=Detail(x, costs))
 
-    def lower_bound(self, store: CutStore | None = None) -> float:
-        """The bound that the present duals prove. With a `store`, also add their cut at each stage's end."""
+    def lower_bound(self, store: CutStore) -> float:
+        """The bound that the present duals prove. Also adds their cut at each stage's end."""
         horizon, whole, y = self._horizon, self._horizon.linear, self._y @ self._aids.rows
         values = np.zeros(self._ends[-1])
         for dual, lower, upper, kinds in (
@@ -64,7 +64,7 @@ class GrowingStages:
             side[np.isinf(side) & (np.abs(dual) <= TOLERANCE)] = 0
             values += sum_at(kinds.period, dual * side, len(values))
         for end in self._ends[1:-1]:
-            if store and np.isfinite(after := values[end:].sum()):
+            if np.isfinite(after := values[end:].sum()):
                 states = store.program.states[end]
                 slope, state = -((y * (horizon.rows.period >= end)) @ whole.matrix[:, states]), self._aids.guess[states]
                 pool = store.pool(store.program.lattice.situations(end)[0], ())

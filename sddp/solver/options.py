@@ -23,7 +23,7 @@ class Options:
     multicut: bool = False
     risk: MeanCVaR = EXPECTATION
     paths: int | None = None
-    batch: int = 1
+    batch: int | None = None
     foresight: bool = False
     stall: int | None = None
     confidence_test: int | None = None
@@ -59,10 +59,6 @@ class Options:
             )
         if not self.risk.neutral and self.foresight:
             raise InputError("under risk aversion foresight is no relaxation, so it would give no bound")
-
-    @property
-    def forward_paths(self) -> int:
-        return self.paths or 2
 
 
 def require_count(name: str, value: object, least: int = 1) -> None:

@@ -1,8 +1,11 @@
 """Passes along sampled paths: SDDP, with the paper's alternative A inside each stage."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from sddp.arrays import NO_FLOATS, Floats, Ints
+from sddp.solver.engine import Engine
 from sddp.solver.passes import Key, Levels, Passes, Trial
 from sddp.solver.shared_duals import SharedDuals, can_share
 from sddp.solver.solution import Job, Solution
@@ -10,6 +13,8 @@ from sddp.stages.graph import Future
 
 _LANE_COLUMNS = 15_000
 """A trial's openings are split among LPs, and so among workers, in shares of about this many columns."""
+_PATH_COLUMNS = 600
+"""Paths share an LP up to this many columns in all: a small one spends less on pivots than on taking in cuts."""
 
 
 class SampledPaths:
@@ -21,7 +26,7 @@ class SampledPaths:
         sharing = [future for future in passes.graph.futures[1:] if not plain and can_share(program, future)]
         self._shared = {future: SharedDuals(program, future) for future in sharing}
         self._drawn: dict[Trial, int] = {}
-        self._tours: dict[Future, tuple[Ints, Ints]] = {}
+        self._tours: dict[Future, _Tour] = {}
 
     def forward(self, paths: int | None = None) -> Levels:
         passes, count = self.passes, paths or self.paths
@@ -76,44 +81,56 @@ class SampledPaths:
             shared.adapt(missed, value - before if added else 0.0)
 
     def _all(self, trial: Trial) -> list[int]:
-        return list(self._tour(trial.future)[0].tolist())
+        return self._tour(trial.future).order
 
     def _choose(self, trial: Trial) -> list[int]:
         if (shared := self._shared.get(trial.future)) is None:
             return self._all(trial)
-        chosen = shared.choose(self._tour(trial.future)[0], self._rng)
-        # The forward pass has left its LP at this child, and may have found it infeasible.
-        return chosen if trial not in self._drawn else list(dict.fromkeys([self._drawn[trial], *chosen]))
+        # The forward pass has left its LP at the child that it drew, and may have found it infeasible.
+        return shared.choose(self._tour(trial.future).order, self._drawn.get(trial, 0))
 
     def _solve(self, trials: list[Trial], chosen: list[list[int]]) -> list[dict[int, Solution]]:
         jobs = [[self._job(t, child, t.path) for child in children] for t, children in zip(trials, chosen, strict=True)]
         return [dict(zip(*pair, strict=True)) for pair in zip(chosen, self.passes.solve_groups(jobs), strict=True)]
 
     def _job(self, trial: Trial, child: int, path: int) -> Job:
-        share = int(self._tour(trial.future)[1][child])
-        group = path % self.paths // self.passes.engine.context.batch
-        return Job(trial.future.children[child], trial.state, detail=False, lane=(group, share))
+        tour = self._tour(trial.future)
+        lane = path % self.paths // tour.paths_per_lane, tour.share[child]
+        return Job(trial.future.children[child], trial.state, detail=False, lane=lane)
 
     def _draw(self, weights: Floats) -> int:
         if len(weights) == 1:
             return 0
         return min(int(np.searchsorted(np.cumsum(weights), self._rng.random(), side="right")), len(weights) - 1)
 
-    def _tour(self, future: Future) -> tuple[Ints, Ints]:
-        """The children in an order in which each resembles the last, and for each child its share of the work."""
+    def _tour(self, future: Future) -> "_Tour":
         if future not in self._tours:
-            engine, children = self.passes.engine, future.children
-            data = engine.context.program.lattice.values[[node.root_values[0] for node in children]]
-            order = _short_path(np.nan_to_num(data, posinf=0.0, neginf=0.0))
-            bodies = np.array([node.body.index for node in children])
-            order = order[np.argsort(bodies[order], kind="stable")]
-            size = engine.columns(children[0].body.shape)
-            shares = int(np.clip(len(order) * size // _LANE_COLUMNS, 1, min(4, len(order))))
-            share = np.argsort(order) * shares // len(order)
-            # Markov states keep an LP each, as their cuts differ.
-            kinds = np.unique(bodies, return_inverse=True)[1]
-            self._tours[future] = order, share if kinds.max() == 0 else kinds % 8
+            self._tours[future] = _Tour.of(future, self.passes.engine)
         return self._tours[future]
+
+
+class _Tour(NamedTuple):
+    """How the work on a future's children is ordered and divided."""
+
+    order: list[int]
+    """Each child resembles the one before, so that its LP needs few pivots."""
+    share: list[int]
+    """For each child, which of a path's lanes solves it."""
+    paths_per_lane: int
+
+    @staticmethod
+    def of(future: Future, engine: Engine) -> "_Tour":
+        children = future.children
+        data = engine.context.program.lattice.values[[node.root_values[0] for node in children]]
+        order = _short_path(np.nan_to_num(data, posinf=0.0, neginf=0.0))
+        bodies = np.array([node.body.index for node in children])
+        order = order[np.argsort(bodies[order], kind="stable")]
+        size = max(engine.columns(children[0].body.shape), 1)
+        shares = int(np.clip(len(order) * size // _LANE_COLUMNS, 1, min(4, len(order))))
+        # Markov states keep an LP each, as their cuts differ.
+        kinds = np.unique(bodies, return_inverse=True)[1]
+        share = kinds % 8 if kinds.max() else np.argsort(order) * shares // len(order)
+        return _Tour(order.tolist(), share.tolist(), max(engine.context.batch, _PATH_COLUMNS // size))
 
 
 def _short_path(points: Floats) -> Ints:

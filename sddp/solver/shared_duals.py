@@ -8,21 +8,20 @@ it is exact once the right dual solutions have been seen.
 
 import numpy as np
 
-from sddp.arrays import Floats, Ints
+from sddp.arrays import Floats
 from sddp.model.program import Program
 from sddp.solver.solution import Solution
 from sddp.stages.graph import Future
 
 _KEPT = 300
-_FEWEST = 2
-_TOLERATED = 1.0
-"""More openings are solved while the stand-ins miss more than this share of what the cuts gain."""
+_TOLERATED = 5.0
+"""More openings are solved while the stand-ins miss more than this many times what the cuts gain."""
 
 
 def can_share(program: Program, future: Future) -> bool:
     children = future.children
     return (
-        len(children) > 2 * _FEWEST
+        len(children) > 4
         and all(node.body is children[0].body and len(node.root_values) == 1 for node in children)
         and not {"cost", "entries"} & set(program.blocks[future.period].random)
         and bool(np.isfinite(program.lattice.values[[node.root_values[0] for node in children]]).all())
@@ -37,13 +36,13 @@ class SharedDuals:
         self._heights = np.full((_KEPT, len(self._data)), -np.inf)
         self._slopes = np.zeros((_KEPT, len(program.states[future.period])))
         self._count = 0
-        self._share = float(_FEWEST)
+        self._share = 1.0
         self._missed = self._gained = 0.0
 
-    def choose(self, tour: Ints, rng: np.random.Generator) -> list[int]:
-        """The children to solve: spread evenly along their tour, from a random start so that each has its turn."""
-        count = round(self._share)
-        return list(tour[((rng.random() + np.arange(count)) * len(tour) / count).astype(int)].tolist())
+    def choose(self, tour: list[int], first: int) -> list[int]:
+        """The children to solve: `first`, and others spread evenly along their tour."""
+        count, start = round(self._share), tour.index(first)
+        return [tour[(start + i * len(tour) // count) % len(tour)] for i in range(count)]
 
     def bounds(self, state: Floats, solved: dict[int, Solution]) -> tuple[Floats, Floats, float]:
         """A value and a slope for every child, and by how much a stand-in tends to fall short."""
@@ -65,4 +64,4 @@ class SharedDuals:
     def adapt(self, missed: float, gained: float) -> None:
         self._missed, self._gained = 0.8 * self._missed + missed, 0.8 * self._gained + gained
         factor = 1.2 if self._missed > _TOLERATED * self._gained or not gained else 1 / 1.1
-        self._share = min(max(self._share * factor, _FEWEST), len(self._data), _KEPT - 1)
+        self._share = min(max(self._share * factor, 1.0), len(self._data), _KEPT - 1)

@@ -46,7 +46,7 @@ class Training:
             # A resumed run must not walk the same paths again.
             loaded = sum(pool.size for pool in passes.store.pools.values())
             rng = np.random.default_rng([options.seed, 0, loaded])
-            self.walk = SampledPaths(passes, options.forward_paths, rng, options.plain)
+            self.walk = SampledPaths(passes, options.paths or 1, rng, options.plain)
             self._rules = self._sampling_rules(self.walk)
             if options.iterations is None and options.time_limit is None:
                 self._iterations = _DEFAULT_ITERATIONS
@@ -94,7 +94,8 @@ class Training:
         engine, watch, program = self.passes.engine, self.context.watch, self.scaled.program
         growing = GrowingStages(self.scaled, self.passes.graph.ends, watch, engine.work)
         growing.sweep()
-        self._raise_lower(growing.lower_bound())
+        # A merge that is cut short leaves its duals half written, so the cuts are taken now.
+        self._raise_lower(growing.lower_bound(self.passes.store))
         self._record()
         on_iteration()
         solution, limit = None, watch.limit
@@ -105,6 +106,7 @@ class Training:
         if solution is None:
             self._raise_lower(growing.lower_bound(self.passes.store))
             return
+        self.passes.store.clear()
         self.passes = Passes(StageGraph(program.lattice, [program.periods]), engine)
         self.passes.remember(Job(self.passes.graph.nodes[0], NO_FLOATS), solution)
         self.walk = EveryNode(self.passes)

@@ -56,10 +56,10 @@ def tabulate(sweep: Runs) -> xr.Dataset:
     factors, batches = sorted({run.k for run in runs}), sorted({run.batch for run in runs})
     table = xr.Dataset(coords={"k": ("k", factors, {"units": "periods"}), "batch": ("batch", batches, {"units": "1"})})
 
-    def column(value: Callable[[Run], Any], **attrs: str) -> xr.Variable:
-        return xr.Variable(("k", "batch"), np.reshape(list(map(value, runs)), (len(factors), -1)), attrs)
+    def column(value: Callable[[Run], Any], **attrs: str) -> xr.DataArray:
+        return xr.DataArray(np.reshape(list(map(value, runs)), (len(factors), -1)), dims=("k", "batch"), attrs=attrs)
 
-    def figure(name: str, units: str) -> xr.Variable:
+    def figure(name: str, units: str) -> xr.DataArray:
         return column(lambda run: float(or_nan(run.facts()[name])), units=units)
 
     table["status"] = column(lambda run: run.status)
