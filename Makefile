@@ -5,15 +5,16 @@ BIN := $(VENV)/bin
 # Byte-compiling every module would take most of the time; Python compiles those it imports.
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --editable
 
-.PHONY: help demo test lint dev clean
+.PHONY: help demo test lint notebooks dev clean
 .NOTPARALLEL:
 
 help:
-	@echo "make demo    create $(VENV) and solve the built-in week"
-	@echo "make test    run the tests in JOBS=$(JOBS) processes; ARGS='-k name' goes to pytest"
-	@echo "make lint    check style, formatting, types and the direction of imports"
-	@echo "make dev     install all that test and lint need"
-	@echo "make clean   remove $(VENV)"
+	@echo "make demo       create $(VENV) and solve the built-in week"
+	@echo "make test       run the tests in JOBS=$(JOBS) processes; ARGS='-k name' goes to pytest"
+	@echo "make lint       check style, formatting, types and the direction of imports"
+	@echo "make notebooks  run the notebooks and save their outputs"
+	@echo "make dev        install all that test and lint need"
+	@echo "make clean      remove $(VENV)"
 	@echo "PYTHON=python3.13 chooses the interpreter from which $(VENV) is created."
 
 demo: $(VENV)/.required
@@ -27,6 +28,9 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
+
+notebooks: $(VENV)/.test
+	$(BIN)/python -m tests.test_notebooks
 
 dev: $(VENV)/.dev
 

@@ -8,12 +8,12 @@ CASES is a folder of the reference cases. Every run is logged to standard error.
 import argparse
 import os
 from pathlib import Path
-from statistics import median
 
 from measure import child, header, row, run, solve
 
-METHODS = ("hipo", "ipx", "simplex")
+METHODS = ("ipx", "hipo", "simplex")
 COBRE_SECONDS = 60
+SHORT_SECONDS = 12
 SEEDS = (0, 1, 2)
 # The speed-up asked for over the single LP, and the fixed K to hold `auto` against.
 EXACT = {
@@ -33,10 +33,10 @@ def compared(case, measure, ours, other, target, note=""):
 
 
 def fastest_single_lp(case, decisive):
-    """HiPO runs to the end. The others run for as long as they could still change a verdict."""
+    """The interior-point methods run until one has won; the simplex, for as long as it could change a verdict."""
     times = {}
     for method in METHODS:
-        limit = min(decisive, *times.values()) if times else 3600
+        limit = min([decisive if method == "simplex" else 3600, *times.values()])
         if (done := child("single_lp", case=case, method=method, limit=limit).output)["solved"]:
             times[method] = done["seconds"]
     best = min(times, key=times.get)
@@ -44,10 +44,13 @@ def fastest_single_lp(case, decisive):
 
 
 def optimal(case, *options):
-    done = solve(case, *options)
-    if done.output["status"] != "optimal":
-        raise SystemExit(f"{case.name} {options} ended with {done.output['status']}")
-    return done
+    """A run to the gap; if it is short, the middle one of three."""
+    runs = [solve(case, *options)]
+    if runs[0].output["status"] != "optimal":
+        raise SystemExit(f"{case.name} {options} ended with {runs[0].output['status']}")
+    if runs[0].seconds < SHORT_SECONDS:
+        runs += [solve(case, *options) for _ in range(2)]
+    return sorted(runs, key=lambda done: done.seconds)[len(runs) // 2]
 
 
 def against_fixed(case, auto, times, limit):
@@ -87,9 +90,10 @@ def sampled(case, cobre):
         bound = max(bound for seconds, bound in history if seconds <= COBRE_SECONDS)
         done = child("race", case=case, bound=bound, limit=1.5 * COBRE_SECONDS, seed=seed)
         races.append((done.seconds if done.output["reached"] else float("inf"), bound, seed))
-    compared(case, "time to cobre's bound", median(race[0] for race in races), COBRE_SECONDS, SAMPLED[case.name])
+    ours, bound, seed = sorted(races)[len(races) // 2]
+    compared(case, "time to cobre's bound", ours, COBRE_SECONDS, SAMPLED[case.name])
+    ours = min(ours, 1.5 * COBRE_SECONDS)
     # Here `auto` is K = 1.
-    ours, bound, seed = min(races)
     done = child("race", case=case, bound=bound, limit=ours, seed=seed, k=2)
     against_fixed(case, ours, {1: ours, 2: done.seconds if done.output["reached"] else None}, ours)
     if case.name == "ons-year":

@@ -31,6 +31,19 @@ def test_growing_stages_reach_the_optimum_with_valid_bounds(seed, periods, unbou
         assert not (result.convergence.lower_bound > result.upper_bound + 1e-6).any()
 
 
+@settings(max_examples=60)
+@given(st.integers(0, 10**6), st.integers(6, 14), st.integers(1, 5), st.booleans())
+def test_the_cuts_of_the_look_ahead_suit_any_k(seed, periods, k, unbounded):
+    check_optimum(RandomLp(seed, periods, unbounded=unbounded), k=k)
+
+
+def test_the_look_ahead_saves_iterations_and_keeps_the_duals():
+    case = sddp.hydro.example("small")
+    guided, plain, exact = (sddp.solve(case, k, gap=1e-10, plain=p) for k, p in ((2, False), (2, True), (24, True)))
+    assert guided.iterations < plain.iterations
+    assert guided.trajectories.marginal_cost.values == pytest.approx(exact.trajectories.marginal_cost.values, rel=1e-3)
+
+
 def test_the_stages_used_are_recorded(shared):
     result = sddp.solve(sddp.hydro.read_case(shared / "cases/river-chain"))
     assert result.convergence.stages.values.tolist() == [5, 1]

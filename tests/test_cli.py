@@ -51,3 +51,10 @@ def test_exit_codes(run, tmp_path):
 def test_help_loads_no_heavy_library():
     code = "import sys, sddp.cli; print({'numpy', 'xarray', 'highspy'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
+
+
+@pytest.mark.parametrize("command", ["solve", "check"])
+def test_the_size_limit_of_files_can_be_moved(run, tmp_path, command):
+    folder = write_folder(tmp_path)
+    assert "more than 20 bytes" in run(command, folder, "--max-bytes", 20).stderr
+    assert run(command, folder, "--max-bytes", 20_000).exit_code == 0

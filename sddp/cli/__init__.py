@@ -1,5 +1,6 @@
 """The ``sddp`` command. Commands import what they need when they run, so that help comes at once."""
 
+import atexit
 import gc
 
 import click
@@ -18,8 +19,9 @@ __all__ = ["main"]
 @click.version_option(package_name="sddp-trees")
 def main() -> None:
     """Multistage stochastic linear programs, for hydrothermal scheduling."""
-    # Importing and building make many objects and little garbage.
+    # Importing and building make many objects and little garbage, and none needs collecting at exit.
     gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
 
 for command in (solve, check, sweep, report, export, example):

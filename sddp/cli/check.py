@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import click
 
 from sddp.cli.common import exit_codes
-from sddp.cli.inputs import input_options, read_input
+from sddp.cli.inputs import input_options, read_input, size_limit
 
 if TYPE_CHECKING:
     from sddp.model.block import Field
@@ -42,7 +42,7 @@ def check(**options: Any) -> None:
     warnings, source = [], options["source"]
     with exit_codes():
         if source and (source.is_dir() or (source.exists() and is_workbook(source))):
-            warnings += likely_mistakes(hydro.read_case(source))
+            warnings += likely_mistakes(hydro.read_case(source, **size_limit(options["max_bytes"])))
             _warn(warnings)  # now, since a wrong unit may be why the problem cannot be built
         problem = read_input(options)
     program = program_of(problem)

@@ -33,7 +33,13 @@ input_options = stacked(
         "--max-order", type=click.IntRange(0), metavar="P", help="With --history: the highest p.  [default: 2]"
     ),
     click.option("--openings", type=click.IntRange(1), metavar="N", help="With --history: per period.  [default: 20]"),
+    click.option("--max-bytes", type=click.IntRange(1), metavar="N", help="Read input files of up to this size."),
 )
+
+
+def size_limit(max_bytes: int | None) -> dict[str, int]:
+    """As a reader's keyword. Each reader has a default of its own."""
+    return {} if max_bytes is None else {"max_bytes": max_bytes}
 
 
 def read_input(options: dict[str, Any]) -> "Problem":
@@ -42,6 +48,7 @@ def read_input(options: dict[str, Any]) -> "Problem":
 
     source, core, time, history = (options.pop(name) for name in ("source", "core", "time", "history"))
     fit = {name: value for name in ("max_order", "openings") if (value := options.pop(name)) is not None}
+    limit = size_limit(options.pop("max_bytes"))
     if source is not None and not source.exists():
         raise InputError(f"{source}: there is no such file or folder")
     is_case = source is None or source.is_dir() or source.suffix.lower() == ".xlsx"
@@ -51,10 +58,10 @@ def read_input(options: dict[str, Any]) -> "Problem":
     if (history and not is_case) or (fit and not history):
         raise InputError("--history goes with a case, and --max-order and --openings with --history")
     if not is_case:
-        return sddp.formats.read_sof(source) if is_sof else sddp.formats.read_smps(source, core, time)
-    case = sddp.hydro.read_case(source) if source else sddp.hydro.example()
+        return sddp.formats.read_sof(source, **limit) if is_sof else sddp.formats.read_smps(source, core, time, **limit)
+    case = sddp.hydro.read_case(source, **limit) if source else sddp.hydro.example()
     case.attrs["name"] = source.resolve().name if source else "synthetic week"
     if history is None:
         return sddp.hydro.build_problem(case)
-    flows = sddp.hydro.read_history(history)
+    flows = sddp.hydro.read_history(history, **limit)
     return sddp.hydro.build_problem(case, sddp.hydro.fit_inflows(case, flows, seed=options.get("seed") or 0, **fit))

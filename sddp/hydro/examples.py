@@ -10,6 +10,7 @@ from sddp.hydro.case import make_case
 from sddp.hydro.planes import fit_planes
 from sddp.hydro.synthetic import calendar, flows, future_cost, load_shape, national_system
 from sddp.hydro.variants import VARIANTS, with_limits
+from sddp.hydro.year import two_valley_year
 
 EXAMPLES = {
     "week": "A synthetic week of 168 hours: 111 hydro plants (49 reservoirs), 49 thermal plants, four areas",
@@ -18,6 +19,7 @@ EXAMPLES = {
     "week-c": "week-a with maximum storages for flood control (case C)",
     "week-d": "The week with all the limits of cases A, B and C (case D)",
     "small": "A tutorial day of 24 hours: four hydro plants, three thermal plants, two areas",
+    "year": "A tutorial year of 12 months, with eight inflow openings a month: four hydro plants, two areas",
 }
 
 
@@ -34,6 +36,10 @@ def example(name: str = "week", seed: int = 0, days: int | None = None) -> xr.Da
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}")
     rng = np.random.default_rng(seed)
+    if name == "year":
+        if days is not None:
+            raise InputError("the example 'year' has monthly periods, so it takes no days")
+        return two_valley_year(rng)
     case = _two_valleys(rng, days or 1) if name == "small" else national_system(rng, days or 7)
     case = fit_planes(case, breakpoints=3)
     return with_limits(case, name, rng) if name in VARIANTS else case

@@ -106,6 +106,10 @@ class CutStore:
             pool = self._by_future[future] = self.pool(*self.key(future))
         return pool
 
+    @property
+    def size(self) -> int:
+        return sum(pool.size for pool in self.pools.values())
+
     def key(self, future: Future) -> PoolKey:
         if sum(map(len, future.branches)) == self.program.lattice.degree[future.situation]:
             return future.situation, ()

@@ -13,11 +13,12 @@ import numpy as np
 
 from sddp.arrays import NO_FLOATS, NO_INTS, Floats, Ints, sum_at
 from sddp.model.scaling import Scaled
-from sddp.solver.cuts import CutStore
+from sddp.solver.cuts import CutStore, Source
 from sddp.solver.highs import AT_LOWER, BASIC, PRESOLVED, TOLERANCE, Lp, Status
 from sddp.solver.look_ahead import Horizon, look_ahead
 from sddp.solver.solution import Detail, Duals, Solution
 from sddp.solver.watch import Watch
+from sddp.stages.graph import StageGraph
 from sddp.stages.template import Linear
 
 
@@ -52,8 +53,8 @@ class GrowingStages:
         duals = Duals(y[horizon.reported_rows], np.ones(periods), NO_INTS, NO_INTS, NO_FLOATS)
         return Solution(costs.sum(), NO_FLOATS, True, NO_FLOATS, NO_FLOATS, 0, duals=duals, detail=Detail(x, costs))
 
-    def lower_bound(self, store: CutStore) -> float:
-        """The bound that the present duals prove. Also adds their cut at each stage's end."""
+    def lower_bound(self, store: CutStore, graph: StageGraph) -> float:
+        """The bound that the present duals prove. Also adds their cut at the end of each stage of `graph`."""
         horizon, whole, y = self._horizon, self._horizon.linear, self._y @ self._aids.rows
         values = np.zeros(self._ends[-1])
         for dual, lower, upper, kinds in (
@@ -63,12 +64,20 @@ class GrowingStages:
             side = np.where(dual > 0, lower, upper)
             side[np.isinf(side) & (np.abs(dual) <= TOLERANCE)] = 0
             values += sum_at(kinds.period, dual * side, len(values))
-        for end in self._ends[1:-1]:
-            if np.isfinite(after := values[end:].sum()):
-                states = store.program.states[end]
-                slope, state = -((y * (horizon.rows.period >= end)) @ whole.matrix[:, states]), self._aids.guess[states]
-                pool = store.pool(store.program.lattice.situations(end)[0], ())
-                pool.offer(after + slope @ state, slope, state, False, None)
+        reported, last = horizon.reported_rows, len(values)
+        next_cut = NO_INTS
+        for future in sorted(graph.futures[1:], key=lambda future: -future.period):
+            end, pool = future.period, store[future]
+            if not np.isfinite(after := values[end:].sum()):
+                break
+            # Each cut rests on the next, so that the duals behind it can be reported.
+            own = reported[(end <= horizon.rows.period[reported]) & (horizon.rows.period[reported] < last)]
+            duals = Duals(y[own], np.ones(last - end), 0 * next_cut, next_cut, np.ones(len(next_cut)))
+            sources = [Source(0, future.children[0], 1.0, duals)] if last == len(values) or len(next_cut) else None
+            states = store.program.states[end]
+            slope, state = -((y * (horizon.rows.period >= end)) @ whole.matrix[:, states]), self._aids.guess[states]
+            added = pool.offer(after + slope @ state, slope, state, False, sources)
+            next_cut, last = np.array([pool.size - 1]) if added else NO_INTS, end
         return float(values.sum())
 
     def _merge(self, first: int, last: int) -> Floats | None:

@@ -119,6 +119,7 @@ def _slack(program: Program, horizon: Horizon, ends: list[int], x: Floats) -> tu
     matrix = horizon.linear.matrix
     parts = [sparse.csc_array((matrix.shape[0], 0))]
     periods, reaches = [np.empty(0, dtype=np.int64)], [np.empty(0)]
+    sizes = abs(matrix)
     for first, last in pairwise(ends):
         states = program.states[first]
         own = sparse.diags_array((first <= horizon.rows.period) & (horizon.rows.period < last), dtype=float)
@@ -126,7 +127,7 @@ def _slack(program: Program, horizon: Horizon, ends: list[int], x: Floats) -> tu
         part.eliminate_zeros()
         flows = np.abs(x)
         flows[np.concatenate(program.states[first : last + 1])] = 0
-        moved = (abs(matrix) @ flows)[part.indices] / np.abs(part.data)
+        moved = (sizes @ flows)[part.indices] / np.abs(part.data)
         reach = np.full(len(states), np.inf)
         np.minimum.at(reach, np.repeat(np.arange(len(states)), np.diff(part.indptr)), moved)
         used = np.isfinite(reach)

@@ -18,6 +18,7 @@ from sddp.solver.sampled import SampledPaths
 from sddp.solver.solution import Job
 from sddp.solver.statistics import ConfidenceTest, Estimate, Rule, StalledBound
 from sddp.solver.watch import Halt
+from sddp.stages.automatic import first_stages
 from sddp.stages.graph import StageGraph
 
 _FINE_TOLERANCE = 1e-9
@@ -44,8 +45,7 @@ class Training:
         # A single stage leaves nothing to sample.
         if options.method == "sample" and passes.graph.stages > 1:
             # A resumed run must not walk the same paths again.
-            loaded = sum(pool.size for pool in passes.store.pools.values())
-            rng = np.random.default_rng([options.seed, 0, loaded])
+            rng = np.random.default_rng([options.seed, 0, passes.store.size])
             self.walk = SampledPaths(passes, options.paths or 1, rng, options.plain)
             self._rules = self._sampling_rules(self.walk)
             if options.iterations is None and options.time_limit is None:
@@ -55,8 +55,7 @@ class Training:
         """Iterate until there is a reason to stop, and return it."""
         bounds: list[float] = []
         try:
-            if self._grow:
-                self._grow_stages(on_iteration)
+            self._look_ahead(on_iteration)
             passes, walk = self.passes, self.walk
             if not self.options.plain:
                 self._raise_lower(walk.backward(passes.guessed()))
@@ -89,13 +88,19 @@ class Training:
             return 0.0
         return difference / abs(self.lower) if self.lower else inf
 
-    def _grow_stages(self, on_iteration: Callable[[], None]) -> None:
+    def _look_ahead(self, on_iteration: Callable[[], None]) -> None:
+        """Take a deterministic problem's first cuts from a sweep that a coarse solve guides."""
+        passes, ends = self.passes, first_stages(self.scaled.program)
+        if ends and not self.options.plain and passes.graph.stages > 1 and not passes.store.size:
+            growing = GrowingStages(self.scaled, ends, self.context.watch, passes.engine.work)
+            growing.sweep()
+            self._raise_lower(growing.lower_bound(passes.store, passes.graph))
+            if self._grow:
+                self._grow_stages(growing, on_iteration)
+
+    def _grow_stages(self, growing: GrowingStages, on_iteration: Callable[[], None]) -> None:
         """Merge the stages into one. If that fails or runs short of time, go on with them and with its cuts."""
         engine, watch, program = self.passes.engine, self.context.watch, self.scaled.program
-        growing = GrowingStages(self.scaled, self.passes.graph.ends, watch, engine.work)
-        growing.sweep()
-        # A merge that is cut short leaves its duals half written, so the cuts are taken now.
-        self._raise_lower(growing.lower_bound(self.passes.store))
         self._record()
         on_iteration()
         solution, limit = None, watch.limit
@@ -104,7 +109,7 @@ class Training:
             solution = growing.merge()
         watch.limit = limit
         if solution is None:
-            self._raise_lower(growing.lower_bound(self.passes.store))
+            self._raise_lower(growing.lower_bound(self.passes.store, self.passes.graph))
             return
         self.passes.store.clear()
         self.passes = Passes(StageGraph(program.lattice, [program.periods]), engine)

@@ -27,11 +27,17 @@ def automatic(program: Program, sampled: bool, wants_cuts: bool) -> tuple[tuple[
     if nodes @ columns <= _SINGLE and not wants_cuts:
         return (periods,), False
     if nodes[-1] == 1:
-        length = ceil(periods / _FIRST_STAGES)
-        if length > 1 and columns.sum() <= _GROWN and not wants_cuts:
-            return tuple(range(length, periods, length)), True
+        if not wants_cuts and (ends := first_stages(program)):
+            return tuple(ends), True
         return _greedy(program, min(_STAGE / 2, columns.sum() / 4)), False
     return _greedy(program, min(_STAGE, float(nodes @ columns) / 2)), False
+
+
+def first_stages(program: Program) -> list[int]:
+    """The ends of the stages that a coarse look-ahead guides; none for a problem that it does not suit."""
+    periods, length = program.periods, ceil(program.periods / _FIRST_STAGES)
+    suits = length > 1 and _SINGLE < program.first_column[-1] <= _GROWN and program.lattice.node_counts()[-1] == 1
+    return [*range(length, periods, length), periods] if suits else []
 
 
 def _greedy(program: Program, budget: float, forced: np.ndarray | None = None) -> tuple[int, ...]:

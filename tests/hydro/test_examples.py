@@ -46,7 +46,12 @@ def test_prices_vary_by_hour_and_area_and_the_peak_is_met(name):
 
 @pytest.mark.parametrize(
     ("options", "words"),
-    [({"name": "weak"}, "did you mean 'week'"), ({"days": 0}, "days"), ({"seed": -1}, "seed")],
+    [
+        ({"name": "weak"}, "did you mean 'week'"),
+        ({"days": 0}, "days"),
+        ({"seed": -1}, "seed"),
+        ({"name": "year", "days": 3}, "monthly"),
+    ],
 )
 def test_bad_options_are_refused(options, words):
     with pytest.raises(InputError, match=words):
@@ -81,3 +86,11 @@ def test_the_limits_can_be_met_together_and_each_kind_binds():
             (quantity, side) for side, bound in (("min", low), ("max", high)) if np.isclose(values, bound).any()
         }
     assert len(binding) == 6 and paths.deficit.max() < 1e-6
+
+
+def test_the_year_starts_known_and_is_wettest_in_summer():
+    case = example("year")
+    assert (case.probability > 0).sum("opening").values.tolist() == [1] + [8] * 11
+    assert case.hours.sum() == 365 * 24
+    total = (case.inflow.sum("hydro") * case.probability).sum("opening")
+    assert case.start.dt.month[total.argmax("period")] in (1, 2, 3)
