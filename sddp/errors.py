@@ -29,3 +29,11 @@ def did_you_mean(name: object, known: Iterable[object]) -> str:
     names = {str(item).casefold(): item for item in known}
     close = get_close_matches(str(name).casefold(), names, n=1)
     return f" (did you mean {str(names[close[0]])!r}?)" if close else ""
+
+
+def counted(count: float, noun: str) -> str:
+    """
+    >>> counted(1, "stage"), counted(1200, "LP"), counted(3e20, "scenario")
+    ('1 stage', '1,200 LPs', '3e+20 scenarios')
+    """
+    return f"{count:{',.0f' if count < 1e12 else '.3g'}} {noun}{'s' * (count != 1)}"

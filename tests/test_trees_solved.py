@@ -147,3 +147,8 @@ def test_super_nodes_as_mps(tmp_path):
     value, names = read_mps(tmp_path / "dry.mps")
     assert value == pytest.approx(float(result.trajectories.cost[1, 1:].sum()))
     assert {"storage[Upper]@in", "storage[Upper]@dry", "future_cost@exit_1"} <= set(names)
+
+
+def test_thousands_of_warm_starts_do_not_wear_the_bounds_down(shared):
+    result = sddp.solve(sddp.hydro.read_case(shared / "cases/four-area-7x3"), 2, method="tree", gap=1e-9)
+    assert (result.lower_bound, result.upper_bound) == pytest.approx((5046045328.31,) * 2, rel=1e-8)

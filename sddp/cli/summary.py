@@ -4,7 +4,7 @@ import xarray as xr
 from rich.console import Console
 from rich.table import Table
 
-from sddp.results.result import Result
+from sddp.results.result import Result, work_done
 
 
 def print_summary(result: Result) -> None:
@@ -27,9 +27,7 @@ def print_summary(result: Result) -> None:
         console.print(f"simulated mean {result.estimate}")
     if result.relaxation:
         console.print("This is a relaxation: each stage saw all of its periods' outcomes at its start.")
-    retries = f", {count} retries" if (count := sum(result.retries.values())) else ""
-    work = f"{result.iterations} iterations, {result.stages} stages, {result.lp_solves:,} LPs{retries}"
-    console.print(f"{work}, {result.seconds:.1f} s")
+    console.print(work_done(result))
     if is_hydro:
         console.print()
         console.print(_areas(paths))

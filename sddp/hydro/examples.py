@@ -39,10 +39,10 @@ def example(name: str = "week", seed: int = 0, days: int | None = None) -> xr.Da
     if name == "year":
         if days is not None:
             raise InputError("the example 'year' has monthly periods, so it takes no days")
-        return two_valley_year(rng)
+        return two_valley_year(rng).assign_attrs(name=name)
     case = _two_valleys(rng, days or 1) if name == "small" else national_system(rng, days or 7)
     case = fit_planes(case, breakpoints=3)
-    return with_limits(case, name, rng) if name in VARIANTS else case
+    return (with_limits(case, name, rng) if name in VARIANTS else case).assign_attrs(name=name)
 
 
 def _two_valleys(rng: np.random.Generator, days: int) -> xr.Dataset:

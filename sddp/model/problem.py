@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from sddp.arrays import sum_at
-from sddp.errors import InfeasibleError, InputError
+from sddp.errors import InfeasibleError, InputError, counted
 from sddp.model.block import Block, Field, name_in
 from sddp.model.period import Period, compile_periods
 from sddp.model.program import Program
@@ -92,7 +92,7 @@ class Problem:
         constraints = dict.fromkeys(group.name for block in program.blocks for group in block.constraints)
         return "\n".join([
             f"<sddp.Problem {self.name!r}: {self.sense}imise over {self.periods} periods>",
-            f"  uncertainty  {program.lattice.kind}, {self.scenarios:,.6g} scenario(s)",
+            f"  uncertainty  {program.lattice.kind}, {counted(self.scenarios, 'scenario')}",
             f"  variables    {span([b.columns for b in program.blocks])} per period: {', '.join(variables)}",
             f"  constraints  {span([b.rows for b in program.blocks])} per period: {', '.join(constraints)}",
             f"  states       {span([len(s) for s in program.states[1:-1]] or [0])}",

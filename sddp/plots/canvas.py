@@ -89,12 +89,12 @@ def full_ticks(axis: Axis) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def log_scale(ax: Axes) -> None:
+def log_scale(ax: Axes, whole: bool = False) -> None:
     """A logarithmic y axis that has enough labels even where the data span less than a decade."""
     ax.set_yscale("log")
     low, high = ax.get_ylim()
     if high < 8 * low:
-        ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+        ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole))
         ax.yaxis.set_minor_locator(NullLocator())
     elif high < 1000 * low:
         ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))

@@ -54,7 +54,7 @@ def u_curve(
     ax.set_xticks(_spaced(k.tolist()))
     ax.xaxis.set_minor_locator(NullLocator())
     full_ticks(ax.xaxis)
-    log_scale(ax)
+    log_scale(ax, whole=y == "iterations")
     return finish(ax, "K (periods per stage)", quantity)
 
 

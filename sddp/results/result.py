@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from sddp.errors import InputError
+from sddp.errors import InputError, counted
 from sddp.results.files import read_groups, write_groups
 from sddp.results.policy import Policy
 from sddp.solver.statistics import Estimate
@@ -98,7 +98,6 @@ class Result:
         def number(value: float | None, form: str = ",.12g") -> str:
             return "none" if value is None else format(value, form)
 
-        work = f"{self.iterations} iterations, {self.stages} stages, {self.lp_solves:,} LPs, {self.seconds:.2f} s"
         shown = ", ".join(map(str, self.trajectories.data_vars)) or "none"
         return "\n".join([
             f"<sddp.Result {self.name!r}: {self.status}{', a relaxation with foresight' if self.relaxation else ''}>",
@@ -106,9 +105,15 @@ class Result:
             f"  upper bound   {number(self.upper_bound)}",
             f"  gap           {number(self.gap, '.2g')}",
             *([f"  mean cost     {self.estimate}"] if self.estimate else []),
-            f"  work          {work}",
+            f"  work          {work_done(self)}",
             f"  trajectories  {shown}",
         ])  # fmt: skip
+
+
+def work_done(result: Result) -> str:
+    counts = {"iteration": result.iterations, "stage": result.stages, "LP": result.lp_solves}
+    retried = f" ({count:,} retried)" if (count := sum(result.retries.values())) else ""
+    return f"{', '.join(counted(count, noun) for noun, count in counts.items())}{retried}, {result.seconds:.2f} s"
 
 
 def open_result(path: str | PathLike[str]) -> Result:

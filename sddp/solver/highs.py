@@ -35,6 +35,8 @@ _WARM: Settings = {
     "simplex_scale_strategy": 0,
     "dual_simplex_cost_perturbation_multiplier": 0.0,
     "random_seed": 0,
+    # Otherwise HiGHS may confirm an optimum with a worn factorisation, and return a point that violates the rows.
+    "no_unnecessary_rebuild_refactor": False,
     "primal_feasibility_tolerance": TOLERANCE,
     "dual_feasibility_tolerance": TOLERANCE,
 }
