@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -127,16 +126,15 @@ def solve(
     watch.limit = np.inf if time_limit is None else time_limit
     saver = None if checkpoint is None else Checkpoint(checkpoint)
     saved = resume if resume is None or isinstance(resume, Result) else open_result(resume)
-    if saved and options.k is None and stage_ends is None and partition is None and len(saved.stage_ends) > 1:
-        options = replace(options, stage_ends=tuple(end for end in saved.stage_ends if end < problem.periods))
-    program, graph, options, grow = plan(program_of(problem), options, partition, keeps_cuts=bool(saver or saved))
+    resumed = [end for end in saved.stage_ends if end < problem.periods] if saved else []
+    program, graph, options, merge_after = plan(program_of(problem), options, partition, bool(saver or saved), resumed)
     scaled, collect = scale(program), Collector(problem, program)
     display = progress_display(problem.name) if progress is True else nullcontext(progress or None)
     with started(scaled, options, watch, cluster) as engine, watch.catching_signals(), display as show:
         if saved:
             check_cuts_hold(saved.cuts, program, problem.sense, options.risk)
             load_cuts(saved.cuts, scaled, engine.context.store, graph)
-        training = Training(scaled, Passes(graph, engine), options, grow)
+        training = Training(scaled, Passes(graph, engine), options, merge_after)
         if saved and saved.fingerprint == collect.fingerprint:
             training.lower = proven_bound(saved)
 

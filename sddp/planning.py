@@ -1,5 +1,6 @@
 """From a problem and options to a stage graph, refusing what would be too large."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -15,6 +16,8 @@ from sddp.stages.foresight import with_foresight
 from sddp.stages.graph import StageGraph
 from sddp.stages.partition import stage_ends, stage_sizes
 
+_PATIENCE = 10
+"""Iterations that a run which is after cuts gets to make them, before its stages may merge."""
 _TINY_COLUMNS, _TINY_BATCH = 250, 4
 """A call to HiGHS costs such an LP more than its pivots do, so several go in one call: alternative B."""
 
@@ -25,11 +28,14 @@ class Plan(NamedTuple):
     graph: StageGraph
     options: Options
     """With the number of paths and the batch filled in."""
-    grow: bool = False
-    """Whether the stages are to be merged into one during the run."""
+    merge_after: int | None = None
+    """The iterations after which the stages are to be merged into one, if the gap is still open."""
 
 
-def plan(program: Program, options: Options, partition: Any = None, keeps_cuts: bool = False) -> Plan:
+def plan(
+    program: Program, options: Options, partition: Any = None, keeps_cuts: bool = False, resumed: Sequence[int] = ()
+) -> Plan:
+    """`resumed` are the stage ends of a saved run, which an automatic choice keeps."""
     if options.method == "tree":
         _check_tree(program.lattice, options)
     if partition is not None:
@@ -40,19 +46,22 @@ def plan(program: Program, options: Options, partition: Any = None, keeps_cuts: 
         if not options.risk.neutral and any(len(node.root_values) > 1 for node in graph.nodes):
             raise InputError("under risk aversion, sibling sub-trees cannot be merged")
         return Plan(program, graph, replace(options, batch=options.batch or 1))
-    grow, chosen = False, options.stage_ends
+    merge_after = None
+    chosen: Sequence[int] | None = options.stage_ends
     if options.k is None and chosen is None:
-        if options.foresight:
+        if options.foresight and not resumed:
             raise InputError("with foresight the stages change the answer, so give k or stage_ends")
         wants_cuts = keeps_cuts or options.plain or options.future_cost_at or options.iterations or options.simulate
-        chosen, grow = automatic(program, options.method == "sample", bool(wants_cuts))
+        chosen = resumed or automatic(program, options.method == "sample", bool(wants_cuts))
+        if options.method == "tree" and not options.simulate:
+            merge_after = _PATIENCE if wants_cuts else 0
     ends = stage_ends(program.periods, options.k, chosen, options.future_cost_at)
     if options.foresight:
         program = replace(program, lattice=with_foresight(program.lattice, ends, options.max_tree_nodes))
     sizes = stage_sizes(program, ends)
     _check_stages(sizes, ends, options)
     graph = StageGraph(program.lattice, ends, multicut=options.multicut)
-    return Plan(program, graph, _with_batch(options, sizes), grow)
+    return Plan(program, graph, _with_batch(options, sizes), merge_after)
 
 
 def _with_batch(options: Options, sizes: Floats) -> Options:

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import sampling
 import sddp
+from sddp import planning
 from sddp.solver.growing import GrowingStages
 from sddp.solver.watch import Halt
 from sddp.stages import automatic
@@ -58,6 +59,22 @@ def test_merges_that_run_out_of_time_leave_their_cuts_to_the_passes(monkeypatch)
     result = sddp.solve(tight_day(), gap=1e-9, time_limit=1000)
     assert (result.status, result.stages) == ("optimal", 5)
     assert result.lower_bound == pytest.approx(sddp.solve(tight_day(), k=24).lower_bound, rel=1e-8)
+
+
+def test_the_single_lp_leaves_a_tangent_at_each_of_its_first_stages():
+    result = sddp.solve(tight_day())
+    later = result.trajectories.cost.sel(period=slice(11, None)).sum().item()
+    assert result.stages == 1 and result.policy.future_cost(10)() == pytest.approx(later, rel=1e-9)
+
+
+def test_a_run_that_wants_cuts_merges_its_stages_once_they_prove_slow(monkeypatch):
+    monkeypatch.setattr(planning, "_PATIENCE", 1)
+    result = sddp.solve(tight_day(), future_cost_at=[7], gap=1e-10)
+    assert result.status == "optimal" and result.convergence.stages[0] > result.convergence.stages[1] == 1
+    assert result.upper_bound == pytest.approx(sddp.solve(tight_day(), k=24).lower_bound, rel=1e-10)
+    later = result.trajectories.cost.sel(period=slice(8, None)).sum().item()
+    assert result.policy.future_cost(7)() == pytest.approx(later, rel=1e-9)
+    assert sddp.solve(tight_day(), resume=result).cuts.sizes["cut"] >= result.cuts.sizes["cut"]
 
 
 def test_a_function_that_is_asked_for_keeps_its_stage():

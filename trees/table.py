@@ -156,15 +156,17 @@ def _read_data(table: _Table, gather: tuple[str, str] | None) -> xr.Dataset:
         for dim, label in zip(dims, labels, strict=True):
             labels_of.setdefault(dim, {})[label] = None
 
-    dataset = xr.Dataset(coords={dim: list(labels) for dim, labels in labels_of.items()})
     for name, dims in dims_of.items():
         names = [*_COLUMNS, "node_period", name, *dims]
         if (repeated := _repeated(names)) is not None or name in labels_of:
             raise table.error(1, f"the name {repeated or name!r} is used for two things")
-        elements = list(product(*(labels_of[dim] for dim in dims)))
-        for labels in elements:
+    dataset = xr.Dataset(coords={dim: list(labels) for dim, labels in labels_of.items()})
+    for name, dims in dims_of.items():
+        elements = []
+        for labels in product(*(labels_of[dim] for dim in dims)):
             if labels not in columns[name]:
                 raise table.error(1, f"there is no column {_heading((name, dims, labels))!r}")
+            elements.append(labels)
         values = np.column_stack([table.numbers(columns[name][labels]) for labels in elements])
         dataset[name] = (("node", *dims), values.reshape(-1, *(len(labels_of[dim]) for dim in dims)))
     return dataset

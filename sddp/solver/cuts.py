@@ -94,9 +94,6 @@ class CutStore:
     program: Program
 
     def __post_init__(self) -> None:
-        self.clear()
-
-    def clear(self) -> None:
         self.pools: dict[PoolKey, Pool] = {}
         self._by_future: dict[Future, Pool] = {}
         self._bounds: dict[int, tuple[Floats, Floats]] = {}

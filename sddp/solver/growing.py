@@ -13,12 +13,12 @@ import numpy as np
 
 from sddp.arrays import NO_FLOATS, NO_INTS, Floats, Ints, sum_at
 from sddp.model.scaling import Scaled
-from sddp.solver.cuts import CutStore, Source
+from sddp.solver.cuts import Source
 from sddp.solver.highs import AT_LOWER, BASIC, PRESOLVED, TOLERANCE, Lp, Status
 from sddp.solver.look_ahead import Horizon, look_ahead
+from sddp.solver.passes import Passes
 from sddp.solver.solution import Detail, Duals, Solution
 from sddp.solver.watch import Watch
-from sddp.stages.graph import StageGraph
 from sddp.stages.template import Linear
 
 
@@ -29,7 +29,7 @@ class GrowingStages:
         self._ends, self._watch, self._work = [0, *ends], watch, work
         self._horizon = horizon = Horizon.of(scaled)
         self._aids = aids = look_ahead(scaled, horizon, ends, watch, work)
-        self._y = np.zeros(len(aids.linear.row_lower))
+        self._x, self._y = aids.guess, np.zeros(len(aids.linear.row_lower))
         self._column_status, self._row_status = aids.basis
         # Rows of a kind that was never binding stay out of the LPs until they are violated.
         self._needed = np.zeros(horizon.rows.size + 1, dtype=bool)
@@ -48,13 +48,15 @@ class GrowingStages:
         if (x := self._merge(0, len(self._ends) - 1)) is None:
             return None
         horizon, periods = self._horizon, self._ends[-1]
-        x, y = x[: len(horizon.linear.cost)], self._y @ self._aids.rows
+        self._x = x = x[: len(horizon.linear.cost)]
+        y = self._y @ self._aids.rows
         costs = sum_at(horizon.columns.period, horizon.linear.cost * x, periods)
         duals = Duals(y[horizon.reported_rows], np.ones(periods), NO_INTS, NO_INTS, NO_FLOATS)
         return Solution(costs.sum(), NO_FLOATS, True, NO_FLOATS, NO_FLOATS, 0, duals=duals, detail=Detail(x, costs))
 
-    def lower_bound(self, store: CutStore, graph: StageGraph) -> float:
-        """The bound that the present duals prove. Also adds their cut at the end of each stage of `graph`."""
+    def add_cuts(self, passes: Passes) -> float:
+        """Add the cut of the present duals at the end of each stage of `passes`. Returns the bound that they prove."""
+        store, graph = passes.store, passes.graph
         horizon, whole, y = self._horizon, self._horizon.linear, self._y @ self._aids.rows
         values = np.zeros(self._ends[-1])
         for dual, lower, upper, kinds in (
@@ -75,8 +77,9 @@ class GrowingStages:
             duals = Duals(y[own], np.ones(last - end), 0 * next_cut, next_cut, np.ones(len(next_cut)))
             sources = [Source(0, future.children[0], 1.0, duals)] if last == len(values) or len(next_cut) else None
             states = store.program.states[end]
-            slope, state = -((y * (horizon.rows.period >= end)) @ whole.matrix[:, states]), self._aids.guess[states]
+            slope, state = -((y * (horizon.rows.period >= end)) @ whole.matrix[:, states]), self._x[states]
             added = pool.offer(after + slope @ state, slope, state, False, sources)
+            passes.cuts_added, pool.reference = passes.cuts_added + added, state
             next_cut, last = np.array([pool.size - 1]) if added else NO_INTS, end
         return float(values.sum())
 

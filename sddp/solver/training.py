@@ -32,9 +32,9 @@ _DEFAULT_ITERATIONS = 1000
 class Training:
     """One run. Bounds are in the user's units, as a minimisation."""
 
-    def __init__(self, scaled: Scaled, passes: Passes, options: Options, grow: bool = False) -> None:
+    def __init__(self, scaled: Scaled, passes: Passes, options: Options, merge_after: int | None = None) -> None:
         self.scaled, self.passes, self.options = scaled, passes, options
-        self._grow = grow
+        self._merge_after = merge_after
         self.context = passes.engine.context
         self.lower, self.upper = -inf, inf
         self.best: Trial | None = None
@@ -55,11 +55,16 @@ class Training:
         """Iterate until there is a reason to stop, and return it."""
         bounds: list[float] = []
         try:
-            self._look_ahead(on_iteration)
-            passes, walk = self.passes, self.walk
-            if not self.options.plain:
-                self._raise_lower(walk.backward(passes.guessed()))
+            growing = self._look_ahead()
+            if growing and self._merge_after == 0:
+                self._record()
+                on_iteration()
+            elif not self.options.plain:
+                self._raise_lower(self.walk.backward(self.passes.guessed()))
             while True:
+                if growing and len(bounds) == self._merge_after:
+                    self._grow_stages(growing)
+                passes, walk = self.passes, self.walk
                 cuts = passes.cuts_added
                 passes.begin_iteration()
                 levels = walk.forward()
@@ -88,33 +93,32 @@ class Training:
             return 0.0
         return difference / abs(self.lower) if self.lower else inf
 
-    def _look_ahead(self, on_iteration: Callable[[], None]) -> None:
+    def _look_ahead(self) -> GrowingStages | None:
         """Take a deterministic problem's first cuts from a sweep that a coarse solve guides."""
         passes, ends = self.passes, first_stages(self.scaled.program)
-        if ends and not self.options.plain and passes.graph.stages > 1 and not passes.store.size:
-            growing = GrowingStages(self.scaled, ends, self.context.watch, passes.engine.work)
-            growing.sweep()
-            self._raise_lower(growing.lower_bound(passes.store, passes.graph))
-            if self._grow:
-                self._grow_stages(growing, on_iteration)
+        if not ends or self.options.plain or passes.graph.stages == 1:
+            return None
+        growing = GrowingStages(self.scaled, ends, self.context.watch, passes.engine.work)
+        growing.sweep()
+        self._raise_lower(growing.add_cuts(passes))
+        return growing
 
-    def _grow_stages(self, growing: GrowingStages, on_iteration: Callable[[], None]) -> None:
-        """Merge the stages into one. If that fails or runs short of time, go on with them and with its cuts."""
-        engine, watch, program = self.passes.engine, self.context.watch, self.scaled.program
-        self._record()
-        on_iteration()
+    def _grow_stages(self, growing: GrowingStages) -> None:
+        """Merge the stages into one. If that fails or runs short of time, go on with them."""
+        passes, watch, program = self.passes, self.context.watch, self.scaled.program
         solution, limit = None, watch.limit
         watch.limit *= _GROWING_SHARE
         with suppress(Halt):
             solution = growing.merge()
         watch.limit = limit
-        if solution is None:
-            self._raise_lower(growing.lower_bound(self.passes.store, self.passes.graph))
-            return
-        self.passes.store.clear()
-        self.passes = Passes(StageGraph(program.lattice, [program.periods]), engine)
-        self.passes.remember(Job(self.passes.graph.nodes[0], NO_FLOATS), solution)
-        self.walk = EveryNode(self.passes)
+        self._raise_lower(growing.add_cuts(passes))
+        if solution is not None:
+            passes.engine.release()
+            self.passes = Passes(StageGraph(program.lattice, [program.periods]), passes.engine)
+            self.passes.remember(Job(self.passes.graph.nodes[0], NO_FLOATS), solution)
+            self.passes.cuts_added, self.walk = passes.cuts_added, EveryNode(self.passes)
+            # Its solution is exact, so it also replaces one that is as good by rounding.
+            self.upper = float(np.nextafter(max(self.upper, self.scaled.total(solution.value)), inf))
 
     def _gap_met(self) -> bool:
         return self.gap <= self.options.gap

@@ -17,20 +17,20 @@ _GROWN = 400_000
 _FIRST_STAGES = 14
 
 
-def automatic(program: Program, sampled: bool, wants_cuts: bool) -> tuple[tuple[int, ...], bool]:
-    """The ends of the stages, and whether to merge them into one during the run."""
+def automatic(program: Program, sampled: bool, wants_cuts: bool) -> list[int]:
+    """The ends of the stages that a run starts with."""
     periods, nodes = program.periods, program.lattice.node_counts()
     columns = np.diff(program.first_column)
     if sampled:
         # Combinations of openings cost more than they save, so only periods without branching join a stage.
-        return _greedy(program, _SAMPLED_STAGE, np.append(nodes[1:] > nodes[:-1], True) | (nodes >= 1e300)), False
+        return _greedy(program, _SAMPLED_STAGE, np.append(nodes[1:] > nodes[:-1], True) | (nodes >= 1e300))
     if nodes @ columns <= _SINGLE and not wants_cuts:
-        return (periods,), False
+        return [periods]
     if nodes[-1] == 1:
         if not wants_cuts and (ends := first_stages(program)):
-            return tuple(ends), True
-        return _greedy(program, min(_STAGE / 2, columns.sum() / 4)), False
-    return _greedy(program, min(_STAGE, float(nodes @ columns) / 2)), False
+            return ends
+        return _greedy(program, min(_STAGE / 2, columns.sum() / 4))
+    return _greedy(program, min(_STAGE, float(nodes @ columns) / 2))
 
 
 def first_stages(program: Program) -> list[int]:
@@ -40,11 +40,11 @@ def first_stages(program: Program) -> list[int]:
     return [*range(length, periods, length), periods] if suits else []
 
 
-def _greedy(program: Program, budget: float, forced: np.ndarray | None = None) -> tuple[int, ...]:
+def _greedy(program: Program, budget: float, forced: np.ndarray | None = None) -> list[int]:
     """From the first period on, the longest stages whose LPs stay within the budget."""
     ends: list[int] = []
     for period in range(1, program.periods):
         after = ends[-1] if ends else 0
         if (forced is not None and forced[period - 1]) or stage_sizes(program, [period + 1], after)[0] > budget:
             ends.append(period)
-    return tuple(ends)
+    return ends
