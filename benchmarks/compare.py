@@ -73,10 +73,11 @@ def exact(case):
         compared(case, "gap 1e-9", optimal(case, "--gap", 1e-9).seconds, single, 2, method)
         times[12], megabytes, _ = optimal(case, "-k", 12)
         compared(case, f"K = 12, gap 1e-6, in {megabytes:.0f} MB", times[12], single, 2, method)
+    limit = max(ours, SHORT_SECONDS)
     for k in fixed:
-        done = solve(case, "-k", k, "--time-limit", ours)
+        done = solve(case, "-k", k, "--time-limit", limit)
         times[k] = done.seconds if done.output["status"] == "optimal" else None
-    against_fixed(case, ours, times, ours)
+    against_fixed(case, ours, times, limit)
     if case.name == "ons-tree":
         two, one = (optimal(case, "--workers", n).seconds for n in (2, 1))
         compared(case, "2 workers against 1", two, one, 1.6)

@@ -12,6 +12,10 @@ class InputError(SddpError, ValueError):
     """A model, a file or an option is wrong."""
 
 
+class StagesTooLarge(InputError):
+    """Shorter stages would do, so a sweep goes on to its next K."""
+
+
 class InfeasibleError(SddpError):
     """No decisions satisfy all the constraints."""
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sddp.arrays import Floats, Ints
-from sddp.errors import InputError
+from sddp.errors import InputError, StagesTooLarge
 from sddp.model.lattice import Lattice
 from sddp.model.program import Program
 from sddp.solver.options import Options
@@ -85,7 +85,7 @@ def _check_tree(lattice: Lattice, options: Options) -> None:
 def _check_stages(sizes: Floats, ends: list[int], options: Options) -> None:
     if sizes.sum() > options.max_lp_columns:
         worst = int(np.argmax(sizes))
-        raise InputError(
+        raise StagesTooLarge(
             f"the LP of periods {[0, *ends][worst] + 1} to {ends[worst]} would have {sizes[worst]:,.4g} columns, and "
             f"those of all stages {sizes.sum():,.4g} (max_lp_columns is {options.max_lp_columns:,}). A stage holds "
             "every combination of its periods' outcomes: choose a smaller k, or end stages where the tree branches"

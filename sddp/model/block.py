@@ -11,7 +11,6 @@ from sddp.model.axes import Axes, element_name, size_of
 from sddp.model.terms import FIRST_DUAL, Terms
 
 Field: TypeAlias = Literal["cost", "lower", "upper", "row_lower", "row_upper", "entries"]
-FIELDS: tuple[Field, ...] = ("cost", "lower", "upper", "row_lower", "row_upper", "entries")
 
 
 class Group(NamedTuple):

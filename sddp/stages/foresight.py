@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sddp.arrays import Ints, offsets
-from sddp.errors import InputError
+from sddp.errors import StagesTooLarge
 from sddp.model.lattice import Lattice
 
 
@@ -16,7 +16,7 @@ def with_foresight(lattice: Lattice, ends: list[int], max_paths: int) -> Lattice
     probability, target, value = [], [], []
     for after, last in zip([0, *ends], ends, strict=False):
         if (count := lattice.node_counts(after, last)[-1]) > max_paths:
-            raise InputError(
+            raise StagesTooLarge(
                 f"periods {after + 1} to {last} have {count:.3g} paths, above the limit of {max_paths:,} "
                 "(max_tree_nodes); choose shorter stages"
             )

@@ -1,6 +1,5 @@
 """The sweep over the aggregation factor K: Tables I and III, and Figs. 5 and 6, of the paper."""
 
-import re
 import sys
 import warnings
 from collections.abc import Iterable
@@ -12,14 +11,11 @@ from typing import Any
 import xarray as xr
 
 from sddp.api import as_problem, solve
-from sddp.errors import InputError, SolverError
+from sddp.errors import InputError, SolverError, StagesTooLarge
 from sddp.model.problem import Problem
 from sddp.progress import progress_display
 from sddp.studies.common import counts, refuse_partitions
 from sddp.studies.ranking import Run, Runs, tabulate
-
-# How the refusals end that depend on K, unlike those of a wrong option or of too large a tree.
-_TOO_LARGE = re.compile("choose (a smaller k|shorter stages)")
 
 
 def sweep(
@@ -98,9 +94,7 @@ def _carry_out(run: Run, problem: Problem, options: dict[str, Any], progress: bo
             result = solve(problem, run.k, batch=run.batch, progress=note, **options)
         except SolverError as error:
             run.status, run.error = "failed", str(error)
-        except InputError as error:
-            if not _TOO_LARGE.search(str(error)):
-                raise
+        except StagesTooLarge as error:
             run.status, run.error = "too_large", str(error)
         else:
             run.cpu_seconds, run.summary, run.status = process_time() - start, result.summary(), result.status

@@ -71,7 +71,7 @@ def test_the_variants_add_the_limits_of_the_papers_table_to_one_week():
     assert {limit.quantity for limit in a} == {"hydro_generation", "thermal_generation"}
     assert {limit.quantity for limit in b - a} == {"outflow"} and {limit.quantity for limit in c - a} == {"storage"}
     assert a == b & c and d == b | c
-    assert_identical(variants[-1].drop_dims("limit"), base.drop_dims("limit"))
+    assert_identical(variants[-1].drop_dims("limit").assign_attrs(name="week"), base.drop_dims("limit"))
 
 
 def test_the_limits_can_be_met_together_and_each_kind_binds():
