@@ -44,7 +44,8 @@ def horizon(days):
     problem = sddp.hydro.build_problem(case)
     built = time.perf_counter() - start
     result = sddp.solve(problem, k=12, gap=0, iterations=3)
-    return {"build": built, "iteration": float(result.convergence.seconds.diff("iteration").mean())}
+    step = result.convergence.diff("iteration").mean()
+    return {"build": built, "iteration": step.seconds.item(), "pivots": step.pivots.item()}
 
 
 if __name__ == "__main__":

@@ -112,6 +112,8 @@ def horizon():
     ):
         verdict = "met" if long <= 12 * short else "**missed**"
         row(name, f"{short:.4g} {unit}", f"{long:.4g} {unit}", f"{long / short:.1f}×", f"at most 12×: {verdict}")
+    short, long = week.output["pivots"], ten.output["pivots"]
+    row("pivots in one iteration", f"{short:,.0f}", f"{long:,.0f}", f"{long / short:.1f}×", "")
 
 
 def main():

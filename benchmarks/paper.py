@@ -12,8 +12,8 @@ from measure import header, row
 
 import sddp
 
-SWEPT = (1, 2, 4, 12, 21, 42, 168)
-COMPARED = (1, 12, 168)
+SWEPT = (1, 4, 12, 21, 168)
+COMPARED = (1, 12)
 LIMIT = 60
 
 
@@ -32,20 +32,20 @@ def times(cases):
 
 def solutions(cases):
     quantities = ("storage", "generation", "marginal_cost")
-    header("case", "K", "difference in cost", *(name.replace("_", " ") for name in quantities))
+    header("case", "K", "gap", "cost", *(name.replace("_", " ") for name in quantities))
     for name, case in cases.items():
         problem = sddp.hydro.build_problem(case)
-        results = {k: sddp.solve(problem, k, gap=1e-9) for k in COMPARED}
-        for k in COMPARED[:-1]:
-            pair = {k: results[k] for k in (k, COMPARED[-1])}
-            study = sddp.studies.stability(pair).isel(pair=0)
+        exact = sddp.solve(problem)
+        for k in COMPARED:
+            result = sddp.solve(problem, k, gap=1e-9, time_limit=2 * LIMIT)
+            study = sddp.studies.stability({"decomposed": result, "exact": exact}).isel(pair=0)
             cells = [
                 f"{study[f'{q}_equal'].item():.0f}%; {study[f'{q}_quantile'].sel(quantile=0.95).item():.2f}; "
                 f"{study[f'{q}_quantile'].max().item():.2f}"
                 for q in quantities
             ]
-            difference = abs(results[k].upper_bound / results[COMPARED[-1]].upper_bound - 1)
-            row(name, k, f"{difference:.0e}" + ("" if results[k].status == "optimal" else " (gap not met)"), *cells)
+            difference = abs(result.upper_bound / exact.upper_bound - 1)
+            row(name, k, f"{result.gap:.0e}", f"{difference:.0e}", *cells)
 
 
 def main():
