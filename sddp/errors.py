@@ -36,7 +36,8 @@ def did_you_mean(name: object, known: Iterable[object]) -> str:
 
 
 def counted(count: float, noun: str) -> str:
-    """
+    """A count with its noun, for a message.
+
     >>> counted(1, "stage"), counted(1200, "LP"), counted(3e20, "scenario")
     ('1 stage', '1,200 LPs', '3e+20 scenarios')
     """

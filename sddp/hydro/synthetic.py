@@ -9,11 +9,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from sddp.hydro.case import make_case
+from sddp.hydro.rivers import HM3_PER_M3S_HOUR
 from sddp.hydro.schema import POWERS
 
 Record: TypeAlias = dict[str, Any]
 
-HM3_PER_HOUR = 0.0036  # of 1 m³/s
 FIRM_SHARE = 0.93  # of the hydro capacity, what low lakes can still give at the peak
 FIRST_HOUR = np.datetime64("2030-01-07T00:00")  # a Monday
 # The load every three hours from midnight: a trough before dawn, a plateau, and a peak after dusk.
@@ -153,12 +153,12 @@ def future_cost(
     below, productivity = plants["downstream"].to_dict(), plants["productivity"].to_dict()
 
     def yields(name: str) -> float:
-        return productivity[name] / HM3_PER_HOUR + yields(below[name]) if name else 0.0
+        return productivity[name] / HM3_PER_M3S_HOUR + yields(below[name]) if name else 0.0
 
     in_area = plants["area"].to_numpy() == np.array(list(prices))[:, None]
     mwh_per_hm3 = in_area * [yields(name) for name in plants.index]
     stored = mwh_per_hm3 @ plants["storage_initial"].to_numpy()
-    daily = mwh_per_hm3 @ [24 * HM3_PER_HOUR * mean_inflow[name] for name in plants.index]
+    daily = mwh_per_hm3 @ [24 * HM3_PER_M3S_HOUR * mean_inflow[name] for name in plants.index]
 
     # The price grows e-fold as `scale` MWh are drawn; the tangents touch where the horizon may end.
     scale = 4 * days * daily
@@ -205,7 +205,7 @@ def _cascade(rng: np.random.Generator, river: River) -> list[Record]:
 
 def _dam(rng: np.random.Generator, flow: float, turbine: float, head: float, foot: float, stores: bool) -> Record:
     """The storage, machines and curves of a plant whose full lake stands `head` above its `foot`."""
-    daily_volume = 24 * HM3_PER_HOUR * flow
+    daily_volume = 24 * HM3_PER_M3S_HOUR * flow
     dead = round(daily_volume * rng.uniform(3, 12), 1)
     live = round(daily_volume * rng.uniform(8, 90), 1) if stores else 0.0
     full, initial = round(dead + live, 1), round(dead + live * rng.uniform(0.45, 0.8), 1)

@@ -14,7 +14,8 @@ import xarray as xr
 
 from sddp.arrays import Floats, Ints
 from sddp.hydro.bounds import COLUMNS, with_bounds
-from sddp.hydro.synthetic import AREAS, HM3_PER_HOUR
+from sddp.hydro.rivers import HM3_PER_M3S_HOUR
+from sddp.hydro.synthetic import AREAS
 
 Limit: TypeAlias = tuple[str, str, int, int, float, float]  # quantity, name, first, last, min, max
 
@@ -71,7 +72,7 @@ def _flood_control(case: xr.Dataset, flow: Floats, rng: np.random.Generator) -> 
     reservoirs = np.flatnonzero(case.storage_max.values > case.storage_min.values)
     for i in reservoirs[_some(rng, len(reservoirs), 0.3)]:
         initial, lowest = case.storage_initial.values[i], case.storage_min.values[i]
-        daily = rng.uniform(0.03, 0.1) * 24 * HM3_PER_HOUR * flow[i]
+        daily = rng.uniform(0.03, 0.1) * 24 * HM3_PER_M3S_HOUR * flow[i]
         for day in range(case.sizes["period"] // 24):
             ceiling = max(initial - day * daily, (initial + lowest) / 2)
             yield "storage", case.hydro.values[i], 24 * day + 1, 24 * day + 24, -inf, ceiling

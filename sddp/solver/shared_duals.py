@@ -14,6 +14,7 @@ from sddp.solver.solution import Solution
 from sddp.stages.graph import Future
 
 _KEPT = 300
+_FEWEST_OPENINGS = 5
 _TOLERATED = 5.0
 """More openings are solved while the stand-ins miss more than this many times what the cuts gain."""
 
@@ -21,7 +22,7 @@ _TOLERATED = 5.0
 def can_share(program: Program, future: Future) -> bool:
     children = future.children
     return (
-        len(children) > 4
+        len(children) >= _FEWEST_OPENINGS
         and all(node.body is children[0].body and len(node.root_values) == 1 for node in children)
         and not {"cost", "entries"} & set(program.blocks[future.period].random)
         and bool(np.isfinite(program.lattice.values[[node.root_values[0] for node in children]]).all())
