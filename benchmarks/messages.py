@@ -14,7 +14,7 @@ import distributed
 from measure import header, row
 
 import sddp
-from sddp.solver.cluster import Cluster
+from sddp.workers.cluster import Cluster
 
 ITERATIONS = 8
 

@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 
 from sddp.errors import InputError, UnboundedError
+from sddp.lp.watch import Watch
 from sddp.model.problem import Problem, program_of
 from sddp.model.scaling import scale
 from sddp.model.uncertainty import path_data
-from sddp.planning import plan
 from sddp.progress import progress_display
 from sddp.results.checkpoint import Checkpoint
 from sddp.results.collect import Collector, oriented, proven_bound
@@ -22,9 +22,9 @@ from sddp.results.trajectories import simulated
 from sddp.running import confirm_feasible, final_trajectories, started
 from sddp.solver.options import Options, require_count
 from sddp.solver.passes import Passes
+from sddp.solver.planning import plan
 from sddp.solver.simulation import Simulation, drawn, matched
 from sddp.solver.training import Training
-from sddp.solver.watch import Watch
 from sddp.stages.risk import EXPECTATION, MeanCVaR
 
 
@@ -205,7 +205,7 @@ def simulate(
 
 def as_problem(problem: Problem | xr.Dataset) -> Problem:
     if isinstance(problem, xr.Dataset):
-        from sddp.hydro.formulation import build_problem
+        from sddp.hydro.model.formulation import build_problem
 
         return build_problem(problem)
     if not isinstance(problem, Problem):

@@ -10,22 +10,22 @@ import numpy as np
 import xarray as xr
 
 from sddp.errors import InputError
+from sddp.lp.cuts import CutStore
+from sddp.lp.live import Context
+from sddp.lp.watch import Halt, Watch
 from sddp.model.problem import Problem
 from sddp.model.program import Program
 from sddp.model.scaling import Scaled, scale
-from sddp.planning import plan
 from sddp.results.trajectories import simulated, trajectories
-from sddp.solver.cluster import Cluster
-from sddp.solver.cuts import CutStore
-from sddp.solver.engine import Engine
-from sddp.solver.lanes import Threads
-from sddp.solver.live import Context
 from sddp.solver.options import Options
 from sddp.solver.passes import Passes
+from sddp.solver.planning import plan
 from sddp.solver.simulation import Simulation, drawn
 from sddp.solver.training import Training
 from sddp.solver.unfold import unfold
-from sddp.solver.watch import Halt, Watch
+from sddp.workers.cluster import Cluster
+from sddp.workers.engine import Engine
+from sddp.workers.lanes import Threads
 
 
 @contextmanager

@@ -10,19 +10,19 @@ import xarray as xr
 
 from sddp.api import as_problem
 from sddp.errors import InputError, did_you_mean
+from sddp.lp.cuts import CutStore
+from sddp.lp.live import Context, LiveLp
+from sddp.lp.solution import Job
+from sddp.lp.watch import Watch
 from sddp.model.block import name_in
 from sddp.model.problem import Problem, program_of
 from sddp.model.program import Program
 from sddp.model.scaling import unscaled
-from sddp.planning import plan
 from sddp.results.files import replacing
 from sddp.results.restore import check_cuts_hold, load_cuts, saved_risk
 from sddp.results.result import Result
-from sddp.solver.cuts import CutStore
-from sddp.solver.live import Context, LiveLp
 from sddp.solver.options import Options
-from sddp.solver.solution import Job
-from sddp.solver.watch import Watch
+from sddp.solver.planning import plan
 from sddp.stages.graph import Future, StageGraph, SuperNode
 from sddp.stages.risk import EXPECTATION
 from sddp.stages.template import assemble

@@ -1,11 +1,11 @@
 """Hydrothermal cases: their tables, their checks and their linear program."""
 
-from sddp.hydro.case import check_case, make_case, read_case, write_case
-from sddp.hydro.examples import EXAMPLES, example
-from sddp.hydro.faults import CaseError
-from sddp.hydro.formulation import build_problem
-from sddp.hydro.inflows import fit_inflows, read_history
-from sddp.hydro.planes import fit_planes
+from sddp.hydro.case.dataset import check_case, make_case, read_case, write_case
+from sddp.hydro.case.faults import CaseError
+from sddp.hydro.examples.catalogue import EXAMPLES, example
+from sddp.hydro.model.formulation import build_problem
+from sddp.hydro.model.inflows import fit_inflows, read_history
+from sddp.hydro.model.planes import fit_planes
 
 __all__ = [
     "EXAMPLES",

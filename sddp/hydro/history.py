@@ -10,7 +10,7 @@ import xarray as xr
 import sampling
 from sddp.arrays import Floats
 from sddp.errors import InputError, did_you_mean
-from sddp.hydro.faults import CaseError, Fault
+from sddp.hydro.case.faults import CaseError, Fault
 from sddp.hydro.sheets.dates import MONTHS, parse_dates
 from sddp.hydro.sheets.files import Page, read_pages
 from sddp.hydro.sheets.names import fold, unify

@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
+from sddp.lp.cuts import CutStore
 from sddp.model.problem import Problem
 from sddp.model.scaling import Scaled
-from sddp.solver.cuts import CutStore
 from sddp.stages.graph import StageGraph
 from sddp.stages.risk import MeanCVaR
 

@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 
 from sddp.errors import InputError
+from sddp.lp.cuts import CutStore
 from sddp.model.fingerprint import PARTS, digests
 from sddp.model.program import Program
 from sddp.model.scaling import Scaled
-from sddp.solver.cuts import CutStore
 from sddp.stages.graph import StageGraph
 from sddp.stages.risk import MeanCVaR
 

@@ -1,1 +1,1 @@
-"""Nested Benders decomposition on a stage graph."""
+"""The algorithm: the loop, its forward and backward passes, its stopping rules, and simulation."""

@@ -3,8 +3,8 @@
 import numpy as np
 
 from sddp.arrays import NO_FLOATS
+from sddp.lp.solution import Job, Solution
 from sddp.solver.passes import Key, Levels, Passes, Trial, Visit
-from sddp.solver.solution import Job, Solution
 
 
 class EveryNode:

@@ -6,11 +6,11 @@ from math import inf
 import numpy as np
 
 from sddp.arrays import Floats
-from sddp.solver.cuts import Source, negligible
-from sddp.solver.diagnosis import infeasible_error
-from sddp.solver.engine import Engine
-from sddp.solver.solution import Job, Solution
+from sddp.lp.cuts import Source, negligible
+from sddp.lp.diagnosis import infeasible_error
+from sddp.lp.solution import Job, Solution
 from sddp.stages.graph import Future, StageGraph, SuperNode
+from sddp.workers.engine import Engine
 
 Key = tuple[int, bytes]
 

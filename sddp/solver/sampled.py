@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sddp.arrays import NO_FLOATS, Floats, Ints
-from sddp.solver.engine import Engine
+from sddp.lp.solution import Job, Solution
+from sddp.solver.accelerations.shared_duals import SharedDuals, can_share
 from sddp.solver.passes import Key, Levels, Passes, Trial
-from sddp.solver.shared_duals import SharedDuals, can_share
-from sddp.solver.solution import Job, Solution
 from sddp.stages.graph import Future
+from sddp.workers.engine import Engine
 
 _LANE_COLUMNS = 15_000
 """A trial's openings are split among LPs, and so among workers, in shares of about this many columns."""

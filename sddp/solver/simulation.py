@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sddp.arrays import NO_FLOATS, Floats, Ints
+from sddp.lp.solution import Job, Solution
 from sddp.model.lattice import Lattice
-from sddp.solver.engine import Engine
-from sddp.solver.solution import Job, Solution
 from sddp.solver.unfold import Paths, blank
 from sddp.stages.graph import StageGraph
+from sddp.workers.engine import Engine
 
 _LANES = 8
 _AT_ONCE = 256

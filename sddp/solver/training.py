@@ -8,16 +8,16 @@ import numpy as np
 
 from sddp.arrays import NO_FLOATS
 from sddp.errors import SolverError
+from sddp.lp.diagnosis import unbounded_error
+from sddp.lp.solution import Job
+from sddp.lp.watch import Halt
 from sddp.model.scaling import Scaled
-from sddp.solver.diagnosis import unbounded_error
+from sddp.solver.accelerations.growing import GrowingStages
 from sddp.solver.exact import EveryNode
-from sddp.solver.growing import GrowingStages
 from sddp.solver.options import Options
 from sddp.solver.passes import Levels, Passes, Trial
 from sddp.solver.sampled import SampledPaths
-from sddp.solver.solution import Job
 from sddp.solver.statistics import ConfidenceTest, Estimate, Rule, StalledBound
-from sddp.solver.watch import Halt
 from sddp.stages.automatic import first_stages
 from sddp.stages.graph import StageGraph
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sddp.arrays import Floats, Ints, offsets
+from sddp.lp.cuts import CutStore
+from sddp.lp.solution import Duals, Solution
 from sddp.model.program import Program
-from sddp.solver.cuts import CutStore
 from sddp.solver.passes import Trial, Visit
-from sddp.solver.solution import Duals, Solution
 from sddp.stages.graph import Future, SuperNode
 
 Mixture = list[tuple[float, Duals]]

@@ -11,8 +11,8 @@ import xarray as xr
 from sddp.arrays import Floats
 from sddp.errors import InputError
 from sddp.hydro import build_problem, check_case
-from sddp.hydro.bounds import Kind, bounds_of, with_bounds
-from sddp.hydro.planes import with_planes
+from sddp.hydro.case.bounds import Kind, bounds_of, with_bounds
+from sddp.hydro.model.planes import with_planes
 from sddp.model.fingerprint import digests
 from sddp.model.problem import program_of
 from sddp.results.policy import FutureCost

@@ -8,8 +8,8 @@ import xarray as xr
 
 from sddp.arrays import Floats
 from sddp.errors import InputError
-from sddp.hydro.bounds import Kind, bounds_of, with_bounds
-from sddp.hydro.rivers import HM3_PER_M3S_HOUR
+from sddp.hydro.case.bounds import Kind, bounds_of, with_bounds
+from sddp.hydro.model.rivers import HM3_PER_M3S_HOUR
 
 
 def head(case: xr.Dataset, period: int) -> xr.Dataset:

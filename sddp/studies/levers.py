@@ -12,7 +12,7 @@ import xarray as xr
 
 from sddp.arrays import Bools, Floats
 from sddp.errors import InputError
-from sddp.hydro.bounds import bounds_of
+from sddp.hydro.case.bounds import bounds_of
 from sddp.results.policy import FutureCost
 from sddp.studies.horizon import clock_of, generated, releases, shares
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from sddp.errors import InfeasibleError, InputError, did_you_mean
 from sddp.hydro import check_case
-from sddp.hydro.planes import with_planes
+from sddp.hydro.model.planes import with_planes
 from sddp.results.result import Result
 from sddp.studies.common import or_nan, solved
 from sddp.studies.horizon import tail

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import coo_array
 
-from sddp.hydro.case import check_case
-from sddp.hydro.planes import with_planes
+from sddp.hydro.case.dataset import check_case
+from sddp.hydro.model.planes import with_planes
 
 HM3 = 0.0036
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from xarray.testing import assert_identical
 
 from sddp.errors import InputError
-from sddp.hydro.case import CaseError, check_case, make_case, read_case, write_case
-from sddp.hydro.rules import RESERVED
+from sddp.hydro.case.dataset import CaseError, check_case, make_case, read_case, write_case
+from sddp.hydro.case.rules import RESERVED
 from tests.hydro.cases import FOLDER, curves, hydros, lake, write_folder
 
 INFLOWS = ["inflow.csv", "tree.csv", "openings.csv"]

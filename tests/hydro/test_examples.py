@@ -4,9 +4,9 @@ from xarray.testing import assert_identical
 
 import sddp
 from sddp.errors import InputError
-from sddp.hydro.bounds import bounds_of
-from sddp.hydro.case import check_case
-from sddp.hydro.examples import EXAMPLES, example
+from sddp.hydro.case.bounds import bounds_of
+from sddp.hydro.case.dataset import check_case
+from sddp.hydro.examples.catalogue import EXAMPLES, example
 from tests.hydro.reference import reference_solution
 
 

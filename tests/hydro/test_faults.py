@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sddp.errors import InputError
-from sddp.hydro.case import CaseError, check_case, read_case
+from sddp.hydro.case.dataset import CaseError, check_case, read_case
 from tests.hydro.cases import FOLDER, TREE, lake, write_folder
 
 # The table, the edit, and the row and the words of the only fault that it causes.

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from sddp.errors import InputError
-from sddp.hydro.case import check_case, read_case
-from sddp.hydro.planes import fit_planes, with_planes
+from sddp.hydro.case.dataset import check_case, read_case
+from sddp.hydro.model.planes import fit_planes, with_planes
 from tests.hydro.cases import curves, hydros, lake
 from tests.hydro.reference import reference_optimum
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from sddp.hydro.case import read_case
+from sddp.hydro.case.dataset import read_case
 from tests.hydro.cases import hydros, lake
 from tests.hydro.reference import reference_optimum
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from stat import S_ISREG
 
-from sddp.hydro.faults import Fault
+from sddp.hydro.case.faults import Fault
 from sddp.hydro.sheets.delimited import split
 from sddp.hydro.sheets.encoding import decode
 from sddp.hydro.sheets.header import to_sheet

@@ -1,0 +1,1 @@
+"""A case's tables: their schema, their checks, and the dataset that they become."""

@@ -1,0 +1,1 @@
+"""A case as a linear program, written on the public modelling API."""

@@ -1,0 +1,170 @@
+"""A hydrothermal case as a model, written on the public modelling API."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sddp.hydro.case.dataset import check_case
+from sddp.hydro.model.inflows import Inflows
+from sddp.hydro.model.limits import Limits
+from sddp.hydro.model.planes import with_planes
+from sddp.hydro.model.rivers import HM3_PER_M3S_HOUR, Rivers
+from sddp.model.expression import Expression
+from sddp.model.period import Period
+from sddp.model.problem import Problem
+
+_DESCRIBED = ("hours", "discount", "start", "hydro_area", "downstream", "storage_min", "storage_max", "generation_max")
+
+
+def build_problem(case: xr.Dataset, inflows: Any = None) -> Problem:
+    """The linear program of a case. `sddp.solve` calls this when it is given a case.
+
+    `inflows` takes the place of the case's own: a scenario tree, openings or a Markov chain with a
+    variable ``inflow``, or the openings of a PAR(p) model.
+    """
+    case = with_planes(check_case(case))
+    source = Inflows(case, inflows)
+    return Problem(
+        HydrothermalModel(case, source),
+        periods=case.sizes["period"],
+        uncertainty=source.uncertainty,
+        name=case.attrs.get("name", "case"),
+        units="currency",
+        coords={name: case[name] for name in _DESCRIBED if name in case},
+        translate_paths=source.translate,
+    )
+
+
+class HydrothermalModel:
+    """Equations (1) to (5f) of dos Santos and Diniz (2009), for one period."""
+
+    def __init__(self, case: xr.Dataset, inflows: Inflows) -> None:
+        # Plain arrays and ready-made labels: xarray look-ups would dominate the building time.
+        self.data: dict[Any, Any] = {name: array.values for name, array in case.data_vars.items()}
+        c = self.data
+        self.hydros, self.areas = {"hydro": case.get_index("hydro")}, {"area": case.get_index("area")}
+        self.thermals = {"thermal": pd.Index(c["thermal_name"]).unique()}
+        self.segments = {"segment": _numbered(c["thermal_name"])}
+        self.tiers = {"tier": _numbered(c["deficit_area"])}
+        self.planes = {"plane": _numbered(c["plane_hydro"])}
+        self.lines = {"line": _numbered([f"{a}>{b}" for a, b in zip(c["line_from"], c["line_to"], strict=True)])}
+        self.names = {name: pd.Index(values) for name, values in c.items() if values.dtype == object}
+        self.plane_plant = self.hydros["hydro"].get_indexer(c["plane_hydro"])
+        self.linear_plant = np.setdiff1d(np.arange(case.sizes["hydro"]), self.plane_plant)
+        self.tier_area = self.areas["area"].get_indexer(c["deficit_area"])
+        self.inflows, self.rivers, self.limits = inflows, Rivers(case), Limits(case)
+
+    def __call__(self, m: Period) -> None:
+        c = self.data
+        hours, discount = c["hours"][m.number - 1], c["discount"][m.number - 1]
+        quantities = self._hydro_plants(m, hours)
+        supply, rate, quantities["thermal_generation"] = self._thermal_plants(m)
+        imports, line_rate = self._lines(m)
+        demand, deficit, deficit_rate = self._demand(m)
+        supply = supply + quantities["hydro_generation"].sum_by(self.names["hydro_area"], self.areas)
+        load = m.constraint("load", supply + imports + deficit == demand, report=False)
+        m.report("marginal_cost", load.dual / (hours * discount), units="currency/MWh")
+
+        rate = rate + line_rate + deficit_rate + c["spill_cost"] @ quantities["spill"]
+        running = discount * (hours * rate + self.limits.add(m, quantities, hours))
+        m.objective(running)
+        m.report("running_cost", running, units="currency")
+        terminal = discount * self._terminal_cost(m, quantities["storage"])
+        m.objective(terminal)
+        m.report("terminal_cost", terminal, units="currency")
+
+    def _hydro_plants(self, m: Period, hours: float) -> dict[str, Expression]:
+        c, hydros = self.data, self.hydros
+
+        def bounded(name: str, stem: str, units: str, initial: Any = None) -> Expression:
+            lower, upper = c.get(f"{stem}_min", 0.0), c[f"{stem}_max"]
+            return m.variable(name, hydros, lower=lower, upper=upper, initial=initial, units=units)
+
+        storage = bounded("storage", "storage", "hm3", initial=c["storage_initial"])
+        turbine, spill = bounded("turbine", "turbine", "m3/s"), bounded("spill", "spill", "m3/s")
+        generation = bounded("hydro_generation", "generation", "MW")
+        inflow, outflow, before = self.inflows.of(m), turbine + spill, storage.lag(1)
+
+        gain = HM3_PER_M3S_HOUR * hours * (inflow - outflow) + self.rivers.arrivals(m, outflow)
+        water = m.constraint("water", storage == before + gain, report=False)
+        m.report("water_value", -water.dual, units="currency/hm3")
+
+        plant, linear = self.plane_plant, self.linear_plant
+        plane = (
+            c["plane_constant"]
+            + c["plane_storage"] / 2 * (before + storage)[plant]
+            + c["plane_turbine"] * turbine[plant]
+            + c["plane_spill"] * spill[plant]
+        )
+        m.constraint("production", generation[plant] <= plane, self.planes, report=False)
+        proportional = generation[linear] == (c["productivity"] * turbine)[linear]
+        m.constraint("productivity", proportional, {"hydro": hydros["hydro"][linear]}, report=False)
+        return {
+            "storage": storage,
+            "turbine": turbine,
+            "spill": spill,
+            "outflow": outflow,
+            "hydro_generation": generation,
+        }
+
+    def _thermal_plants(self, m: Period) -> tuple[Expression, Expression, Expression]:
+        """The supply to each area, its cost per hour, and each plant's output."""
+        c = self.data
+        output = m.variable(
+            "thermal_segment", self.segments, lower=c["thermal_min"], upper=c["thermal_max"], report=False
+        )
+        by_plant = output.sum_by(self.names["thermal_name"], self.thermals)
+        m.report("thermal_generation", by_plant, units="MW")
+        return output.sum_by(self.names["thermal_area"], self.areas), c["thermal_cost"] @ output, by_plant
+
+    def _lines(self, m: Period) -> tuple[Expression, Expression]:
+        """The net imports of each area, and their cost per hour."""
+        c = self.data
+        forward = m.variable("line_forward", self.lines, upper=c["line_max_forward"], report=False)
+        backward = m.variable("line_backward", self.lines, upper=c["line_max_backward"], report=False)
+        flow = forward - backward
+        m.report("interchange", flow, units="MW")
+        imports = flow.sum_by(self.names["line_to"], self.areas) - flow.sum_by(self.names["line_from"], self.areas)
+        return imports, c["line_cost"] @ (forward + backward)
+
+    def _demand(self, m: Period) -> tuple[Any, Expression, Expression]:
+        """The demand and the deficit of each area, and the deficit's cost per hour."""
+        c = self.data
+        demand = c["demand"][m.number - 1]
+        positive = np.maximum(demand, 0)
+        if "demand" in self.inflows.uncertainty:
+            demand, positive = m.random("demand"), m.random("positive_demand")
+        tiers = m.variable(
+            "deficit_tier", self.tiers, upper=c["deficit_depth"] * positive[self.tier_area], report=False
+        )
+        deficit = tiers.sum_by(self.names["deficit_area"], self.areas)
+        m.report("demand", demand, self.areas, units="MW")
+        m.report("deficit", deficit, units="MW")
+        return demand, deficit, c["deficit_cost"] @ tiers
+
+    def _terminal_cost(self, m: Period, storage: Expression) -> Expression | float:
+        c = self.data
+        if not len(c["future_constant"]):
+            return 0.0
+        underway = self.rivers.underway(m)
+        if m.number < m.periods:
+            return 0.0
+        cost = m.variable("future_cost", lower=-np.inf, report=False)
+        cuts = {"cut": np.arange(1, len(c["future_constant"]) + 1)}
+        m.constraint(
+            "future_cost",
+            cost >= c["future_constant"] + c["future_slope"] @ (storage + underway),
+            cuts,
+            report=False,
+        )
+        return cost
+
+
+def _numbered(names: Any) -> pd.Index:
+    """Labels for rows of a table. A name that repeats gets its count: ``Gas #1``, ``Gas #2``."""
+    series = pd.Series(names, dtype=object)
+    counts = series.groupby(series).cumcount() + 1
+    repeats = series.duplicated(keep=False)
+    return pd.Index([f"{n} #{c}" if r else n for n, c, r in zip(series, counts, repeats, strict=True)], dtype=object)

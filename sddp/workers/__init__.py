@@ -1,0 +1,1 @@
+"""Where a job runs: in which live LP, and on which thread or machine."""

@@ -1,0 +1,138 @@
+"""Figures along the horizon."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from matplotlib import dates, pyplot
+
+from sddp import InputError, plots
+from sddp.plots.paths import quantiles
+from tests.plots.helpers import NAMES, extent, legend, line, shown
+
+
+def paths(values, probability, **coords):
+    storage = xr.DataArray(np.array(values, dtype=float), dims=("scenario", "period", "hydro"), attrs={"units": "hm3"})
+    labels = {"period": 1 + np.arange(storage.shape[1]), "hydro": [f"P{i}" for i in range(storage.shape[2])]}
+    return xr.Dataset({"storage": storage, "probability": ("scenario", probability)}, labels | coords)
+
+
+def test_quantiles_are_those_of_the_weighted_distribution():
+    rng = np.random.default_rng(0)
+    values, chance, levels = rng.normal(size=(30, 5)), rng.dirichlet(np.ones(30)), [0.05, 0.5, 0.95]
+    expected = np.quantile(values, levels, axis=0, weights=chance, method="inverted_cdf")
+    np.testing.assert_array_equal(quantiles(values, chance, levels), expected)
+
+
+def test_a_fan_weighs_its_scenarios():
+    ax = plots.storage(paths([[[v], [v]] for v in (1, 2, 3, 4)], [0.1, 0.2, 0.1, 0.6]))
+    assert ax.lines[0].get_ydata().tolist() == [4, 4]
+    assert [extent(band, 1.5) for band in ax.collections] == [(1, 4), (2, 4)]
+    assert legend(ax) == ["median of 4 scenarios", "5% to 95%", "25% to 75%"]
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("period", "total storage (hm³)")
+
+
+def test_a_failed_path_is_not_an_empty_reservoir():
+    ax = plots.storage(paths([[[1], [np.nan], [np.nan]], [[5], [6], [np.nan]]], [0.9, 0.1]))
+    np.testing.assert_array_equal(ax.lines[0].get_ydata(), [1, 6, np.nan])
+
+
+def test_storage_is_at_the_end_of_each_period(day):
+    stored, drawn = day.trajectories.storage[0], plots.storage(day).lines[0]
+    np.testing.assert_allclose(drawn.get_ydata(), stored.sum("hydro"))
+    np.testing.assert_allclose(drawn.get_xdata(), dates.date2num(stored.start.values) + 1 / 24, rtol=0, atol=1e-9)
+
+
+def test_percent_leaves_out_run_of_river_plants(day):
+    stored = day.trajectories.storage[0]
+    ax = plots.storage(day, ["Summit", "Mill", "Gorge"], percent=True)
+    assert legend(ax) == ["Summit", "Gorge"]
+    np.testing.assert_allclose(line(ax, "Gorge").get_ydata(), 5 * (stored.sel(hydro="Gorge") - 5))
+    together = plots.storage(day, percent=True).lines[0].get_ydata()
+    np.testing.assert_allclose(together, 100 * (stored.sum("hydro") - 37) / 170)
+
+
+def test_of_150_plants_the_largest_are_named():
+    many = paths(np.broadcast_to(np.arange(150), (1, 3, 150)), [1.0])
+    ax = plots.storage(many, many.hydro)
+    np.testing.assert_array_equal(line(ax, "141 more").get_ydata().reshape(141, 4)[:, 0], np.arange(141))
+    assert legend(ax) == [*(f"P{i}" for i in range(141, 150)), "141 more"]
+
+
+def test_periods_are_as_wide_as_they_are_long():
+    ax = plots.trajectory(paths([[[1], [2]]], [1.0], hours=("period", [2.0, 10.0])), "storage")
+    assert (ax.lines[0].get_xydata().tolist(), ax.get_xlabel()) == ([[0, 1], [2, 2], [12, 2]], "time (h)")
+
+
+def test_rounding_noise_is_not_magnified():
+    low, high = plots.storage(paths([[[100], [100 + 1e-9]]], [1.0])).get_ylim()
+    assert high - low > 1
+
+
+def test_generation_takes_hydro_and_thermal_plants(day):
+    solution = day.trajectories.isel(scenario=0)
+    ax = plots.generation(day, ["Gas", "Summit"])
+    np.testing.assert_array_equal(line(ax, "Gas").get_ydata()[:-1], solution.thermal_generation.sel(thermal="Gas"))
+    np.testing.assert_array_equal(line(ax, "Summit").get_ydata()[:-1], solution.hydro_generation.sel(hydro="Summit"))
+    assert ax.get_ylabel() == "generation (MW)"
+    assert line(plots.generation(day, "Summit"), "capacity").get_ydata()[0] == 175
+    together = plots.generation(day).lines[0].get_ydata()[:-1]
+    np.testing.assert_allclose(together, solution.hydro_generation.sum("hydro"))
+
+
+def test_marginal_costs_on_given_axes_from_one_scenario(odd):
+    _, ax = pyplot.subplots()
+    one = odd.trajectories.sel(scenario=1)
+    assert plots.marginal_costs(one, "a&b", ax=ax) is ax
+    np.testing.assert_array_equal(line(ax, "a&b").get_ydata()[:-1], one.marginal_cost.sel(area="a&b"))
+    assert (ax.get_ylabel(), len(ax.collections)) == ("marginal cost (currency/MWh)", 0)
+
+
+def test_one_period_of_one_plant(day):
+    point = day.trajectories.sel(period=3, hydro="Summit")
+    assert line(plots.storage(point, "Summit"), "Summit").get_ydata().tolist() == [point.storage.item()]
+
+
+def test_the_stack_reaches_the_mean_demand(odd):
+    ax, means = plots.dispatch(odd), odd.trajectories.drop_vars("node").weighted(odd.trajectories.probability)
+    second = means.mean("scenario").sel(period=2)
+    edges = np.cumsum([0, second.thermal_generation.sum(), second.hydro_generation.sum(), second.deficit.sum()])
+    np.testing.assert_allclose([extent(band, 1.5) for band in ax.collections], np.transpose([edges[:-1], edges[1:]]))
+    assert legend(ax) == ["thermal", "hydro", "deficit", "demand"]
+    assert line(ax, "demand").get_ydata()[1] == pytest.approx(edges[-1]) == 370
+
+
+def test_an_area_with_negative_demand_exports(odd):
+    ax = plots.dispatch(odd, "a&b")
+    bands = {band.get_label(): extent(band, 1.5) for band in ax.collections}
+    assert bands == {"hydro": pytest.approx((0, 15)), "net exports": pytest.approx((-45, 0))}
+    assert line(ax, "demand").get_ydata()[1] == pytest.approx(-30)
+
+
+def test_the_thermal_output_of_an_area_is_that_of_its_plants(day):
+    thermal = plots.dispatch(day, "Coast").collections[0]
+    own = day.trajectories.thermal_generation[0].sel(thermal=["Coal", "Gas"]).sum("thermal")
+    np.testing.assert_allclose([extent(thermal, x + 0.02)[1] for x in dates.date2num(own.start.values)], own)
+
+
+def test_names_stay_plain_text(odd):
+    assert set(NAMES[2:]) <= shown(plots.storage(odd, NAMES[2:]))
+
+
+@pytest.mark.parametrize(
+    ("draw", "message"),
+    [
+        (lambda r: plots.storage(r, "Sumit"), "did you mean 'Summit'"),
+        (lambda r: plots.storage(r, []), "at least one"),
+        (lambda r: plots.storage(r, "Mill", percent=True), "run-of-river"),
+        (lambda r: plots.dispatch(r, "Cost"), "did you mean 'Coast'"),
+        (lambda r: plots.trajectory(r, "spil"), "they have .*spill"),
+        (lambda r: plots.trajectory(r, "spill", hidro="Mill"), "did you mean 'hydro'"),
+        (lambda r: plots.trajectory(r, "spill", scenario=0), "trajectories.sel"),
+        (lambda r: plots.generation(xr.Dataset()), "no trajectories"),
+        (lambda r: plots.marginal_costs("week.nc"), "not str"),
+    ],
+)
+def test_a_mistake_is_named_and_leaves_no_empty_figure(day, draw, message):
+    with pytest.raises(InputError, match=message):
+        draw(day)
+    assert not pyplot.get_fignums()

@@ -1,0 +1,144 @@
+"""The HTML report and its command."""
+
+import subprocess
+import sys
+from base64 import b64decode
+from dataclasses import replace
+from html.parser import HTMLParser
+
+import pytest
+from click.testing import CliRunner
+from matplotlib import pyplot
+
+import sddp
+from sddp import plots
+from sddp.cli.report import report
+from sddp.plots import gallery, tables
+from tests.plots.helpers import NAMES, svg_texts
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.texts, self.links, self._open = {}, [], None
+        self.feed(path.read_text(encoding="utf-8"))
+        images = [link for link in self.links if link.startswith("data:image/svg+xml;base64,")]
+        self.figures = [svg_texts(b64decode(link.partition(",")[2])) for link in images]
+        self.facts = dict(zip(self.texts["dt"], self.texts["dd"], strict=True))
+
+    def handle_starttag(self, tag, attrs):
+        self._open = self.texts.setdefault(tag, [])
+        self.links += [value for name, value in attrs if name in ("src", "href")]
+
+    def handle_endtag(self, tag):
+        self._open = None
+
+    def handle_data(self, data):
+        if self._open is not None:
+            self._open.append(data)
+
+
+def page_of(result, folder):
+    plots.report(result, folder / "report.html")
+    return Page(folder / "report.html")
+
+
+@pytest.fixture(scope="module")
+def page(odd, tmp_path_factory):
+    return page_of(odd, tmp_path_factory.mktemp("report"))
+
+
+@pytest.fixture(scope="module")
+def unsolved():
+    return sddp.solve(sddp.hydro.example("small"), k=1, time_limit=0)
+
+
+def test_the_page_stands_alone(page, odd):
+    assert all(link.startswith(("data:", "#")) for link in page.links)
+    assert {"Scenarios", "System", "Areas", "Hydro plants", "Thermal plants", "Options"} <= set(page.texts["h2"])
+    assert float(page.facts["lower bound"].replace(",", "")) == pytest.approx(odd.lower_bound)
+    assert (page.facts["k"], page.facts["scenarios shown"]) == ("1", "2")
+    assert "p" not in page.texts, "no figure is left out"
+
+
+def test_names_stay_text(page, odd):
+    assert not {"script", "b"} & set(page.texts)
+    assert page.texts["title"] == page.texts["h1"] == [odd.name]
+    assert {*NAMES, "</td><b>"} <= set(page.texts["td"])
+    assert set(NAMES) <= set().union(*page.figures)
+
+
+def test_the_tree_is_read_back_from_the_scenarios(odd):
+    (picture,) = gallery.of_the_tree(odd)
+    assert {"$x$", "dry", "wet", "0.3", "0.7"} <= svg_texts(picture.svg())
+
+
+def test_tables_weigh_scenarios_and_hours(odd):
+    paths = odd.trajectories.assign_coords(hours=("period", [1.0, 3.0]))
+    areas = tables.areas(paths).set_index("area")
+    assert areas["demand (MW)"].tolist() == pytest.approx([325, -17.5])
+    deficit = paths.deficit.sel(area="<script>", period=2).values
+    assert areas["deficit (MWh)"]["<script>"] == pytest.approx(3 * (0.3 * deficit[0] + 0.7 * deficit[1]))
+    assert deficit[0] > deficit[1]
+    assert areas["net imports (MW)"].sum() == pytest.approx(0, abs=1e-9)
+
+
+def test_a_sampled_model_of_the_users_own(sampled, tmp_path):
+    page = page_of(sampled, tmp_path)
+    assert page.facts["upper bound"] == "none"
+    assert float(page.facts["mean of 20 simulated paths"].replace(",", "")) == pytest.approx(sampled.estimate.mean)
+    assert {"storage", "thermal", "cost"} <= set(page.texts["td"])
+    assert sum("median of 20 scenarios" in figure for figure in page.figures) == len(page.figures) - 1 >= 6
+    assert not pyplot.get_fignums()
+
+
+def test_variables_left_out_of_the_result(day, tmp_path):
+    large = [name for name, array in day.trajectories.items() if "hydro" in array.dims or "thermal" in array.dims]
+    page = page_of(replace(day, trajectories=day.trajectories.drop_vars(large)), tmp_path)
+    assert any("no variable 'storage'" in note for note in page.texts["p"])
+    assert "marginal cost (currency/MWh)" in page.texts["th"]
+    assert "hydro (MW)" not in page.texts["th"]
+
+
+def test_the_command_on_a_run_without_a_solution(unsolved, tmp_path):
+    unsolved.to_netcdf(tmp_path / "run.nc")
+    done = CliRunner().invoke(report, [str(tmp_path / "run.nc")])
+    assert (done.exit_code, done.output) == (0, f"Wrote {tmp_path / 'run.html'}\n")
+    page = Page(tmp_path / "run.html")
+    assert (page.facts["status"], page.figures) == ("time limit", [])
+    assert "before it had a solution" in page.texts["p"][0]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["absent.nc"], "no such file"),
+        (["run.nc", "-o", "run.nc"], "would replace the result"),
+        (["run.nc", "-o", "absent/run.html"], "cannot write"),
+    ],
+)
+def test_bad_paths(unsolved, tmp_path, monkeypatch, arguments, message):
+    monkeypatch.chdir(tmp_path)
+    unsolved.to_netcdf("run.nc")
+    done = CliRunner().invoke(report, arguments)
+    assert (done.exit_code, message in done.stderr) == (2, True)
+    assert [path.name for path in tmp_path.iterdir()] == ["run.nc"]
+
+
+WITHOUT_MATPLOTLIB = """
+import sys
+sys.modules["matplotlib"] = None
+try:
+    import sddp.plots
+except ImportError as error:
+    print(isinstance(error, sys.modules["sddp"].SddpError))
+from sddp.cli.report import report
+report(["run.nc"])
+"""
+
+
+def test_without_matplotlib_the_message_says_what_to_install():
+    done = subprocess.run([sys.executable, "-c", WITHOUT_MATPLOTLIB], capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stdout) == (1, "True\n")
+    (message,) = done.stderr.splitlines()
+    assert 'pip install ".[plot]"' in message
