@@ -47,8 +47,8 @@ def sweep(out: Path | None, accelerated: bool, as_json: bool, quiet: bool, **opt
     """
     with exit_codes(as_json):
         from sddp.results.files import check_writable, replacing
-        from sddp.studies.aggregation import run_all
         from sddp.studies.ranking import tabulate
+        from sddp.studies.sweep import run_all
 
         if out:
             check_writable(out)

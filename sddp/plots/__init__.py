@@ -16,14 +16,18 @@ except ImportError as error:
         'plots and reports need matplotlib: run pip install ".[plot]" in the checkout of sddp-trees', name="matplotlib"
     ) from error
 
-from sddp.plots.bounds import convergence
-from sddp.plots.branches import scenario_tree
-from sddp.plots.experiments import stability, u_curve
-from sddp.plots.fans import generation, marginal_costs, storage, trajectory
-from sddp.plots.page import report
-from sddp.plots.rivers import cascade
-from sddp.plots.supply import dispatch
-from sddp.plots.water import water_values
+from sddp.plots.cascade import cascade
+from sddp.plots.convergence import convergence
+from sddp.plots.dispatch import dispatch
+from sddp.plots.generation import generation
+from sddp.plots.marginal_costs import marginal_costs
+from sddp.plots.report import report
+from sddp.plots.scenario_tree import scenario_tree
+from sddp.plots.stability import stability
+from sddp.plots.storage import storage
+from sddp.plots.trajectory import trajectory
+from sddp.plots.u_curve import u_curve
+from sddp.plots.water_values import water_values
 
 __all__ = [
     "cascade",

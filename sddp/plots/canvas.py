@@ -5,6 +5,7 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
@@ -104,6 +105,12 @@ def log_scale(ax: Axes, whole: bool = False) -> None:
 def require_choice(argument: str, value: object, choices: Collection[str]) -> None:
     if value not in choices:
         raise InputError(f"{argument} is one of {list(choices)}, not {value!r}{did_you_mean(value, choices)}")
+
+
+def require_study(study: object, names: tuple[str, ...], function: str) -> None:
+    for name in names:
+        if not isinstance(study, xr.Dataset) or name not in study.variables:
+            raise InputError(f"expected the dataset from sddp.studies.{function}, which has {name!r}")
 
 
 def _in_full(value: float, _position: int | None) -> str:

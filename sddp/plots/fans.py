@@ -10,94 +10,15 @@ from matplotlib.typing import ColorType
 from sddp.arrays import Floats
 from sddp.errors import InputError
 from sddp.plots.canvas import GREY, INK, axes, finish, line_styles, plain, with_units
-from sddp.plots.paths import Horizon, Names, Source, choose, entity_dims, paths_of, quantiles, total, variable
+from sddp.plots.paths import Horizon, entity_dims, quantiles
 
 _BANDS = ((0.05, 0.95), (0.25, 0.75))
 _MOST_FANS = 5
 """More bands than this hide each other, so only the medians are drawn."""
 
 
-def storage(source: Source, plants: Names = None, *, percent: bool = False, ax: Axes | None = None) -> Axes:
-    """Storage at the end of each period: of all reservoirs together, or of each of `plants`.
-
-    With `percent`, as a share of the useful volume, from ``storage_min`` to ``storage_max``.
-    """
-    paths = paths_of(source)
-    stored = _of_plants(variable(paths, "storage"), plants)
-    if percent:
-        stored = _share_of_useful(stored, together=plants is None)
-    elif plants is None:
-        stored = total(stored)
-    return _fans(paths, stored, "total storage" if plants is None else "storage", ax, at_end=True)
-
-
-def generation(source: Source, plants: Names = None, *, ax: Axes | None = None) -> Axes:
-    """The output of each of `plants`, hydro or thermal, or else of all hydro plants together.
-
-    A hydro plant drawn alone has its capacity beside it.
-    """
-    paths = paths_of(source)
-    hydro = variable(paths, "hydro_generation")
-    if plants is None:
-        return _fans(paths, total(hydro), "total hydro generation", ax)
-    output = choose(_all_plants(paths, hydro), "plant", plants)
-    ax = axes(ax)
-    ax.update_datalim([(0, 0)], updatex=False)  # Whether a plant swings from nothing to all is the point.
-    if output.sizes["plant"] == 1 and np.isfinite(capacity := output.capacity.item()):
-        ax.axhline(capacity, color=INK, linestyle=":", linewidth=1, label="capacity")
-    return _fans(paths, output, "generation", ax)
-
-
-def marginal_costs(source: Source, areas: Names = None, *, ax: Axes | None = None) -> Axes:
-    """The marginal cost of each area, or of each of `areas`."""
-    paths = paths_of(source)
-    prices = variable(paths, "marginal_cost")
-    return _fans(paths, prices if areas is None else choose(prices, "area", areas), "marginal cost", ax)
-
-
-def trajectory(source: Source, name: str, /, *, ax: Axes | None = None, **labels: Names) -> Axes:
-    """Any variable of any model, with a series for each element: ``trajectory(result, "spill", hydro="Mill")``."""
-    paths = paths_of(source)
-    array = variable(paths, name)
-    for dim, names in labels.items():
-        if dim in ("scenario", "period"):
-            raise InputError(f"to choose by {dim}, pass result.trajectories.sel({dim}=...)")
-        array = choose(array, dim, names)
-    return _fans(paths, array, name, ax)
-
-
-def _of_plants(array: xr.DataArray, plants: Names) -> xr.DataArray:
-    """A user's own model may have another name for its plants than `hydro`."""
-    dims = entity_dims(array)
-    return array if plants is None else choose(array, str(dims[0]) if len(dims) == 1 else "hydro", plants)
-
-
-def _all_plants(paths: xr.Dataset, hydro: xr.DataArray) -> xr.DataArray:
-    """Thermal and hydro output along one dimension. Of two plants with one name, the later one is found."""
-    parts = []
-    for dim, array in (("thermal", paths.get("thermal_generation")), ("hydro", hydro)):
-        if array is not None:
-            array = choose(array, dim, None).transpose("scenario", "period", dim)
-            capacity = array.coords.get("generation_max", np.nan) if dim == "hydro" else np.nan
-            coords = {"plant": array[dim].values, "capacity": ("plant", np.broadcast_to(capacity, array.shape[2]))}
-            parts.append(xr.DataArray(array.values, coords, ("scenario", "period", "plant"), attrs=hydro.attrs))
-    return xr.concat(parts, "plant")
-
-
-def _share_of_useful(stored: xr.DataArray, together: bool) -> xr.DataArray:
-    if not {"storage_min", "storage_max"} <= set(stored.coords):
-        raise InputError("percent needs storage_min and storage_max, which a hydrothermal result has")
-    stored = choose(stored, "hydro", None)
-    useful = (stored["storage_max"] - stored["storage_min"]).broadcast_like(stored.hydro)
-    bounded = (useful.values > 0) & np.isfinite(useful.values)
-    if not bounded.any():
-        raise InputError("percent needs a reservoir: these plants are run-of-river, or have no storage_max")
-    above, useful = (stored - stored["storage_min"]).isel(hydro=bounded), useful.isel(hydro=bounded)
-    share = total(above) / useful.sum() if together else (above / useful).assign_coords(weight=useful)
-    return (share * 100).assign_attrs(units="% of useful volume")
-
-
-def _fans(paths: xr.Dataset, array: xr.DataArray, quantity: str, ax: Axes | None, at_end: bool = False) -> Axes:
+def fans(paths: xr.Dataset, array: xr.DataArray, quantity: str, ax: Axes | None, at_end: bool = False) -> Axes:
+    """Draw each element of `array`, which is over the scenarios and periods of `paths`."""
     dims = entity_dims(array)
     names = [", ".join(map(str, labels)) for labels in product(*(array[dim].values for dim in dims))]
     if not names:

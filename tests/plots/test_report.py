@@ -13,7 +13,7 @@ from matplotlib import pyplot
 import sddp
 from sddp import plots
 from sddp.cli.report import report
-from sddp.plots import gallery, tables
+from sddp.plots.report import gallery, tables
 from tests.plots.helpers import NAMES, svg_texts
 
 

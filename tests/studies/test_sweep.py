@@ -1,5 +1,6 @@
 import json
 import signal
+from importlib import import_module
 from math import isnan
 
 import numpy as np
@@ -10,7 +11,7 @@ from click.testing import CliRunner
 import sddp
 from sddp.cli.sweep import sweep as command
 from sddp.hydro import build_problem, write_case
-from sddp.studies import aggregation, sweep
+from sddp.studies import sweep
 from sddp.studies.ranking import Run, Runs, tabulate
 from tests.hydro.reference import reference_solution
 from tests.studies.helpers import assert_saves, forked_lake, three_days, uncertain_lake
@@ -36,7 +37,7 @@ def meddle(monkeypatch, k, action):
     def solve(problem, factor, **options):
         return sddp.solve(problem, factor, **(action(options) if factor == k else options))
 
-    monkeypatch.setattr(aggregation, "solve", solve)
+    monkeypatch.setattr(import_module("sddp.studies.sweep"), "solve", solve)
 
 
 def ctrl_c_in_a_run(options):

@@ -10,8 +10,8 @@ import xarray as xr
 
 from sddp.errors import InputError
 from sddp.plots.canvas import pretty_units
+from sddp.plots.dispatch import balance
 from sddp.plots.paths import entity_dims, mean, numeric, variable
-from sddp.plots.supply import balance
 
 Columns = Mapping[str, Callable[[], xr.DataArray]]
 _ALL = ("scenario", "period")

@@ -7,9 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from sddp.errors import InputError
-from sddp.plots import gallery, markup, tables
-from sddp.plots.markup import Html
 from sddp.plots.paths import mean, numeric
+from sddp.plots.report import gallery, markup, tables
+from sddp.plots.report.markup import Html
 from sddp.results.files import check_writable, replacing
 from sddp.results.restore import saved_risk
 from sddp.results.result import Result

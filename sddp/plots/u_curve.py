@@ -1,20 +1,17 @@
-"""Figures of the studies: time against K, and how much solutions differ."""
+"""The effort of a run against K."""
 
 from typing import Literal
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import NullLocator, PercentFormatter
+from matplotlib.ticker import NullLocator
 
 from sddp.errors import InputError
-from sddp.plots.canvas import INK, axes, finish, full_ticks, log_scale, plain, require_choice, with_units
+from sddp.plots.canvas import INK, axes, finish, full_ticks, log_scale, require_choice, require_study
 
 _EFFORTS = {"seconds": "time (s)", "cpu_seconds": "CPU time (s)", "iterations": "iterations"}
-_QUANTITIES = {"storage": "final storage", "generation": "hydro generation", "marginal_cost": "marginal cost"}
 _FINISHED = ("optimal", "converged")
-_PRECISION = 0.01
-"""The paper rounds differences to this. Below it the axis is linear, so that zero has a place."""
 
 
 def u_curve(
@@ -26,7 +23,7 @@ def u_curve(
     at all is a cross at the top. Sampled runs race to a common bound, so their CPU time is the time to reach it.
     """
     require_choice("y", y, _EFFORTS)
-    _require(sweep, ("k", "status", y), "sweep")
+    require_study(sweep, ("k", "status", y), "sweep")
     runs, quantity = xr.Dataset({"effort": sweep[y], "finished": sweep.status.isin(_FINISHED)}), _EFFORTS[y]
     if y == "cpu_seconds" and (race := sweep.get("cpu_seconds_to_target")) is not None:
         runs = xr.Dataset({"effort": race.fillna(sweep[y]), "finished": race.notnull()})
@@ -56,44 +53,6 @@ def u_curve(
     full_ticks(ax.xaxis)
     log_scale(ax, whole=y == "iterations")
     return finish(ax, "K (periods per stage)", quantity)
-
-
-def stability(
-    study: xr.Dataset,
-    quantity: Literal["storage", "generation", "marginal_cost"] = "storage",
-    *,
-    ax: Axes | None = None,
-) -> Axes:
-    """For each pair of runs in `sddp.studies.stability`, the cumulative distribution of their absolute differences."""
-    require_choice("quantity", quantity, _QUANTITIES)
-    _require(study, (name := f"{quantity}_difference",), "stability")
-    differences = study[name] if "pair" in study[name].dims else study[name].expand_dims("pair")
-    if differences.isnull().all():
-        raise InputError(f"the study has no differences in {_QUANTITIES[quantity]} to draw")
-    right = 1.5 * max(float(abs(differences).max()), 10 * _PRECISION)
-
-    ax = axes(ax)
-    # Pairs often agree. Ever thinner lines keep the earlier ones in sight.
-    widths = np.linspace(min(3, 1 + 0.5 * differences.sizes["pair"]), 1.2, differences.sizes["pair"])
-    for pair, width in zip(differences.transpose("pair", ...), widths, strict=True):
-        sizes, counts = np.unique(np.abs(pair.values[np.isfinite(pair.values)]), return_counts=True)
-        if len(sizes):
-            share = counts.cumsum() / counts.sum()
-            label = plain(pair.pair.item()) if "pair" in pair.coords else None
-            ax.step([0, *sizes, right], [0, *share, 1], where="post", linewidth=width, label=label)
-    ax.set_xscale("symlog", linthresh=_PRECISION, linscale=0.5)
-    ax.set(xlim=(-_PRECISION / 10, right), ylim=(0, 1.03))
-    full_ticks(ax.xaxis)
-    xlabel = with_units(f"difference in {_QUANTITIES[quantity]}", differences.attrs.get("units"))
-    finish(ax, xlabel, "share of values that differ by no more")
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
-    return ax
-
-
-def _require(study: object, names: tuple[str, ...], function: str) -> None:
-    for name in names:
-        if not isinstance(study, xr.Dataset) or name not in study.variables:
-            raise InputError(f"expected the dataset from sddp.studies.{function}, which has {name!r}")
 
 
 def _spaced(ks: list[int]) -> list[int]:

@@ -14,14 +14,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import trees
-from sddp.plots.bounds import convergence
-from sddp.plots.branches import scenario_tree, tree_size
 from sddp.plots.canvas import COLOURS, Size
-from sddp.plots.fans import generation, marginal_costs, storage, trajectory
+from sddp.plots.cascade import cascade, cascade_size
+from sddp.plots.convergence import convergence
+from sddp.plots.dispatch import dispatch
+from sddp.plots.generation import generation
+from sddp.plots.marginal_costs import marginal_costs
 from sddp.plots.paths import numeric
-from sddp.plots.rivers import cascade, cascade_size
-from sddp.plots.supply import dispatch
-from sddp.plots.water import water_values
+from sddp.plots.scenario_tree import scenario_tree, tree_size
+from sddp.plots.storage import storage
+from sddp.plots.trajectory import trajectory
+from sddp.plots.water_values import water_values
 from sddp.results.result import Result
 
 MOST_FIGURES = 12

@@ -1,0 +1,5 @@
+"""The HTML report: `page` lays it out, from the figures of `gallery` and the `tables`."""
+
+from sddp.plots.report.page import report
+
+__all__ = ["report"]
