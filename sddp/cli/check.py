@@ -36,8 +36,8 @@ def check(**options: Any) -> None:
     """Validate INPUT without solving it, and warn of likely unit mistakes and extreme coefficients."""
     from sddp import hydro
     from sddp.hydro.case.plausibility import likely_mistakes
-    from sddp.hydro.sheets.files import is_workbook
     from sddp.model.problem import program_of
+    from sddp_sheets.files import is_workbook
 
     warnings, source = [], options["source"]
     with exit_codes():

@@ -1,21 +1,21 @@
 """A file of past inflows, laid out by dates or as years by months, to a history."""
 
 from collections.abc import Sequence
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-import sampling
 from sddp.arrays import Floats
 from sddp.errors import InputError, did_you_mean
 from sddp.hydro.case.faults import CaseError, Fault
-from sddp.hydro.sheets.dates import MONTHS, parse_dates
-from sddp.hydro.sheets.files import Page, read_pages
-from sddp.hydro.sheets.names import fold, unify
-from sddp.hydro.sheets.numbers import parse_numbers
-from sddp.hydro.sheets.sheet import Cells, Sheet, parse_name
+from sddp_sheets.dates import MONTHS, parse_dates
+from sddp_sheets.files import MAX_BYTES, Page, read_pages
+from sddp_sheets.names import fold, unify
+from sddp_sheets.numbers import parse_numbers
+from sddp_sheets.sheet import Cells, Sheet, parse_name
 
 _DATE = ("date", "data")
 _YEAR = ("year", "ano")
@@ -30,8 +30,14 @@ class HistoryError(CaseError):
     subject = "history"
 
 
-def history_in(path: Path, max_bytes: int) -> xr.DataArray:
-    """The history in a file, or in all the sheets of a workbook."""
+def read_history(path: str | PathLike[str], *, max_bytes: int = MAX_BYTES) -> xr.DataArray:
+    """Past inflows over ``(date, hydro)``, from a CSV file or an .xlsx workbook of at most `max_bytes`.
+
+    A table has a column of dates and one for each plant, or a row for each year and a column for each month.
+    """
+    import sampling
+
+    path = Path(path)
     faults: list[Fault] = []
     tables = []
     for page in read_pages(path, max_bytes, faults):

@@ -10,8 +10,8 @@ import pytest
 
 from sddp.errors import InputError
 from sddp.hydro import CaseError, read_case, read_history, write_case
-from sddp.hydro.sheets.dates import parse_dates
-from sddp.hydro.sheets.numbers import parse_numbers
+from sddp_sheets.dates import parse_dates
+from sddp_sheets.numbers import parse_numbers
 from tests.hydro.cases import FOLDER, write_folder
 
 ACCENTED = {name: text.replace("Upper", "São João") for name, text in FOLDER.items()}

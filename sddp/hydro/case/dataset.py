@@ -20,8 +20,8 @@ from sddp.hydro.case.rules import apply_rules
 from sddp.hydro.case.schema import FIT_ERRORS, LAYOUTS, REQUIRED_TABLES
 from sddp.hydro.case.sources import read_sheets, table_files
 from sddp.hydro.case.tables import parse_tables
-from sddp.hydro.sheets.files import MAX_BYTES
-from sddp.hydro.sheets.sheet import Sheet, write_sheet
+from sddp_sheets.files import MAX_BYTES
+from sddp_sheets.sheet import Sheet, write_sheet
 
 __all__ = ["CaseError", "Fault", "check_case", "make_case", "read_case", "write_case"]
 

@@ -1,28 +1,13 @@
 """What is wrong with a case, and where."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 from sddp.errors import InputError
+from sddp_sheets.faults import Fault
+
+__all__ = ["CaseError", "Fault"]
 
 MOST_SHOWN = 40
-
-
-@dataclass(frozen=True)
-class Fault:
-    """One mistake in a case.
-
-    `row` is the line that an editor shows, or None for a fault of a whole table. In a case made in
-    Python, `file` and `row` are where the value would stand if its table were saved.
-    """
-
-    file: str
-    row: int | None
-    cause: str
-
-    def __str__(self) -> str:
-        place = self.file if self.row is None else f"{self.file}, row {self.row}"
-        return f"{place}: {self.cause}" if place else self.cause
 
 
 class CaseError(InputError):

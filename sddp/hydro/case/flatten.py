@@ -17,7 +17,7 @@ from sddp.hydro.case.schema import (
     POWERS,
     RANDOM_DEMAND,
 )
-from sddp.hydro.sheets.sheet import Sheet, parse_name
+from sddp_sheets.sheet import Sheet, parse_name
 
 Columns: TypeAlias = list[tuple[Any, NDArray[Any]]]
 

@@ -6,9 +6,9 @@ from pathlib import Path
 from sddp.errors import InputError, did_you_mean
 from sddp.hydro.case.faults import CaseError, Fault
 from sddp.hydro.case.schema import LAYOUTS
-from sddp.hydro.sheets.files import Page, is_workbook, read_pages
-from sddp.hydro.sheets.names import fold
-from sddp.hydro.sheets.sheet import Sheet
+from sddp_sheets.files import Page, is_workbook, read_pages
+from sddp_sheets.names import fold
+from sddp_sheets.sheet import Sheet
 
 _TABLES = {fold(name): name for name in LAYOUTS}
 _READ = (".csv", ".tsv", ".txt", ".xlsx")  # in order of preference

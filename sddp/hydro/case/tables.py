@@ -20,10 +20,10 @@ from sddp.hydro.case.schema import (
     REQUIRED_TABLES,
     Column,
 )
-from sddp.hydro.sheets.dates import parse_dates
-from sddp.hydro.sheets.names import respell, unify
-from sddp.hydro.sheets.numbers import parse_numbers
-from sddp.hydro.sheets.sheet import Cells, Doubts, Sheet, is_empty, parse_name
+from sddp_sheets.dates import parse_dates
+from sddp_sheets.names import respell, unify
+from sddp_sheets.numbers import parse_numbers
+from sddp_sheets.sheet import Cells, Doubts, Sheet, is_empty, parse_name
 
 LARGEST_INTEGER = 10**9
 

@@ -1,7 +1,5 @@
 """The random data of a case: its own inflows and demand, or a model fitted to a history."""
 
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,20 +7,9 @@ import xarray as xr
 
 from sddp.errors import InputError, did_you_mean
 from sddp.hydro.case.dataset import check_case
-from sddp.hydro.sheets.files import MAX_BYTES
-from sddp.hydro.sheets.names import respell
 from sddp.model.expression import Expression
 from sddp.model.period import Period
-
-
-def read_history(path: str | PathLike[str], *, max_bytes: int = MAX_BYTES) -> xr.DataArray:
-    """Past inflows over ``(date, hydro)``, from a CSV file or an .xlsx workbook of at most `max_bytes`.
-
-    A table has a column of dates and one for each plant, or a row for each year and a column for each month.
-    """
-    from sddp.hydro.history import history_in
-
-    return history_in(Path(path), max_bytes)
+from sddp_sheets.names import respell
 
 
 def fit_inflows(

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from stat import S_ISREG
 
-from sddp.hydro.case.faults import Fault
-from sddp.hydro.sheets.delimited import split
-from sddp.hydro.sheets.encoding import decode
-from sddp.hydro.sheets.header import to_sheet
-from sddp.hydro.sheets.sheet import Records, Sheet, Unreadable
-from sddp.hydro.sheets.workbook import read_workbook
+from sddp_sheets.delimited import split
+from sddp_sheets.encoding import decode
+from sddp_sheets.faults import Fault
+from sddp_sheets.header import to_sheet
+from sddp_sheets.sheet import Records, Sheet, Unreadable
+from sddp_sheets.workbook import read_workbook
 
 MAX_BYTES = 256 * 2**20
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sddp.hydro.sheets.sheet import Cells, Doubts, parse_name
+from sddp_sheets.sheet import Cells, Doubts, parse_name
 
 _MONTH_NAMES = (
     "january february march april may june july august september october november december",

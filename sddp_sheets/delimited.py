@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterator
 from contextlib import suppress
 from itertools import islice
 
-from sddp.hydro.sheets.header import TITLE_ROWS, likeness
-from sddp.hydro.sheets.sheet import Records, Unreadable
+from sddp_sheets.header import TITLE_ROWS, likeness
+from sddp_sheets.sheet import Records, Unreadable
 
 SEPARATORS = ",;\t|"
 _SAMPLE = 1 << 16  # characters in which to look for the header

@@ -4,7 +4,7 @@ import codecs
 import re
 import unicodedata
 
-from sddp.hydro.sheets.sheet import Unreadable
+from sddp_sheets.sheet import Unreadable
 
 _MARKS = {  # UTF-32's mark begins with UTF-16's, so it comes first
     codecs.BOM_UTF32_LE: "utf-32",

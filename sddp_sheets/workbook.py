@@ -7,8 +7,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from sddp.errors import InputError
-from sddp.hydro.sheets.sheet import Records, Unreadable, is_empty
+from sddp_sheets.sheet import Records, Unreadable, is_empty
 
 _LAST_ROW = 1 << 20  # Excel's
 _CELL_BYTES = 8  # what a cell takes in memory, even one that the file skips
@@ -19,8 +18,8 @@ def read_workbook(path: Path, max_bytes: int) -> dict[str, Records]:
     try:
         import openpyxl  # type: ignore[import-untyped, unused-ignore]
     except ImportError:
-        raise InputError(
-            f'{path}: reading a workbook needs openpyxl; install it with `pip install ".[excel]"` in the checkout'
+        raise Unreadable(
+            'reading a workbook needs openpyxl; install it with `pip install ".[excel]"` in the checkout'
         ) from None
     try:
         with path.open("rb") as file, warnings.catch_warnings():

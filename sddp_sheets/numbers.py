@@ -8,8 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from sddp.arrays import Floats
-from sddp.hydro.sheets.sheet import Cells, Doubts
+from sddp_sheets.sheet import Cells, Doubts, Floats
 
 Readings: TypeAlias = dict[str, float]  # a cell's value under each decimal mark that gives it one
 

@@ -5,8 +5,8 @@ from collections.abc import Collection
 from itertools import islice
 from typing import Any
 
-from sddp.hydro.sheets.names import fold
-from sddp.hydro.sheets.sheet import Cells, Records, Sheet, Unreadable, is_empty, parse_name
+from sddp_sheets.names import fold
+from sddp_sheets.sheet import Cells, Records, Sheet, Unreadable, is_empty, parse_name
 
 TITLE_ROWS = 20  # the most that may stand above a header
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d")

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+Floats: TypeAlias = NDArray[np.float64]
 Cells: TypeAlias = Sequence[Any] | NDArray[Any]
 Records: TypeAlias = dict[int, list[Any]]  # the rows that are not empty, by the number that an editor shows
 Doubts: TypeAlias = dict[int, str]  # why the cells at some positions could be read in two ways

@@ -1,0 +1,4 @@
+"""Files as people save them, to tables. Private to `sddp`, `trees` and `sampling`.
+
+No other package knows of encodings, separators or spellings.
+"""
