@@ -10,7 +10,7 @@ import xarray as xr
 
 from sddp.errors import InputError, UnboundedError
 from sddp.lp.watch import Watch
-from sddp.model.problem import Problem, program_of
+from sddp.model.problem import Problem, hints_of, program_of
 from sddp.model.scaling import scale
 from sddp.model.uncertainty import path_data
 from sddp.progress import progress_display
@@ -130,7 +130,8 @@ def solve(
     program, graph, options, merge_after = plan(program_of(problem), options, partition, bool(saver or saved), resumed)
     scaled, collect = scale(program), Collector(problem, program)
     display = progress_display(problem.name) if progress is True else nullcontext(progress or None)
-    with started(scaled, options, watch, cluster) as engine, watch.catching_signals(), display as show:
+    advice = hints_of(problem).advising()
+    with advice, started(scaled, options, watch, cluster) as engine, watch.catching_signals(), display as show:
         if saved:
             check_cuts_hold(saved.cuts, program, problem.sense, options.risk)
             load_cuts(saved.cuts, scaled, engine.context.store, graph)

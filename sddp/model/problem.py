@@ -12,6 +12,7 @@ import xarray as xr
 from sddp.arrays import sum_at
 from sddp.errors import InfeasibleError, InputError, counted
 from sddp.model.block import Block, Field, name_in
+from sddp.model.hints import Hints
 from sddp.model.period import Period, compile_periods
 from sddp.model.program import Program
 from sddp.model.uncertainty import to_lattice
@@ -64,6 +65,7 @@ class Problem:
         """What `sddp.solve` uses unless it is told otherwise."""
         blocks = compile_periods(model, lattice.periods, lattice.variables, 1.0 if sense == "min" else -1.0)
         self._program = _without_constant_states(Program(blocks, lattice))
+        self._hints = Hints()
         _check_bounds(self._program)
         _check_reports(blocks)
 
@@ -107,6 +109,16 @@ def with_program(problem: Problem, program: Program) -> Problem:
     """The same problem to the eye, with other blocks or another lattice."""
     changed = copy(problem)
     changed._program = program
+    return changed
+
+
+def hints_of(problem: Problem) -> Hints:
+    return problem._hints
+
+
+def with_hints(problem: Problem, hints: Hints) -> Problem:
+    changed = copy(problem)
+    changed._hints = hints
     return changed
 
 

@@ -152,6 +152,8 @@ def add_hydros(lp, c, node):
             (spill, HM3 * hours),
             *scaled(arriving, -1),
         ]
+        if hasattr(c, "shortfall_cost") and not isnan(c.shortfall_cost[i]):
+            terms.append((lp.variable(("shortfall", node, plant), cost=worth * c.shortfall_cost[i]), -HM3 * hours))
         lp.equal(("water", node, plant), terms, HM3 * hours * node.inflow[i] + constant)
 
         planes = np.flatnonzero(c.plane_hydro == plant)

@@ -16,7 +16,7 @@ _NAMED = 3
 
 def likely_mistakes(case: xr.Dataset) -> list[str]:
     """Warnings about a checked case, each with its table, its plants or areas, and the likely cause."""
-    return [warning for check in (_water, _power, _costs) for warning in check(case)]
+    return [warning for check in (_water, _power, _costs, _shortfall) for warning in check(case)]
 
 
 def _warn(table: str, suspect: xr.DataArray, values: xr.DataArray, names: xr.DataArray, cause: str) -> Iterator[str]:
@@ -94,3 +94,16 @@ def _costs(case: xr.Dataset) -> Iterator[str]:
     first = case.discount.isel(period=[0])
     cause = "discount is a factor such as 0.99, but this period's looks like a rate or a percentage"
     yield from _warn("periods", (first < 0.2) | (first > 2), first, first.period, cause)
+
+
+def _shortfall(case: xr.Dataset) -> Iterator[str]:
+    if "shortfall_cost" not in case or not case.sizes["segment"]:
+        return
+    below = case.get_index("hydro").get_indexer(case.downstream.values)
+    power, plant = np.zeros(len(below)), np.arange(len(below))
+    while (flowing := plant >= 0).any():
+        power[flowing] += case.productivity.values[plant[flowing]]
+        plant = np.where(flowing, below[plant], -1)
+    cheap = case.shortfall_cost < power * np.median(case.thermal_cost.values)
+    cause = "shortfall_cost is less than the fuel that the water saves, so plants will run on it; is it per m³/s-hour?"
+    yield from _warn("hydros", cheap, case.shortfall_cost, case.hydro, cause)

@@ -1,6 +1,6 @@
 """The tables of a case: their columns, the values that each admits, and its place in the Dataset."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf, nan
 from typing import Literal
 
@@ -30,6 +30,7 @@ class Column:
     sign: Literal["any", "nonnegative", "positive"] = "any"
     default: float | str | None = None  # what an empty cell means; None if it is a fault
     optional: bool = False  # whether the whole column may be absent
+    filled: bool = True  # whether the Dataset has it even then
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,11 @@ def _amount(
     return Column(name, variable or name, units, sign="nonnegative", default=default, optional=optional)
 
 
+def _extra(column: Column) -> Column:
+    """A column that a case has only if it is given, and in which an empty cell means none."""
+    return replace(column, default=nan, optional=True, filled=False)
+
+
 def _bounds(dim: str, units: str = "", penalty_units: str = "") -> Layout:
     return Layout(
         dim,
@@ -78,7 +84,7 @@ def _polynomial(name: str) -> tuple[Column, ...]:
 _PERIOD = _integer("period")
 _PROBABILITY = _amount("probability", "1")
 _INFLOW = Column("inflow", "inflow", FLOW)
-DEMAND_OVERRIDE = Column("demand", "random_demand", POWER, default=nan, optional=True)
+DEMAND_OVERRIDE = _extra(Column("demand", "random_demand", POWER))
 
 LAYOUTS = {
     "periods": Layout(
@@ -86,7 +92,7 @@ LAYOUTS = {
         (
             _PERIOD,
             Column("hours", "hours", "h", sign="positive"),
-            Column("start", "start", kind="date", optional=True),
+            Column("start", "start", kind="date", optional=True, filled=False),
             Column("discount", "discount", "1", sign="positive", default=1.0, optional=True),
         ),
     ),
@@ -109,6 +115,7 @@ LAYOUTS = {
             Column("spill_cost", "spill_cost", "currency/(m3/s)/h", default=0.0, optional=True),
             _amount("travel_hours", "h", 0.0, optional=True),
             _amount("outflow_before", FLOW, 0.0, optional=True),
+            _extra(_amount("shortfall_cost", "currency/(m3/s)/h")),
         ),
     ),
     "thermals": Layout(

@@ -160,7 +160,7 @@ def _parse_table(name: str, sheet: Sheet | None, tables: Tables, faults: list[Fa
             table.columns[head] = parse(table, column, given[head])
         elif column.kind == "name":
             table.columns[head] = np.full(len(table), "", object)
-        elif column.kind != "date" and column is not DEMAND_OVERRIDE:  # their absence is kept
+        elif column.filled:
             table.columns[head] = np.full(len(table), column.default if column.optional else np.nan)
     return table
 

@@ -11,9 +11,11 @@ from sddp.hydro.model.inflows import Inflows
 from sddp.hydro.model.limits import Limits
 from sddp.hydro.model.planes import with_planes
 from sddp.hydro.model.rivers import HM3_PER_M3S_HOUR, Rivers
+from sddp.hydro.model.shortfall import shortfall_advice
 from sddp.model.expression import Expression
+from sddp.model.hints import Hints
 from sddp.model.period import Period
-from sddp.model.problem import Problem
+from sddp.model.problem import Problem, with_hints
 
 _DESCRIBED = ("hours", "discount", "start", "hydro_area", "downstream", "storage_min", "storage_max", "generation_max")
 
@@ -26,7 +28,7 @@ def build_problem(case: xr.Dataset, inflows: Any = None) -> Problem:
     """
     case = with_planes(check_case(case))
     source = Inflows(case, inflows)
-    return Problem(
+    problem = Problem(
         HydrothermalModel(case, source),
         periods=case.sizes["period"],
         uncertainty=source.uncertainty,
@@ -35,6 +37,7 @@ def build_problem(case: xr.Dataset, inflows: Any = None) -> Problem:
         coords={name: case[name] for name in _DESCRIBED if name in case},
         translate_paths=source.translate,
     )
+    return with_hints(problem, Hints(infeasible=shortfall_advice(case, source.lowest)))
 
 
 class HydrothermalModel:
@@ -54,12 +57,15 @@ class HydrothermalModel:
         self.plane_plant = self.hydros["hydro"].get_indexer(c["plane_hydro"])
         self.linear_plant = np.setdiff1d(np.arange(case.sizes["hydro"]), self.plane_plant)
         self.tier_area = self.areas["area"].get_indexer(c["deficit_area"])
+        self.short_plant = np.flatnonzero(~np.isnan(c.get("shortfall_cost", [])))
+        self.short_plants = {"hydro": self.hydros["hydro"][self.short_plant]}
         self.inflows, self.rivers, self.limits = inflows, Rivers(case), Limits(case)
 
     def __call__(self, m: Period) -> None:
         c = self.data
         hours, discount = c["hours"][m.number - 1], c["discount"][m.number - 1]
-        quantities = self._hydro_plants(m, hours)
+        shortfall, shortfall_rate = self._shortfall(m)
+        quantities = self._hydro_plants(m, hours, shortfall)
         supply, rate, quantities["thermal_generation"] = self._thermal_plants(m)
         imports, line_rate = self._lines(m)
         demand, deficit, deficit_rate = self._demand(m)
@@ -67,7 +73,7 @@ class HydrothermalModel:
         load = m.constraint("load", supply + imports + deficit == demand, report=False)
         m.report("marginal_cost", load.dual / (hours * discount), units="currency/MWh")
 
-        rate = rate + line_rate + deficit_rate + c["spill_cost"] @ quantities["spill"]
+        rate = rate + line_rate + deficit_rate + shortfall_rate + c["spill_cost"] @ quantities["spill"]
         running = discount * (hours * rate + self.limits.add(m, quantities, hours))
         m.objective(running)
         m.report("running_cost", running, units="currency")
@@ -75,7 +81,16 @@ class HydrothermalModel:
         m.objective(terminal)
         m.report("terminal_cost", terminal, units="currency")
 
-    def _hydro_plants(self, m: Period, hours: float) -> dict[str, Expression]:
+    def _shortfall(self, m: Period) -> tuple[Expression | float, Expression | float]:
+        """The flow that each plant adds to its inflow, and its cost per hour."""
+        if not len(self.short_plant):
+            return 0.0, 0.0
+        added = m.variable("shortfall", self.short_plants, report=False)
+        by_plant = added.sum_by(self.short_plants["hydro"], self.hydros)
+        m.report("shortfall", by_plant, units="m3/s")
+        return by_plant, self.data["shortfall_cost"][self.short_plant] @ added
+
+    def _hydro_plants(self, m: Period, hours: float, shortfall: Expression | float) -> dict[str, Expression]:
         c, hydros = self.data, self.hydros
 
         def bounded(name: str, stem: str, units: str, initial: Any = None) -> Expression:
@@ -87,7 +102,7 @@ class HydrothermalModel:
         generation = bounded("hydro_generation", "generation", "MW")
         inflow, outflow, before = self.inflows.of(m), turbine + spill, storage.lag(1)
 
-        gain = HM3_PER_M3S_HOUR * hours * (inflow - outflow) + self.rivers.arrivals(m, outflow)
+        gain = HM3_PER_M3S_HOUR * hours * (inflow + shortfall - outflow) + self.rivers.arrivals(m, outflow)
         water = m.constraint("water", storage == before + gain, report=False)
         m.report("water_value", -water.dual, units="currency/hm3")
 

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from sddp.arrays import Floats
 from sddp.errors import InputError, did_you_mean
 from sddp.hydro.case.dataset import check_case
+from sddp.hydro.model.shortfall import lowest_inflows
 from sddp.model.expression import Expression
 from sddp.model.period import Period
 from sddp_sheets.names import respell
@@ -57,17 +59,23 @@ class Inflows:
                     case.demand.sel(period=case.node_period).drop_vars("period") if "parent" in case else case.demand
                 )
                 data["demand"] = case.random_demand.fillna(usual)
+            self._given = data
         else:
             data = given.to_xarray() if hasattr(given, "to_xarray") else given
             if not isinstance(data, xr.Dataset) or not {"inflow", "coefficient"} & set(data):
                 raise InputError("inflows must be a dataset or a tree with the variable `inflow`, or PAR openings")
             if "random_demand" in case and "demand" not in data:
                 raise InputError("the case's demand is random with its own inflows; give `demand` with the new ones")
-            data = _for_plants(data, case, "the inflows")
+            data = self._given = _for_plants(data, case, "the inflows")
             if "coefficient" in data:
                 self._read_par(data)
                 data = data.drop_vars(["intercept", "coefficient", "past"])
         self.uncertainty = self._with_positive_demand(data)
+
+    @property
+    def lowest(self) -> Floats:
+        """For each plant, a flow that its inflow never falls below."""
+        return lowest_inflows(self._given)
 
     def of(self, m: Period) -> Expression:
         if not self._par:
