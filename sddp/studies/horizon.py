@@ -9,7 +9,14 @@ import xarray as xr
 from sddp.arrays import Floats
 from sddp.errors import InputError
 from sddp.hydro.case.bounds import Kind, bounds_of, with_bounds
+from sddp.hydro.case.spans import DATED, owners_of, spans_of
 from sddp.hydro.model.rivers import HM3_PER_M3S_HOUR
+
+_SIZES = {
+    "thermal": ("thermal_min", "thermal_max"),
+    "line": ("line_max_forward", "line_max_backward"),
+    "deficit": ("deficit_depth",),
+}
 
 
 def head(case: xr.Dataset, period: int) -> xr.Dataset:
@@ -44,7 +51,19 @@ def tail(case: xr.Dataset, past: xr.Dataset) -> xr.Dataset:
         rows.loc[rows["last"] <= done, ["min", "max"]] = -np.inf, np.inf
         rows[["first", "last"]] = (rows[["first", "last"]] - done).clip(lower=1)
         rest = with_bounds(rest, kind, rows)
+    for stem in DATED:
+        rest = _later_rows(rest, stem, done)
     return rest.assign_coords(period=rest.period - done)
+
+
+def _later_rows(case: xr.Dataset, stem: str, done: int) -> xr.Dataset:
+    """The dated rows of a table, counted from period `done` + 1."""
+    dim, over = DATED[stem], spans_of(case, stem)[1] <= done
+    ends = {name: (case[name] - done).clip(min=1) for name in (f"{stem}_first", f"{stem}_last") if name in case}
+    sizes = {name: case[name].where(~over, 0.0) for name in _SIZES[stem]}
+    # Of the rows that are over, each plant or line keeps one, of size 0, and so its place in the trajectories.
+    spare = over & pd.DataFrame({"owner": owners_of(case, stem), "over": over}).duplicated().to_numpy()
+    return case.assign(ends | sizes).isel({dim: ~spare})
 
 
 def clock_of(case: xr.Dataset) -> Floats:

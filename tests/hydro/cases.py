@@ -66,6 +66,12 @@ TREE = (
     "root,,1,1,30,3\nwet,root,2,0.4,50,5\ndry,root,2,0.6,10,1\nwetter,wet,3,1,60,6\ndrier,dry,3,1,5,0\n"
 )
 OPENINGS = "period,opening,probability,Upper,Lower\n1,1,1,30,3\n2,1,0.4,50,5\n2,2,0.6,10,1\n3,1,0.5,60,6\n3,2,0.5,5,0\n"
+DATED = {
+    "thermals": "thermal,area,generation_max,cost,first,last\n"
+    "Gas,South,40,70,,1\nGas,South,30,95,,\nGas,South,45,80,2,\n",
+    "lines": "from,to,max_forward,max_backward,cost,first,last\nNorth,South,25,35,0.5,,1\nNorth,South,5,9,0.7,3,3\n",
+    "deficit": "area,depth,cost,last\nSouth,1,900,\nNorth,0.1,60,2\n",
+}
 
 
 def write_folder(folder, inflows="inflow.csv", **changes):

@@ -165,19 +165,28 @@ def add_hydros(lp, c, node):
             lp.equal(("production", node, plant), [(power, 1), (turbine, -c.productivity[i])], 0)
 
 
+def in_force(c, table, count, node):
+    """The rows of a table that exist in the node's period. A comparison with an empty cell is false."""
+    first, last = (getattr(c, f"{table}_{end}", np.full(count, np.nan)) for end in ("first", "last"))
+    return [k for k in range(count) if not (node.t + 1 < first[k] or node.t + 1 > last[k])]
+
+
 def add_load(lp, c, node):
     worth = node.weight * c.discount[node.t] * c.hours[node.t]
     demand = dict(zip(c.area, node.demand, strict=True))
     supply = defaultdict(list)
     for plant, area in zip(c.hydro, c.hydro_area, strict=True):
         supply[area].append((("hydro_generation", node, plant), 1))
-    for s, area in enumerate(c.thermal_area):
+    for s in in_force(c, "thermal", len(c.thermal_area), node):
+        area = c.thermal_area[s]
         segment = lp.variable(("segment", node, s), c.thermal_min[s], c.thermal_max[s], worth * c.thermal_cost[s])
         supply[area].append((segment, 1))
-    for k, area in enumerate(c.deficit_area):
+    for k in in_force(c, "deficit", len(c.deficit_area), node):
+        area = c.deficit_area[k]
         depth = c.deficit_depth[k] * max(demand[area], 0)
         supply[area].append((lp.variable(("deficit", node, k), 0, depth, worth * c.deficit_cost[k]), 1))
-    for k, (start, end) in enumerate(zip(c.line_from, c.line_to, strict=True)):
+    for k in in_force(c, "line", len(c.line_from), node):
+        start, end = c.line_from[k], c.line_to[k]
         forward = lp.variable(("forward", node, k), 0, c.line_max_forward[k], worth * c.line_cost[k])
         backward = lp.variable(("backward", node, k), 0, c.line_max_backward[k], worth * c.line_cost[k])
         supply[start] += [(forward, -1), (backward, 1)]
@@ -188,7 +197,8 @@ def add_load(lp, c, node):
 
 def quantity(c, node, kind, name):
     if kind == "thermal_generation":
-        return [(("segment", node, s), 1) for s in np.flatnonzero(c.thermal_name == name)]
+        rows = in_force(c, "thermal", len(c.thermal_name), node)
+        return [(("segment", node, s), 1) for s in rows if c.thermal_name[s] == name]
     return [((part, node, name), 1) for part in (("turbine", "spill") if kind == "outflow" else (kind,))]
 
 

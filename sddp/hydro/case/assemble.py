@@ -28,7 +28,7 @@ def assemble(tables: Tables) -> xr.Dataset:
 
 
 def _variable(column: Column, dims: tuple[str, ...], values: NDArray[Any]) -> Any:
-    values = values.astype(np.int64) if column.kind == "integer" else values
+    values = values.astype(np.int64) if column.kind == "integer" and column.default is None else values
     return xr.Variable(dims, values, {"units": column.units} if column.units else None)
 
 

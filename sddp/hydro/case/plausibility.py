@@ -5,6 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from sddp.hydro.case.spans import owners_of, spans_of
+
 # Each is several times the largest on Earth.
 _LARGEST_STORAGE = 1e6  # hm³
 _LARGEST_FLOW = 5e5  # m³/s
@@ -16,7 +18,7 @@ _NAMED = 3
 
 def likely_mistakes(case: xr.Dataset) -> list[str]:
     """Warnings about a checked case, each with its table, its plants or areas, and the likely cause."""
-    return [warning for check in (_water, _power, _costs, _shortfall) for warning in check(case)]
+    return [warning for check in (_water, _power, _costs, _shortfall, _spans) for warning in check(case)]
 
 
 def _warn(table: str, suspect: xr.DataArray, values: xr.DataArray, names: xr.DataArray, cause: str) -> Iterator[str]:
@@ -65,7 +67,9 @@ def _power(case: xr.Dataset) -> Iterator[str]:
     ):
         yield from _warn(table, _finite(most) > _LARGEST_PLANT, most, names, cause)
     hydro = _finite(case.generation_max).fillna(case.productivity * _finite(case.turbine_max)).fillna(np.inf)
-    capacity = float(hydro.sum() + case.thermal_max.sum())
+    first, last = spans_of(case, "thermal")
+    thermal = (case.thermal_max.values[(first <= t) & (t <= last)].sum() for t in np.unique([1, *first.clip(min=1)]))
+    capacity = float(hydro.sum() + max(thermal))
     demand = _peak(case.demand, "area")
     if "random_demand" in case:
         demand = demand.clip(min=_peak(case.random_demand, "area"))
@@ -107,3 +111,11 @@ def _shortfall(case: xr.Dataset) -> Iterator[str]:
     cheap = case.shortfall_cost < power * np.median(case.thermal_cost.values)
     cause = "shortfall_cost is less than the fuel that the water saves, so plants will run on it; is it per m³/s-hour?"
     yield from _warn("hydros", cheap, case.shortfall_cost, case.hydro, cause)
+
+
+def _spans(case: xr.Dataset) -> Iterator[str]:
+    periods = case.sizes["period"]
+    for table, stem in (("thermals", "thermal"), ("lines", "line"), ("deficit", "deficit")):
+        first, owners = xr.DataArray(spans_of(case, stem)[0]), xr.DataArray(owners_of(case, stem))
+        cause = f"first is after the last period, {periods}, so the row never exists; is it a year, not a period?"
+        yield from _warn(table, first > periods, first, owners, cause)

@@ -24,6 +24,9 @@ def apply_rules(tables: Tables) -> None:
     _check_hydros(tables)
     _check_thermals(tables)
     _check_network(tables)
+    for name in ("thermals", "lines", "deficit"):
+        if {"first", "last"} <= tables[name].columns.keys():
+            _check_order(tables[name], "first", "last")
     _check_production(tables)
     _check_bounds(tables["limits"], LIMIT_QUANTITIES, tables, horizon)
     _check_bounds(tables["targets"], TARGET_QUANTITIES, tables, horizon)

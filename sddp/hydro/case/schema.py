@@ -62,6 +62,10 @@ def _extra(column: Column) -> Column:
     return replace(column, default=nan, optional=True, filled=False)
 
 
+def _span(stem: str) -> tuple[Column, ...]:
+    return tuple(_extra(_integer(end, f"{stem}_{end}")) for end in ("first", "last"))
+
+
 def _bounds(dim: str, units: str = "", penalty_units: str = "") -> Layout:
     return Layout(
         dim,
@@ -126,6 +130,7 @@ LAYOUTS = {
             _amount("generation_min", POWER, 0.0, variable="thermal_min", optional=True),
             _amount("generation_max", POWER, inf, variable="thermal_max"),
             Column("cost", "thermal_cost", PRICE),
+            *_span("thermal"),
         ),
     ),
     "lines": Layout(
@@ -136,6 +141,7 @@ LAYOUTS = {
             _amount("max_forward", POWER, inf, variable="line_max_forward"),
             _amount("max_backward", POWER, inf, variable="line_max_backward"),
             _amount("cost", PRICE, 0.0, variable="line_cost", optional=True),
+            *_span("line"),
         ),
     ),
     "deficit": Layout(
@@ -144,6 +150,7 @@ LAYOUTS = {
             _name("area", "deficit_area"),
             _amount("depth", "1", variable="deficit_depth"),
             _amount("cost", PRICE, variable="deficit_cost"),
+            *_span("deficit"),
         ),
     ),
     "planes": Layout(

@@ -12,6 +12,7 @@ from sddp.hydro.model.limits import Limits
 from sddp.hydro.model.planes import with_planes
 from sddp.hydro.model.rivers import HM3_PER_M3S_HOUR, Rivers
 from sddp.hydro.model.shortfall import shortfall_advice
+from sddp.hydro.model.slots import Slots, numbered
 from sddp.model.expression import Expression
 from sddp.model.hints import Hints
 from sddp.model.period import Period
@@ -49,14 +50,16 @@ class HydrothermalModel:
         c = self.data
         self.hydros, self.areas = {"hydro": case.get_index("hydro")}, {"area": case.get_index("area")}
         self.thermals = {"thermal": pd.Index(c["thermal_name"]).unique()}
-        self.segments = {"segment": _numbered(c["thermal_name"])}
-        self.tiers = {"tier": _numbered(c["deficit_area"])}
-        self.planes = {"plane": _numbered(c["plane_hydro"])}
-        self.lines = {"line": _numbered([f"{a}>{b}" for a, b in zip(c["line_from"], c["line_to"], strict=True)])}
-        self.names = {name: pd.Index(values) for name, values in c.items() if values.dtype == object}
+        self.segments, self.links, self.tiers = (Slots(case, stem) for stem in ("thermal", "line", "deficit"))
+        # Dated rows between two areas are one line; undated ones are parallel lines.
+        self.link_line = self.links.owners.where(self.links.dated, self.links.labels)
+        self.lines = {"line": self.link_line.unique()}
+        self.link_from, self.link_to = self.links.names("from"), self.links.names("to")
+        self.segment_area, self.hydro_area = self.segments.names("area"), pd.Index(c["hydro_area"])
+        self.planes = {"plane": numbered(c["plane_hydro"])}
         self.plane_plant = self.hydros["hydro"].get_indexer(c["plane_hydro"])
         self.linear_plant = np.setdiff1d(np.arange(case.sizes["hydro"]), self.plane_plant)
-        self.tier_area = self.areas["area"].get_indexer(c["deficit_area"])
+        self.tier_area = self.areas["area"].get_indexer(self.tiers.owners)
         self.short_plant = np.flatnonzero(~np.isnan(c.get("shortfall_cost", [])))
         self.short_plants = {"hydro": self.hydros["hydro"][self.short_plant]}
         self.inflows, self.rivers, self.limits = inflows, Rivers(case), Limits(case)
@@ -69,7 +72,7 @@ class HydrothermalModel:
         supply, rate, quantities["thermal_generation"] = self._thermal_plants(m)
         imports, line_rate = self._lines(m)
         demand, deficit, deficit_rate = self._demand(m)
-        supply = supply + quantities["hydro_generation"].sum_by(self.names["hydro_area"], self.areas)
+        supply = supply + quantities["hydro_generation"].sum_by(self.hydro_area, self.areas)
         load = m.constraint("load", supply + imports + deficit == demand, report=False)
         m.report("marginal_cost", load.dual / (hours * discount), units="currency/MWh")
 
@@ -126,38 +129,36 @@ class HydrothermalModel:
 
     def _thermal_plants(self, m: Period) -> tuple[Expression, Expression, Expression]:
         """The supply to each area, its cost per hour, and each plant's output."""
-        c = self.data
+        lower, upper, cost = (self.segments.at(m.number, field) for field in ("min", "max", "cost"))
         output = m.variable(
-            "thermal_segment", self.segments, lower=c["thermal_min"], upper=c["thermal_max"], report=False
+            "thermal_segment", {"segment": self.segments.labels}, lower=lower, upper=upper, report=False
         )
-        by_plant = output.sum_by(self.names["thermal_name"], self.thermals)
+        by_plant = output.sum_by(self.segments.owners, self.thermals)
         m.report("thermal_generation", by_plant, units="MW")
-        return output.sum_by(self.names["thermal_area"], self.areas), c["thermal_cost"] @ output, by_plant
+        return output.sum_by(self.segment_area, self.areas), cost @ output, by_plant
 
     def _lines(self, m: Period) -> tuple[Expression, Expression]:
         """The net imports of each area, and their cost per hour."""
-        c = self.data
-        forward = m.variable("line_forward", self.lines, upper=c["line_max_forward"], report=False)
-        backward = m.variable("line_backward", self.lines, upper=c["line_max_backward"], report=False)
+        links, over = self.links, {"line": self.links.labels}
+        forward = m.variable("line_forward", over, upper=links.at(m.number, "max_forward"), report=False)
+        backward = m.variable("line_backward", over, upper=links.at(m.number, "max_backward"), report=False)
         flow = forward - backward
-        m.report("interchange", flow, units="MW")
-        imports = flow.sum_by(self.names["line_to"], self.areas) - flow.sum_by(self.names["line_from"], self.areas)
-        return imports, c["line_cost"] @ (forward + backward)
+        m.report("interchange", flow.sum_by(self.link_line, self.lines), units="MW")
+        imports = flow.sum_by(self.link_to, self.areas) - flow.sum_by(self.link_from, self.areas)
+        return imports, links.at(m.number, "cost") @ (forward + backward)
 
     def _demand(self, m: Period) -> tuple[Any, Expression, Expression]:
         """The demand and the deficit of each area, and the deficit's cost per hour."""
-        c = self.data
-        demand = c["demand"][m.number - 1]
+        demand = self.data["demand"][m.number - 1]
         positive = np.maximum(demand, 0)
         if "demand" in self.inflows.uncertainty:
             demand, positive = m.random("demand"), m.random("positive_demand")
-        tiers = m.variable(
-            "deficit_tier", self.tiers, upper=c["deficit_depth"] * positive[self.tier_area], report=False
-        )
-        deficit = tiers.sum_by(self.names["deficit_area"], self.areas)
+        depth = self.tiers.at(m.number, "depth") * positive[self.tier_area]
+        tiers = m.variable("deficit_tier", {"tier": self.tiers.labels}, upper=depth, report=False)
+        deficit = tiers.sum_by(self.tiers.owners, self.areas)
         m.report("demand", demand, self.areas, units="MW")
         m.report("deficit", deficit, units="MW")
-        return demand, deficit, c["deficit_cost"] @ tiers
+        return demand, deficit, self.tiers.at(m.number, "cost") @ tiers
 
     def _terminal_cost(self, m: Period, storage: Expression) -> Expression | float:
         c = self.data
@@ -175,11 +176,3 @@ class HydrothermalModel:
             report=False,
         )
         return cost
-
-
-def _numbered(names: Any) -> pd.Index:
-    """Labels for rows of a table. A name that repeats gets its count: ``Gas #1``, ``Gas #2``."""
-    series = pd.Series(names, dtype=object)
-    counts = series.groupby(series).cumcount() + 1
-    repeats = series.duplicated(keep=False)
-    return pd.Index([f"{n} #{c}" if r else n for n, c, r in zip(series, counts, repeats, strict=True)], dtype=object)
