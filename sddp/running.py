@@ -35,7 +35,7 @@ def started(scaled: Scaled, options: Options, watch: Watch, cluster: Any = None)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if cluster is not None and options.workers:
         raise InputError("give workers or a cluster, not both")
-    workers = Threads(context, options.workers or cores) if cluster is None else Cluster(context, cluster)
+    workers = Threads(context, options.workers or cores) if cluster is None else Cluster(context, cluster, cores)
     with closing(workers):
         yield Engine(context, workers)
 

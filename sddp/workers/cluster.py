@@ -2,86 +2,81 @@
 
 import pickle
 import uuid
+import warnings
 import weakref
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import count
 from typing import Any
 
-from sddp.errors import InputError, SolverError
+from sddp.errors import InputError
 from sddp.lp.cuts import PoolKey
 from sddp.lp.live import Context
 from sddp.lp.solution import Solution
 from sddp.workers import remote
-from sddp.workers.lanes import Done, Lane, Task
+from sddp.workers.lanes import Done, Lane, Task, Threads
+from sddp.workers.scheduler import ClusterLost, Scheduler
 
-_CONNECT_SECONDS = 10
-_EMPTY_SECONDS = 120
-"""How long to wait for a worker when the cluster has none."""
+_ATTEMPTS = 10
+"""At one round of work. If workers die in every one, it is likely the work that kills them."""
 
 
 @dataclass
 class _Known:
-    """What a worker has been sent."""
+    """What a worker's session has been sent."""
 
+    session: int
     lanes: set[Lane] = field(default_factory=set)
     parts: set[int] = field(default_factory=set)
     cuts: dict[PoolKey, int] = field(default_factory=dict)
     released: list[Lane] = field(default_factory=list)
     expired: list[int] = field(default_factory=list)
     opened: bool = False
+    unanswered: bool = False
+    """Whether an order is out. If it is given up, there is no telling how much of the above arrived."""
 
 
 class Cluster:
-    """`target` is a scheduler's address or a `distributed.Client`. A lost worker's lanes start anew on another."""
+    """`target` is a scheduler's address or a `distributed.Client`.
 
-    def __init__(self, context: Context, target: Any) -> None:
-        try:
-            import distributed
-        except ImportError:
-            raise InputError(
-                'a cluster needs the extra `cluster`: run pip install ".[cluster]" in the checkout'
-            ) from None
-        self._dask: Any = distributed
-        self._context, self._run, self._own = context, uuid.uuid4().hex, isinstance(target, str)
-        if not self._own and not isinstance(target, distributed.Client):
-            raise InputError(f"cluster must be an address or a distributed.Client, not {type(target).__name__}")
-        try:
-            self._client = (
-                self._dask.Client(target, timeout=_CONNECT_SECONDS, set_as_default=False) if self._own else target
-            )
-        except (OSError, ValueError) as error:
-            raise InputError(f"cannot reach a Dask scheduler at {target!r}: {error}") from None
-        self._setup = remote.Setup(context.program, context.select, context.risk, context.batch)
+    A lost worker's lanes start anew on another. If the cluster is lost, they do so on `threads` local threads.
+    """
+
+    def __init__(self, context: Context, target: Any, threads: int) -> None:
+        self._context, self._run, self._threads = context, uuid.uuid4().hex, threads
+        self._scheduler = Scheduler(target, context.watch)
+        self._local: Threads | None = None
         self._workers: dict[str, _Known] = {}
+        self._sessions = count()
         self._numbers: dict[object, int] = {}
-        self._tickets: weakref.WeakKeyDictionary[Solution, tuple[str, int]] = weakref.WeakKeyDictionary()
+        self._tickets: weakref.WeakKeyDictionary[Solution, tuple[int, int]] = weakref.WeakKeyDictionary()
+        """The session that holds a solution's decisions, and their number there."""
 
     def run(self, tasks: list[Task]) -> list[Done]:
-        done: dict[int, Done] = {}
-        while len(done) < len(tasks):
-            shares: dict[str, list[int]] = {}
-            for i, task in enumerate(tasks):
-                if i not in done:
-                    shares.setdefault(self._home(task.lane), []).append(i)
-            orders = {worker: self._order(worker, [tasks[i] for i in share]) for worker, share in shares.items()}
-            for worker, replies in self._call(remote.serve, orders).items():
-                for i, (reply, tickets) in zip(shares[worker], replies, strict=True):
-                    done[i] = reply
-                    for solution, ticket in zip(reply.solutions, tickets, strict=True):
-                        if ticket is not None:
-                            self._tickets[solution] = worker, ticket
-                            weakref.finalize(solution, self._workers[worker].expired.append, ticket)
-        return [done[i] for i in range(len(tasks))]
+        if self._local:
+            return self._local.run(tasks)
+        try:
+            return self._run_remotely(tasks)
+        except ClusterLost as reason:
+            self._go_local(reason)
+        return self.run(tasks)
 
     def fetch(self, solutions: list[Solution]) -> bool:
+        homes = {known.session: worker for worker, known in self._workers.items()}
         wanted: dict[str, dict[int, Solution]] = {}
         for solution in solutions:
             if (place := self._tickets.get(solution)) is not None:
-                wanted.setdefault(place[0], {})[place[1]] = solution
-        if not wanted.keys() <= self._workers.keys():
+                if place[0] not in homes:
+                    return False
+                wanted.setdefault(homes[place[0]], {})[place[1]] = solution
+        if not wanted:
+            return True
+        try:
+            replies = self._call(remote.decisions, {worker: list(tickets) for worker, tickets in wanted.items()})
+        except ClusterLost as reason:
+            self._go_local(reason)
             return False
-        replies = self._call(remote.decisions, {worker: list(tickets) for worker, tickets in wanted.items()})
         for worker, arrays in replies.items():
             for solution, x in zip(wanted[worker].values(), arrays, strict=True):
                 assert solution.detail is not None
@@ -90,22 +85,60 @@ class Cluster:
         return len(replies) == len(wanted)
 
     def release(self, lanes: Iterable[Lane]) -> None:
+        if self._local:
+            self._local.release(lanes)
         for known in self._workers.values():
             known.released += (gone := known.lanes.intersection(lanes))
             known.lanes -= gone
 
     def close(self) -> None:
-        with suppress(OSError):
-            self._client.run(remote.close, self._run, on_error="ignore")
-        if self._own:
-            self._client.close()
+        if self._local:
+            self._local.close()
+        self._scheduler.close(remote.close, self._run)
+
+    @cached_property
+    def _setup(self) -> bytes:
+        """Cloudpickle also carries classes that workers cannot import, such as a notebook's risk measure."""
+        import cloudpickle
+
+        context = self._context
+        setup = remote.Setup(context.program, context.select, context.risk, context.batch)
+        try:
+            return bytes(cloudpickle.dumps(setup))
+        except Exception as error:
+            raise InputError(f"a plug-in, such as the risk measure, cannot be sent to the cluster: {error}") from error
+
+    def _go_local(self, reason: ClusterLost) -> None:
+        self._workers, self._local = {}, Threads(self._context, self._threads)
+        warnings.warn(f"the Dask cluster is lost ({reason}), so the run goes on with local threads", stacklevel=2)
+
+    def _run_remotely(self, tasks: list[Task]) -> list[Done]:
+        done: dict[int, Done] = {}
+        for _ in range(_ATTEMPTS):
+            if not self._workers or any(known.unanswered for known in self._workers.values()):
+                self._enlist()
+            shares: dict[str, list[int]] = {}
+            for i, task in enumerate(tasks):
+                if i not in done:
+                    shares.setdefault(self._home(task.lane), []).append(i)
+            orders = {worker: self._order(worker, [tasks[i] for i in share]) for worker, share in shares.items()}
+            for worker, replies in self._call(remote.serve, orders).items():
+                known = self._workers[worker]
+                known.unanswered = False
+                for i, (reply, tickets) in zip(shares[worker], replies, strict=True):
+                    done[i] = reply
+                    for solution, ticket in zip(reply.solutions, tickets, strict=True):
+                        if ticket is not None:
+                            self._tickets[solution] = known.session, ticket
+                            weakref.finalize(solution, known.expired.append, ticket)
+            if len(done) == len(tasks):
+                return [done[i] for i in range(len(tasks))]
+        raise ClusterLost(f"workers died on the same jobs {_ATTEMPTS} times")
 
     def _home(self, lane: Lane) -> str:
         for worker, known in self._workers.items():
             if lane in known.lanes:
                 return worker
-        if not self._workers:
-            self._enlist()
 
         def load(worker: str) -> tuple[int, int]:
             lanes = self._workers[worker].lanes
@@ -115,18 +148,14 @@ class Cluster:
         return worker
 
     def _enlist(self) -> None:
-        watch = self._context.watch
-        deadline = watch.seconds + _EMPTY_SECONDS
-        while not (addresses := self._client.nthreads()):
-            watch.check()
-            if watch.seconds > deadline:
-                raise SolverError(f"the cluster has had no worker for {_EMPTY_SECONDS} s")
-            with suppress(TimeoutError):
-                self._client.wait_for_workers(1, timeout=0.5)
-        self._workers = {address: self._workers.get(address) or _Known() for address in sorted(addresses)}
+        """Keep the sessions that are sound, and give each of the cluster's other workers a new one."""
+        sound = {worker: known for worker, known in self._workers.items() if not known.unanswered}
+        addresses = self._scheduler.workers()
+        self._workers = {worker: sound.get(worker) or _Known(next(self._sessions)) for worker in addresses}
 
     def _order(self, worker: str, tasks: list[Task]) -> remote.Order:
         known, context = self._workers[worker], self._context
+        known.unanswered = True
         parts: dict[int, Any] = {}
         cuts = {}
 
@@ -160,32 +189,14 @@ class Cluster:
         known.opened, known.released = True, []
         return order
 
-    def _call(self, function: Any, arguments: dict[str, Any]) -> dict[str, Any]:
-        """Run `function` on each worker. Those that are gone are missing from the answer, and forgotten."""
-        # A task whose worker dies moves to another, which has no such session and answers None.
-        futures = {
-            worker: self._client.submit(
-                function,
-                self._run,
-                worker,
-                pickle.dumps(argument),
-                workers=[worker],
-                allow_other_workers=True,
-                pure=False,
-            )
-            for worker, argument in arguments.items()
+    def _call(self, function: Callable[..., Any], messages: dict[str, Any]) -> dict[str, Any]:
+        """Run `function` on each worker. Those that have lost their session are missing from the answer."""
+        arguments = {
+            worker: (self._run, self._workers[worker].session, pickle.dumps(message))
+            for worker, message in messages.items()
         }
-        replies = {}
-        for worker, future in futures.items():
-            while worker not in replies:
-                self._context.watch.check()
-                try:
-                    replies[worker] = future.result(timeout=0.25)
-                except TimeoutError:
-                    self._enlist()
-                except self._dask.KilledWorker:
-                    replies[worker] = None
-        if lost := [worker for worker, reply in replies.items() if reply is None or worker not in self._workers]:
-            self._workers = {worker: known for worker, known in self._workers.items() if worker not in lost}
-            self._enlist()
-        return {worker: reply for worker, reply in replies.items() if worker not in lost}
+        replies = self._scheduler.call(function, arguments)
+        for worker, reply in replies.items():
+            if reply is None:
+                self._workers[worker].unanswered = True
+        return {worker: reply for worker, reply in replies.items() if reply is not None}

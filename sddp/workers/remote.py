@@ -1,6 +1,8 @@
 """The half of a cluster run that lives in a Dask worker."""
 
 import pickle
+import threading
+from collections import deque
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -25,7 +27,8 @@ class Setup(NamedTuple):
 class Order(NamedTuple):
     """One round of work. A job names its super-node by the number of its body and its root values."""
 
-    setup: Setup | None
+    setup: bytes | None
+    """A pickled `Setup`, in a session's first order."""
     parts: dict[int, Any]
     """New shapes, futures and bodies, by number."""
     cuts: dict[PoolKey, Floats]
@@ -66,6 +69,11 @@ class Session:
         ]
         return [(done, list(map(self._keep, done.solutions))) for done in self.threads.run(tasks)]
 
+    def stop(self) -> None:
+        """Cut short any order that is running. Its LP may take a while to notice, so that is not waited for."""
+        self.context.watch.interrupted = True
+        threading.Thread(target=self.threads.close, daemon=True).start()
+
     def _node(self, name: Any) -> SuperNode:
         if name not in self._nodes:
             self._nodes[name] = SuperNode(len(self._nodes), self._parts[name[0]], name[1])
@@ -80,32 +88,50 @@ class Session:
         return ticket
 
 
-_SESSIONS: dict[tuple[str, str], Session] = {}
+_SESSIONS: dict[tuple[str, str], tuple[int, Session]] = {}
+"""The latest session, and its number, by run and by worker: several workers may share a process."""
+_CLOSED: deque[str] = deque(maxlen=100)
+"""Recent runs that have ended. An order that was given up may yet be run, and must not open a session."""
+_LOCK = threading.Lock()
+
+
+def serve(run: str, number: int, message: bytes) -> list[tuple[Done, list[int | None]]] | None:
+    """Carry out an order in the session of this number. The answer is None if this worker does not have it."""
+    order: Order = pickle.loads(message)
+    if order.setup is not None:
+        _open(run, number, Session(pickle.loads(order.setup), _worker().state.nthreads))
+    session = _session(run, number)
+    return session.serve(order) if session else None
+
+
+def decisions(run: str, number: int, message: bytes) -> list[Floats] | None:
+    session = _session(run, number)
+    return [session.kept[ticket] for ticket in pickle.loads(message)] if session else None
+
+
+def close(run: str) -> None:
+    with _LOCK:
+        _CLOSED.append(run)
+        for key in [key for key in _SESSIONS if key[0] == run]:
+            _SESSIONS.pop(key)[1].stop()
+
+
+def _open(run: str, number: int, session: Session) -> None:
+    key = run, _worker().address
+    with _LOCK:
+        latest, earlier = _SESSIONS.get(key, (-1, None))
+        if run not in _CLOSED and number > latest:
+            _SESSIONS[key] = number, session
+            if earlier:
+                earlier.stop()
+
+
+def _session(run: str, number: int) -> Session | None:
+    latest, session = _SESSIONS.get((run, _worker().address), (-1, None))
+    return session if latest == number else None
 
 
 def _worker() -> Any:
     from distributed import get_worker
 
     return get_worker()
-
-
-def serve(run: str, address: str, message: bytes) -> list[tuple[Done, list[int | None]]] | None:
-    if _worker().address != address:
-        return None
-    order: Order = pickle.loads(message)
-    if order.setup is not None:
-        _SESSIONS[run, address] = Session(order.setup, _worker().state.nthreads)
-    return _SESSIONS[run, address].serve(order) if (run, address) in _SESSIONS else None
-
-
-def decisions(run: str, address: str, message: bytes) -> list[Floats] | None:
-    if _worker().address != address or (run, address) not in _SESSIONS:
-        return None
-    return [_SESSIONS[run, address].kept[ticket] for ticket in pickle.loads(message)]
-
-
-def close(run: str) -> None:
-    for key in [key for key in list(_SESSIONS) if key[0] == run]:
-        if session := _SESSIONS.pop(key, None):
-            session.context.watch.interrupted = True
-            session.threads.close()

@@ -12,6 +12,8 @@ from tests.hydro.cases import tight_day
 from tests.reservoir import reservoir
 
 distributed = pytest.importorskip("distributed")
+# A local finish would pass most of these tests.
+pytestmark = pytest.mark.filterwarnings("error:the Dask cluster is lost")
 
 
 @pytest.fixture(scope="module")
@@ -62,3 +64,12 @@ def test_a_lost_worker_costs_time_not_the_run(client):
 def test_a_cluster_is_an_address_or_a_client(problem):
     with pytest.raises(sddp.InputError, match=r"address or a distributed\.Client"):
         sddp.solve(problem, cluster=3)
+
+
+def test_a_risk_measure_that_workers_cannot_import_reaches_them(client, problem):
+    class Mine(sddp.MeanCVaR):
+        """Pickle refuses a local class, as a worker would refuse a notebook's."""
+
+    options = {"method": "tree", "k": 2, "gap": 1e-9}
+    there = sddp.solve(problem, risk=Mine(0.5, 0.3), cluster=client, **options)
+    assert there.lower_bound == pytest.approx(sddp.solve(problem, risk=sddp.MeanCVaR(0.5, 0.3), **options).lower_bound)
