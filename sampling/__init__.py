@@ -15,6 +15,7 @@ from sampling.markov import fit_markov, markov_chain
 from sampling.openings import from_distributions, historical_openings, independent
 from sampling.par import PAR
 from sampling.paths import historical_paths, sample_paths
+from sampling.resampling import resample_history
 from sampling.synthetic import synthetic_history
 from sampling.tables import history_from_table, read_history
 
@@ -31,6 +32,7 @@ __all__ = [
     "independent",
     "markov_chain",
     "read_history",
+    "resample_history",
     "sample_paths",
     "synthetic_history",
 ]

@@ -9,7 +9,7 @@ import xarray as xr
 from sampling.arrays import Floats, Ints, from_one
 from sampling.errors import SamplingError, numbers, whole_number
 
-_STEPS = {365: "day", 52: "week", 12: "month", 6: "two months", 4: "quarter", 3: "four months", 2: "half", 1: "year"}
+STEPS = {365: "day", 52: "week", 12: "month", 6: "two months", 4: "quarter", 3: "four months", 2: "half", 1: "year"}
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,8 @@ class Record:
         return np.argsort(total, kind="stable")[:complete]
 
 
-def to_record(history: xr.DataArray) -> Record:
+def checked_history(history: xr.DataArray) -> xr.DataArray:
+    """The history with its dates first, if it is one."""
     if not isinstance(history, xr.DataArray) or history.ndim != 2 or "date" not in history.dims:
         found = f"one over {history.dims}" if isinstance(history, xr.DataArray) else f"a {type(history).__name__}"
         raise SamplingError(f"a history is a DataArray over (date, hydro), as from read_history, not {found}")
@@ -51,6 +52,12 @@ def to_record(history: xr.DataArray) -> Record:
         raise SamplingError("the history has no plants")
     if not plants.is_unique:
         raise SamplingError(f"plant {plants[plants.duplicated()][0]!r} appears twice in the history")
+    return history
+
+
+def to_record(history: xr.DataArray) -> Record:
+    history = checked_history(history)
+    dates, plants = history.get_index("date"), history.get_index(history.dims[1]).rename(history.dims[1])
     seasons, season = calendar(dates)
     years = np.arange(dates.year.min(), dates.year.max() + 1)
     kept = season >= 0
@@ -61,13 +68,17 @@ def to_record(history: xr.DataArray) -> Record:
     return Record(series.reshape(len(years), seasons, -1), years, plants, name, int(row.max()) + 1)
 
 
-def calendar(dates: pd.DatetimeIndex) -> tuple[int, Ints]:
-    """The number of seasons in a year, and each date's season from 0; −1 for 29 February and a 53rd week."""
+def usual_step(dates: pd.DatetimeIndex) -> float:
+    """The commonest number of days from one date to the next."""
     if len(dates) < 2:
         raise SamplingError("a history needs at least two dates, from which its step is inferred")
     ordered = dates.sort_values()
-    gaps = (ordered[1:] - ordered[:-1]) / pd.Timedelta(days=1)
-    step = float(pd.Series(gaps).mode().iloc[0])
+    return float(pd.Series((ordered[1:] - ordered[:-1]) / pd.Timedelta(days=1)).mode().iloc[0])
+
+
+def calendar(dates: pd.DatetimeIndex) -> tuple[int, Ints]:
+    """The number of seasons in a year, and each date's season from 0; −1 for 29 February and a 53rd week."""
+    step, ordered = usual_step(dates), dates.sort_values()
     day = dates.day_of_year.to_numpy(dtype=np.int64) - 1
     months = int(np.gcd.reduce(np.diff(ordered.year * 12 + ordered.month)))
     if step == 1:
@@ -80,10 +91,10 @@ def calendar(dates: pd.DatetimeIndex) -> tuple[int, Ints]:
     else:
         raise SamplingError(
             f"the dates are mostly {step:g} days apart, but the step must be a day, a week, or 1, 2, 3, 4, 6 or 12 "
-            "months: take monthly means first, with .resample(date='MS').mean()"
+            "months: take monthly means, with `seasons=12` in read_history or resample_history"
         )
     if (clash := (dates.year * seasons + season)[season >= 0].duplicated()).any():
-        raise SamplingError(f"{dates[season >= 0][clash][0].date()} is a second date in its {_STEPS[seasons]}")
+        raise SamplingError(f"{dates[season >= 0][clash][0].date()} is a second date in its {STEPS[seasons]}")
     return seasons, season
 
 
