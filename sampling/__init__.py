@@ -9,6 +9,7 @@
 """
 
 from sampling.checks import compare
+from sampling.combination import combine
 from sampling.errors import SamplingError
 from sampling.fitting import fit_par
 from sampling.markov import fit_markov, markov_chain
@@ -22,6 +23,7 @@ from sampling.tables import history_from_table, read_history
 __all__ = [
     "PAR",
     "SamplingError",
+    "combine",
     "compare",
     "fit_markov",
     "fit_par",

@@ -9,6 +9,7 @@ from sampling.arrays import Floats, Ints, correlations, from_one, lagged, moment
 from sampling.errors import SamplingError, whole_number
 from sampling.labels import conform
 from sampling.seasons import period_seasons, to_record
+from sddp_labels.periods import in_period_order
 
 
 def compare(
@@ -36,6 +37,7 @@ def compare(
     inflow = paths.get(record.name) if isinstance(paths, xr.Dataset) else paths
     if not isinstance(inflow, xr.DataArray) or set(inflow.dims) != {"scenario", "period", dim} or not inflow.size:
         raise SamplingError(f"the paths must have `{record.name}` over (scenario, period, {dim})")
+    inflow = in_period_order(inflow, "the paths")
     if first_season is None:
         first_season = int(inflow["season"].values.flat[0]) if "season" in inflow.coords else 1
     seasons = period_seasons(inflow.sizes["period"], first_season, record.seasons)

@@ -32,13 +32,13 @@ def whole_number(value: object, what: str, least: int = 1, most: int | None = No
     raise SamplingError(f"{what} must be a whole number {limits}, not {value!r}")
 
 
-def numbers(values: Any, what: str, *, missing: bool = False) -> Floats:
-    """A copy of `values` as finite numbers, among which NaN may be if `missing` is set."""
+def numbers(values: Any, what: str, *, missing: bool = False, infinite: bool = False) -> Floats:
+    """A copy of `values` as finite numbers, among which NaN may be if `missing` is set, and ±inf if `infinite` is."""
     try:
         array = np.array(values, dtype=float)
     except (TypeError, ValueError):
         raise SamplingError(f"{what} must be an array of numbers") from None
-    if (bad := np.isinf(array) if missing else ~np.isfinite(array)).any():
+    if (bad := (np.isinf(array) & (not infinite)) | (np.isnan(array) & (not missing))).any():
         raise SamplingError(f"{what} must hold finite numbers, not {array[bad][0]}")
     return array
 

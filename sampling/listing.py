@@ -1,13 +1,16 @@
 """Turns openings that are listed by hand, per period or per state, into a Dataset."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from sampling.arrays import from_one, padded, ratio
 from sampling.errors import SamplingError, distribution, numbers
+from sampling.labels import from_pandas, in_order
+from sddp_labels.periods import in_period_order
 
 _RESERVED = ("period", "opening", "state", "from_state", "scenario", "transition", "parent")
 
@@ -24,12 +27,12 @@ def tabulate(labels: dict[str, Any], variables: Mapping[str, Any], probability: 
         sizes = ", ".join(f"`{name}` has {array.sizes['opening']}" for name, array in arrays.items())
         raise SamplingError(f"the numbers of openings differ: {sizes}")
     try:
-        data = xr.Dataset(dict(zip(arrays, xr.align(*arrays.values(), join="exact"), strict=True)))
+        data = xr.Dataset(dict(zip(arrays, xr.align(*_in_one_order(arrays.values()), join="exact"), strict=True)))
     except ValueError as error:
         raise SamplingError(f"the variables' labels do not agree: {error}") from None
 
     dims = (*labels, "opening")
-    known = {name: np.isfinite(data[name].values).reshape(*data[name].shape[: len(dims)], -1) for name in variables}
+    known = {name: data[name].notnull().values.reshape(*data[name].shape[: len(dims)], -1) for name in variables}
     if probability is None:
         listed = np.any([mask.any(axis=-1) for mask in known.values()], axis=0)
         chance = ratio(listed, listed.sum(axis=-1, keepdims=True))
@@ -49,9 +52,25 @@ def tabulate(labels: dict[str, Any], variables: Mapping[str, Any], probability: 
     return data if "opening" in data.coords else data.assign_coords(opening=from_one(data.sizes["opening"]))
 
 
+def _in_one_order(arrays: Iterable[xr.DataArray]) -> Iterator[xr.DataArray]:
+    """Each dimension's labels in the order of the first array that has them."""
+    known: dict[Any, pd.Index] = {}
+    for array in arrays:
+        for dim, own in array.indexes.items():
+            first = known.setdefault(dim, own)
+            if own.is_unique and len(own) == len(first) and set(own) == set(first):
+                array = array.isel({dim: own.get_indexer(first)})
+        yield array
+
+
 def _labelled(values: Any, name: str, labels: dict[str, Any]) -> xr.DataArray:
     """One variable as a fresh array over (*labels, opening, ...)."""
-    array = values if isinstance(values, xr.DataArray) else _from_lists(values, name, list(labels)[-1])
+    outer = list(labels)[-1]
+    if isinstance(values, pd.Series) and values.dtype == object:  # its entries are lists
+        values = list(in_order(values, outer, labels[outer]))
+    elif isinstance(values, pd.Series | pd.DataFrame):
+        values = from_pandas(values, {outer: labels[outer], "opening": None})
+    array = values if isinstance(values, xr.DataArray) else _from_lists(values, name, outer)
     if "opening" not in array.dims:
         raise SamplingError(f"`{name}` needs a dimension `opening`, but lies over {array.dims}")
     for dim, index in labels.items():
@@ -63,15 +82,15 @@ def _labelled(values: Any, name: str, labels: dict[str, Any]) -> xr.DataArray:
             array = array.assign_coords({dim: index})
         elif set(array.get_index(dim)) != set(index):
             raise SamplingError(f"the {dim}s of `{name}` must be labelled {np.asarray(index)}")
-    array = array.sel(labels).transpose(*labels, "opening", ...)
+    array = in_period_order(array, f"`{name}`").sel(labels).transpose(*labels, "opening", ...)
     if not array.size:
         raise SamplingError(f"`{name}` has no openings")
-    return array.copy(data=numbers(array.values, f"`{name}`", missing=True))
+    return array.copy(data=numbers(array.values, f"`{name}`", missing=True, infinite=True))
 
 
 def _from_lists(values: Any, name: str, outer: str) -> xr.DataArray:
     if isinstance(values, Iterable) and not isinstance(values, str | Mapping):
-        rows = [numbers(row, f"`{name}`", missing=True) for row in values]
+        rows = [numbers(row, f"`{name}`", missing=True, infinite=True) for row in values]
         if all(row.ndim == 0 for row in rows):
             return xr.DataArray(np.array(rows), dims="opening")
         if all(row.ndim <= 1 for row in rows):

@@ -4,14 +4,17 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from sampling.arrays import Floats, Ints, Seed, equal_shares, from_one, padded
 from sampling.draws import Method, generator
 from sampling.errors import SamplingError, distribution, numbers, whole_number
+from sampling.labels import in_order
 from sampling.listing import tabulate
 from sampling.openings import pick_years
 from sampling.seasons import period_coords, period_seasons, to_record
+from sddp_labels.periods import has_own_order, in_period_order
 
 _NAMES = {2: ["dry", "wet"], 3: ["dry", "normal", "wet"]}
 
@@ -33,9 +36,9 @@ def markov_chain(
         The number of periods.
     transition
         A matrix whose row is the state left and whose column is the state entered, or a list with one matrix for
-        each period after the first.
+        each period after the first. A DataFrame, or a DataArray over `from_state` and `state`, goes by its labels.
     states
-        Their names; by default 1, 2, ...
+        Their names; by default the labels of `transition`, or else 1, 2, ...
     initial
         The state in period 1, or the probabilities of the states; by default they are equal. In the result it is
         every row of period 1's matrix.
@@ -55,6 +58,8 @@ def markov_chain(
            [0.3, 0.7]])
     """
     periods = whole_number(periods, "`periods`")
+    states = None if states is None else _state_names(states)
+    transition, states = _by_label(transition, states)
     moves = numbers(transition, "`transition`")
     size = moves.shape[-1] if moves.ndim else 0
     if not size or moves.shape not in [(size, size), (periods - 1, size, size)]:
@@ -68,7 +73,9 @@ def markov_chain(
     matrices[0], matrices[1:] = _initial(initial, names, np.full(size, 1 / size)), moves
     for t, row in np.ndindex(periods, size):
         matrices[t, row] = distribution(matrices[t, row], f"period {t + 1}: the transitions from {names[row]!r}")
-    listed = {name: _with_openings(values) for name, values in variables.items()}
+    listed = {name: _with_openings(values, names) for name, values in variables.items()}
+    if isinstance(probability, Mapping):
+        probability = in_order(probability, "state", names)
     data = tabulate({"period": from_one(periods), "state": names}, listed, probability)
     return data.assign(transition=(("period", "from_state", "state"), matrices)).assign_coords(from_state=names)
 
@@ -128,6 +135,37 @@ def fit_markov(
     return xr.Dataset(variables, coords)
 
 
+def _by_label(transition: Any, names: list[Any] | None) -> tuple[Any, list[Any] | None]:
+    """Labelled matrices with rows and columns in the order of the states, and the states' names if they are known."""
+    if isinstance(transition, list | tuple) and any(isinstance(m, pd.DataFrame | xr.DataArray) for m in transition):
+        matrices = []
+        for matrix in transition:
+            matrix, names = _by_label(matrix, names)
+            matrices.append(matrix)
+        return matrices, names
+    if isinstance(transition, xr.DataArray):
+        transition = in_period_order(transition, "`transition`")
+        last = [dim for dim in ("from_state", "state") if dim in transition.dims]
+        transition = transition.transpose(..., *last) if len(last) == 2 else transition
+        if transition.ndim == 3:
+            return _by_label(list(transition), names) if len(transition) else (transition, names)
+        transition = transition.to_pandas()
+    if not isinstance(transition, pd.DataFrame):
+        return transition, names
+    if transition.index.name == "state" and transition.columns.name == "from_state":
+        transition = transition.T
+    rows, columns = transition.index.tolist(), transition.columns.tolist()
+    if names is None and transition.columns.inferred_type == "string":
+        names = _state_names(columns)
+    wanted = list(range(1, len(columns) + 1)) if names is None else names
+    if set(wanted).isdisjoint(columns) or sorted(columns, key=str) == sorted(range(len(columns)), key=str):
+        # Labels that are not the states' names still pair the rows with the columns.
+        own = sorted(columns) if has_own_order(transition.columns) else columns
+        wanted = wanted if set(wanted) == set(columns) else own
+    picks = [in_order(pd.Series(range(len(labels)), labels), "state", wanted) for labels in (rows, columns)]
+    return transition.to_numpy()[np.ix_(*picks)], names
+
+
 def _shares(states: Ints, size: int) -> Floats:
     counts = np.bincount(states[states >= 0], minlength=size)
     return np.asarray(counts / counts.sum())
@@ -151,6 +189,10 @@ def _state_names(states: Iterable[Any]) -> list[Any]:
 def _initial(initial: Any, names: list[Any], default: Floats) -> Floats:
     if initial is None:
         return default
+    if isinstance(initial, Mapping | pd.Series):
+        initial = in_order(initial, "state", names)
+    elif isinstance(initial, xr.DataArray):
+        initial = in_order(initial.to_series(), "state", names) if initial.ndim == 1 else initial.values.tolist()
     if np.ndim(initial) == 0 and initial in names:
         return np.array([float(name == initial) for name in names])
     if np.shape(initial) != (len(names),):
@@ -158,10 +200,14 @@ def _initial(initial: Any, names: list[Any], default: Floats) -> Floats:
     return distribution(initial, "the initial probabilities")
 
 
-def _with_openings(values: Any) -> Any:
+def _with_openings(values: Any, names: list[Any]) -> Any:
     """A state's single value, as its one opening."""
     if isinstance(values, xr.DataArray):
         return values if "opening" in values.dims else values.expand_dims("opening")
-    if not isinstance(values, Iterable) or isinstance(values, str | Mapping):
+    if isinstance(values, pd.DataFrame):
+        return values
+    if isinstance(values, Mapping | pd.Series):
+        values = in_order(values, "state", names)
+    if not isinstance(values, Iterable) or isinstance(values, str):
         raise SamplingError(f"a variable must be a list with one entry per state, or a DataArray, not {values!r}")
     return [entry if isinstance(entry, Iterable) else [entry] for entry in values]

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from sampling.arrays import Ints, Seed, equal_shares, from_one, padded
@@ -133,12 +134,15 @@ def _with_first(openings: xr.Dataset, first: Any) -> xr.Dataset:
     if first is None:
         return openings
     names = [str(name) for name in openings.data_vars if name != "probability"]
+    if isinstance(first, pd.Series) and set(first.index) == set(names):
+        first = first.to_dict()
     known = first if isinstance(first, Mapping) else {names[0]: first}
     if set(known) != set(names):
         raise SamplingError(f"`first` must map each of {', '.join(names)} to its value in period 1")
     for name in names:
         array = openings[name]
         array.values[0] = np.nan
-        array.values[0, 0] = conform(known[name], "`first`", {str(dim): array.get_index(dim) for dim in array.dims[2:]})
+        labels = {str(dim): array.get_index(dim) for dim in array.dims[2:]}
+        array.values[0, 0] = conform(known[name], "`first`", labels, infinite=True)
     openings["probability"].values[0] = np.arange(openings.sizes["opening"]) == 0
     return openings

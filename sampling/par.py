@@ -1,16 +1,17 @@
 """The periodic autoregressive model, PAR(p): its paths and its openings."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from sampling.arrays import Floats, Ints, Seed, equal_shares, from_one, padded, ratio
 from sampling.draws import Method, generator, normals, opening_counts
 from sampling.errors import SamplingError, numbers, whole_number
-from sampling.labels import conform
+from sampling.labels import conform, from_pandas
 from sampling.parameters import parameters
 from sampling.seasons import period_coords, period_seasons, to_record
 
@@ -22,7 +23,7 @@ class PAR:
 
         inflow[t] = factor * (intercept + sum of coefficient[lag] * inflow[t - lag]) + shift
 
-    `fit_par` makes one from a history; the constructor takes known parameters. DataArrays are matched by their
+    `fit_par` makes one from a history; the constructor takes known parameters. Labelled data is matched by its
     labels, and other arrays are broadcast as by numpy.
 
     Parameters
@@ -218,6 +219,10 @@ class PAR:
 
     def _start(self, periods: int, first_season: int | None, past: Any) -> tuple[Ints, Floats]:
         """The season of each period, and the inflows before the first, over (lag, plant)."""
+        if isinstance(past, pd.DataFrame) and isinstance(past.index, pd.DatetimeIndex):
+            past = xr.DataArray(past.to_numpy(), {"date": past.index.to_numpy(), self._dim: past.columns.to_numpy()})
+        if isinstance(past, Mapping | pd.Series | pd.DataFrame):
+            past = from_pandas(past, {"lag": from_one(len(past)), self._dim: self._plants})
         if isinstance(past, xr.DataArray) and "date" in past.dims:
             first_season, past = self._after_history(past, first_season)
         seasons = period_seasons(periods, 1 if first_season is None else first_season, self._seasons)

@@ -1,5 +1,6 @@
 """Labels and checks the parameters of a periodic autoregressive model."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,8 @@ def parameters(
     lags = from_one(_lag_count(coefficient))
     weights = conform(coefficient, "`coefficient`", {"season": coords["season"], "lag": lags, dim: index})
     weights = weights[:, : np.max(lags[weights.any(axis=(0, 2))], initial=1)]
+    if isinstance(correlation, pd.DataFrame):
+        correlation = correlation.rename_axis(index=dim, columns=other)
     matrices = conform(np.eye(len(index)) if correlation is None else correlation, "`correlation`", coords)
 
     def require(holds: Any, fault: str) -> None:
@@ -72,6 +75,9 @@ def _layout(intercept: Any, plants: Any) -> tuple[int, pd.Index]:
         intercept = intercept.transpose("season", ...)
         dim = str(intercept.dims[1])
         plants = intercept.get_index(dim) if plants is None else plants
+    elif isinstance(intercept, pd.DataFrame):
+        intercept = intercept.T if intercept.columns.name == "season" else intercept
+        plants = intercept.columns if plants is None else plants
     shape = numbers(intercept, "`intercept`").shape
     if len(shape) != 2 or 0 in shape:
         raise SamplingError(f"`intercept` must lie over (season, hydro), but has shape {shape}")
@@ -84,6 +90,10 @@ def _layout(intercept: Any, plants: Any) -> tuple[int, pd.Index]:
 def _lag_count(coefficient: Any) -> int:
     if isinstance(coefficient, xr.DataArray):
         count = coefficient.sizes.get("lag", 1)
+    elif isinstance(coefficient, Mapping | pd.Series | pd.DataFrame):
+        axes = pd.Series(coefficient).axes if isinstance(coefficient, Mapping) else coefficient.axes
+        unnamed = len(axes[0]) if len(axes) == 2 and axes[0].name != "season" else 1
+        count = next((len(index) for index in axes if index.name == "lag"), unnamed)
     else:
         shape = numbers(coefficient, "`coefficient`").shape
         count = shape[-2] if len(shape) > 1 else 1

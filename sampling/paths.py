@@ -10,6 +10,8 @@ from sampling.draws import Method, choose, generator, uniforms
 from sampling.errors import SamplingError, distribution, whole_number
 from sampling.labels import conform
 from sampling.seasons import period_coords, period_seasons, to_record
+from sddp_labels.periods import in_period_order
+from sddp_labels.transitions import transition_matrices
 
 
 def sample_paths(uncertainty: xr.Dataset, scenarios: int, *, method: Method = "plain", seed: Seed = None) -> xr.Dataset:
@@ -27,7 +29,8 @@ def sample_paths(uncertainty: xr.Dataset, scenarios: int, *, method: Method = "p
             "paths are drawn from a Dataset of openings or of a Markov chain, with a dimension `period`"
         )
     count = whole_number(scenarios, "`scenarios`")
-    source = uncertainty.sortby("period") if "period" in uncertainty.coords else uncertainty
+    source = in_period_order(uncertainty, "the uncertainty")
+    source = source.assign_coords(period=from_one(source.sizes["period"]))
     markov = "transition" in source
     if markov and not {"from_state", "state"} <= set(source["transition"].dims):
         raise SamplingError("`transition` must lie over (period, from_state, state)")
@@ -98,9 +101,7 @@ def _ranking(data: xr.Dataset, sizes: dict[str, int]) -> Ints:
 
 def _walk(chain: xr.Dataset, points: Floats) -> Ints:
     """The position of each path's state, over (scenario, period)."""
-    states = chain.get_index("state")
-    labels = {"period": chain.get_index("period"), "from_state": states, "state": states}
-    transition = conform(chain["transition"], "`transition`", labels)
+    transition = transition_matrices(chain, SamplingError)
     state = np.zeros((len(points), len(transition) + 1), dtype=np.int64)
     for t, matrix in enumerate(transition):
         for s in np.unique(state[:, t]):

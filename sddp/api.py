@@ -10,9 +10,9 @@ import xarray as xr
 
 from sddp.errors import InputError, UnboundedError
 from sddp.lp.watch import Watch
+from sddp.model.paths import path_data
 from sddp.model.problem import Problem, hints_of, program_of
 from sddp.model.scaling import scale
-from sddp.model.uncertainty import path_data
 from sddp.progress import progress_display
 from sddp.results.checkpoint import Checkpoint
 from sddp.results.collect import Collector, oriented, proven_bound
@@ -193,7 +193,7 @@ def simulate(
             raise InputError("a policy trained with foresight can follow its own openings only")
         given = paths.to_dataset(name=paths.name or "") if isinstance(paths, xr.DataArray) else paths
         data = problem.translate_paths(given) if problem.translate_paths else given
-        scenarios = matched(program.lattice, *path_data(program.lattice, data))
+        scenarios = matched(program.lattice, *path_data(program, data))
     else:
         require_count("paths", paths)
         scenarios = drawn(program.lattice, paths, np.random.default_rng([seed, 1]))

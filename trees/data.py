@@ -4,8 +4,10 @@ from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from sddp_labels.periods import in_period_order
 from trees.arrays import Array
 from trees.errors import TreeError, node_error
 from trees.structure import VARIABLES, as_labels
@@ -23,10 +25,7 @@ def as_dataset(data: object, what: str, *dims: str) -> xr.Dataset:
     for dim in dims:
         if not data.sizes.get(dim):
             raise TreeError(f"{what} must have a dimension `{dim}` with at least one entry")
-    # Numbers and dates have an order of their own; names such as months do not.
-    if "period" in dims and data["period"].dtype.kind in "iufMm":
-        return data.sortby("period")
-    return data
+    return in_period_order(data, what) if "period" in dims else data
 
 
 def variables_over(dataset: xr.Dataset, *dims: str) -> xr.Dataset:
@@ -55,6 +54,13 @@ def label_data(data: Mapping[Any, Any], labels: Array, coords: Mapping[Any, Any]
     """A dataset over the nodes `labels`, from DataArrays, pairs (dims, values) and plain sequences."""
     variables = {name: _labelled(name, values, labels) for name, values in data.items()}
     try:
+        given = xr.Coordinates({**(coords or {}), "node": labels})
+        order = dict(given.indexes)
+        for name, array in variables.items():
+            for dim, own in array.indexes.items():
+                first = order.setdefault(dim, own)
+                if not own.equals(first) and own.is_unique and set(own) == set(first):
+                    variables[name] = variables[name].isel({dim: own.get_indexer(first)})
         return xr.Dataset(variables, {**(coords or {}), "node": labels})
     except ValueError as error:
         raise TreeError(f"the data do not fit together: {error}") from None
@@ -70,11 +76,22 @@ def is_pair(values: object) -> bool:
     )
 
 
+def holds_labels(index: pd.Index, dim: Hashable, labels: Array) -> bool:
+    """Whether a pandas index holds labels: a default one does not, nor one that names none of the nodes."""
+    default = bool(index.equals(pd.RangeIndex(len(index))))
+    if dim != "node":
+        return not default
+    named = np.isin(as_labels(index.to_numpy()), labels)
+    return bool(named.all() or (named.any() and not default))
+
+
 def _labelled(name: Hashable, values: Any, labels: Array) -> xr.DataArray:
     if name in (*VARIABLES, "node"):
         raise TreeError(f"data on the nodes cannot use the name `{name}`")
     if not isinstance(values, xr.DataArray):
         dims, content = values if is_pair(values) else ("node", values)
+        if isinstance(content, Mapping):
+            content = pd.Series(content)
         try:
             values = xr.DataArray(np.asarray(content), dims=dims)
         except (TypeError, ValueError):
@@ -82,6 +99,9 @@ def _labelled(name: Hashable, values: Any, labels: Array) -> xr.DataArray:
                 f"`{name}` does not fit the dimensions {dims!r}: give one value per node, or name every "
                 "dimension, as in (('node', 'hydro'), values)"
             ) from None
+        if isinstance(content, pd.Series | pd.DataFrame):
+            pairs = zip(values.dims, content.axes, strict=True)
+            values = values.assign_coords({dim: own.to_numpy() for dim, own in pairs if holds_labels(own, dim, labels)})
     array: xr.DataArray = values
     if array.sizes.get("node") != len(labels):
         raise TreeError(f"`{name}` has {array.sizes.get('node', 0)} entries over `node`, not {len(labels)}")

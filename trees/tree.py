@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from trees.arrays import Array
-from trees.data import label_data, node_data
+from trees.data import holds_labels, label_data, node_data
 from trees.errors import TreeError, node_error
 from trees.graphs import from_graph, to_graph
 from trees.structure import Structure, read_structure
@@ -52,7 +52,7 @@ class ScenarioTree:
     def __init__(
         self,
         parents: Mapping[Any, Any],
-        probability: Mapping[Any, float] | Sequence[float] | Array | None = None,
+        probability: Mapping[Any, float] | Sequence[float] | Array | xr.DataArray | None = None,
         data: Mapping[Any, Any] | None = None,
     ) -> None:
         if not isinstance(parents, Mapping) or isinstance(parents, xr.Dataset):
@@ -60,6 +60,9 @@ class ScenarioTree:
         labels = np.array([str(node) for node in parents], dtype=str)
         above = np.array(["" if node is None else str(node) for node in parents.values()], dtype=str)
         dataset = label_data({} if data is None else data, labels).assign(parent=("node", above))
+        if isinstance(probability, pd.Series | xr.DataArray) and probability.ndim == 1:
+            series = probability.to_series() if isinstance(probability, xr.DataArray) else probability
+            probability = series.to_dict() if holds_labels(series.index, "node", labels) else series.to_numpy()
         if isinstance(probability, Mapping):
             probability = _in_order(probability, labels, above)
         if probability is not None:

@@ -1,6 +1,6 @@
 """Labelled dimensions, and how operands line up along them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from math import prod
 from typing import Any, TypeAlias
@@ -17,7 +17,7 @@ Over: TypeAlias = Mapping[str, Any]
 
 @dataclass(frozen=True, eq=False)
 class Axis:
-    """A dimension. One without a name lines up with others by position."""
+    """A dimension. One without a name lines up with others by position, though its labels count if it has any."""
 
     name: str | None
     labels: pd.Index
@@ -34,6 +34,17 @@ class Axis:
             missing = list(labels)[int(np.argmin(found))]
             raise InputError(f"{self.name!r} has no label {str(missing)!r}{did_you_mean(missing, self.labels)}")
         return found
+
+    @property
+    def bare(self) -> bool:
+        """Whether it has neither a name nor labels."""
+        return self.name is None and isinstance(self.labels, pd.RangeIndex)
+
+    def permutes(self, other: "Axis") -> bool:
+        """Whether both have the same distinct labels, in any order."""
+        if self.bare or other.bare or len(self) != len(other) or not (self.labels.is_unique and other.labels.is_unique):
+            return False
+        return self.matches(other) or bool((self.labels.get_indexer(other.labels) >= 0).all())
 
     def matches(self, other: "Axis") -> bool:
         return self.labels is other.labels or bool(self.labels.equals(other.labels))
@@ -68,15 +79,26 @@ def size_of(axes: Axes) -> int:
     return prod(shape_of(axes))
 
 
-def element_name(name: str, axes: Axes, position: int) -> str:
-    """A name such as ``storage[FURNAS]``."""
-    if not axes:
-        return name
+def element_labels(axes: Axes, position: int) -> list[Any]:
     labels = []
     for axis in reversed(axes):
         position, index = divmod(position, len(axis))
-        labels.append(str(axis.labels[index]))
-    return f"{name}[{','.join(reversed(labels))}]"
+        labels.append(axis.labels[index])
+    return labels[::-1]
+
+
+def element_name(name: str, axes: Axes, position: int) -> str:
+    """A name such as ``storage[FURNAS]``."""
+    return f"{name}[{','.join(map(str, element_labels(axes, position)))}]" if axes else name
+
+
+def quoted(labels: Iterable[Any]) -> str:
+    """Labels with their text in quotes, for where `element_name` is ambiguous.
+
+    >>> quoted(["Rio,RJ", 1])
+    "'Rio,RJ',1"
+    """
+    return ",".join(repr(str(label)) if isinstance(label, str) else str(label) for label in labels)
 
 
 def labelled(value: Any, like: Axes) -> tuple[Floats, Axes]:
@@ -85,20 +107,23 @@ def labelled(value: Any, like: Axes) -> tuple[Floats, Axes]:
         value = pd.Series(value)
     if value is None or (hasattr(value, "between") and not isinstance(value, pd.Series)):
         raise InputError(f"expected numbers, not {value!r}; for no bound, use an infinite one")
-    if isinstance(value, pd.DataFrame):
-        value = xr.DataArray(value, dims=_frame_dims(value, like))
     try:
         numbers = np.asarray(value, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"expected numbers, not {value!r}") from None
     if not numbers.ndim:
         return numbers, ()
-    if isinstance(value, xr.DataArray) and all(dim in value.indexes for dim in value.dims):
-        return numbers, tuple(Axis(str(dim), value.indexes[dim]) for dim in value.dims)
-    if isinstance(value, pd.Series) and not isinstance(value.index, pd.RangeIndex):
-        name = like[0].name if len(like) == 1 else value.index.name
-        if name is not None:
-            return numbers, (Axis(str(name), value.index),)
+    if isinstance(value, pd.DataFrame):
+        return numbers, _frame_axes(value, like)
+    if isinstance(value, xr.DataArray) and (axes := _array_axes(value, like)):
+        return np.broadcast_to(numbers, shape_of(axes)), axes
+    if isinstance(value, pd.Series):
+        if len(like) != 1 and isinstance(value.index, pd.MultiIndex) and (found := _unstacked(value, like)):
+            return found
+        if (axis := _series_axis(value.index, like)) is not None:
+            if axis.name is None and len(like) > 1:
+                return np.broadcast_to(numbers, shape_of(like)), (*like[:-1], axis)
+            return numbers, (axis,)
     if not like:
         return numbers, unnamed(numbers.shape)
     shape = shape_of(like)
@@ -108,13 +133,71 @@ def labelled(value: Any, like: Axes) -> tuple[Floats, Axes]:
         raise InputError(f"an array of shape {numbers.shape} does not fit {describe(like)}") from None
 
 
-def _frame_dims(frame: pd.DataFrame, like: Axes) -> list[str]:
-    names = [frame.index.name, frame.columns.name]
+def _frame_axes(frame: pd.DataFrame, like: Axes) -> Axes:
+    given = Axis(frame.index.name, frame.index), Axis(frame.columns.name, frame.columns)
+    names = [axis.name for axis in given]
     if None in names and len(like) == 2:
-        names = [axis.name for axis in like]
+
+        def fit(order: Axes) -> tuple[int, int]:
+            pairs = list(zip(given, order, strict=True))
+            return sum(a.name == b.name for a, b in pairs), sum(Axis("", a.labels).permutes(b) for a, b in pairs)
+
+        names = [axis.name for axis in max(like, like[::-1], key=fit)]
     if None in names:
         raise InputError("name the index and the columns of the DataFrame after their dimensions")
-    return names
+    return tuple(Axis(str(name), axis.labels) for name, axis in zip(names, given, strict=True))
+
+
+def _array_axes(array: xr.DataArray, like: Axes) -> Axes | None:
+    """A dimension without labels takes those of its namesake in `like`, or else of one that is left over."""
+    known = {axis.name: axis for axis in like}
+    if not any(dim in array.indexes or dim in known for dim in array.dims):
+        return None
+    spare = [axis for axis in like if axis.name not in array.dims]
+    axes = []
+    for dim, size in reversed(list(array.sizes.items())):
+        if dim in array.indexes:
+            axes.append(Axis(str(dim), array.indexes[dim]))
+            continue
+        axis = known[str(dim)] if dim in known else spare.pop() if spare else Axis(None, pd.RangeIndex(size))
+        if size not in (1, len(axis)):
+            raise InputError(f"{dim!r} has {size} entries and no labels, which does not fit {describe(like)}")
+        axes.append(axis)
+    return tuple(reversed(axes))
+
+
+def _series_axis(index: pd.Index, like: Axes) -> Axis | None:
+    """The dimension that a Series lies along. None if it goes by position, as one with a default index may."""
+    own, counts = Axis("", index), isinstance(index, pd.RangeIndex)
+    named = [axis for axis in like if axis.name is not None and axis.name == index.name]
+    if fitting := [axis for axis in named or like if own.permutes(axis)]:
+        return Axis(fitting[-1].name, index)
+    if counts and (like or index.name is None):
+        return None
+    if len(like) == 1 and like[0].name is not None:
+        return Axis(like[0].name, index)
+    if index.name is not None:
+        return Axis(str(index.name), index)
+    touched = [axis for axis in like if axis.name is not None and _overlap(own, axis)]
+    return Axis(touched[-1].name, index) if touched else None if like else Axis(None, index)
+
+
+def _unstacked(series: pd.Series, like: Axes) -> tuple[Floats, Axes] | None:
+    """A Series with several levels, or a dict of tuples, as an array with a dimension for each."""
+    names = list(series.index.names)
+    if None in names or not set(names) & {axis.name for axis in like}:
+        names = [axis.name for axis in like]
+    if len(names) != series.index.nlevels or None in names:
+        return None
+    axes = tuple(Axis(name, series.index.unique(level)) for level, name in enumerate(names))
+    if not series.index.is_unique or len(series) != size_of(axes):
+        raise InputError(f"expected one number for each combination of {', '.join(names)}")
+    full = pd.MultiIndex.from_product([axis.labels for axis in axes])
+    return series.reindex(full).to_numpy(dtype=float).reshape(shape_of(axes)), axes
+
+
+def _overlap(first: Axis, second: Axis) -> bool:
+    return not set(first.labels).isdisjoint(second.labels)
 
 
 def describe(axes: Axes) -> str:
@@ -128,6 +211,8 @@ def union(first: Axes, second: Axes) -> Axes:
     if not first:
         return second
     if _positional(first) or _positional(second):
+        if _positional(first) and _positional(second) and len(first) == len(second):
+            return tuple(other if axis.bare else axis for axis, other in zip(first, second, strict=True))
         return second if _positional(first) else first
     names = {axis.name for axis in first}
     return first + tuple(axis for axis in second if axis.name not in names)
@@ -142,7 +227,7 @@ def positions(source: Axes, target: Axes) -> Ints | None:
     if _positional(source) or _positional(target):
         if shape_of(source) != shape_of(target):
             raise InputError(f"shapes {describe(source)} and {describe(target)} do not match")
-        return None
+        return _positions_by_place(source, target)
     names = [axis.name for axis in target]
     if [axis.name for axis in source] == names and all(map(Axis.matches, source, target)):
         return None
@@ -157,6 +242,20 @@ def positions(source: Axes, target: Axes) -> Ints | None:
         found = np.arange(len(axis)) if axis.matches(wanted) else axis.locate(wanted.labels)
         flat = flat * len(axis) + found.reshape([-1 if i == where else 1 for i in range(len(target))])
     return flat.ravel()
+
+
+def _positions_by_place(source: Axes, target: Axes) -> Ints | None:
+    """Dimensions pair off by place. Within a pair, labels count if both have some, and share any."""
+    index, names = None, [axis.name for axis in target]
+    for place, (axis, wanted) in enumerate(zip(source, target, strict=True)):
+        if axis.name is not None and axis.name != wanted.name and axis.name in names:
+            raise InputError(f"give coordinates to all of {describe(source)}, to line it up with {describe(target)}")
+        if not (axis.bare or wanted.bare or axis.matches(wanted)) and _overlap(axis, wanted):
+            counts = any(isinstance(a.labels, pd.RangeIndex) for a in (axis, wanted))
+            if axis.permutes(wanted) or not counts:
+                index = np.arange(size_of(source)).reshape(shape_of(source)) if index is None else index
+                index = index.take(Axis(axis.name or wanted.name, axis.labels).locate(wanted.labels), axis=place)
+    return None if index is None else index.ravel()
 
 
 def spread(value: Any, target: Axes) -> Floats:

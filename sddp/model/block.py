@@ -81,7 +81,11 @@ class Block:
         """The sorted elements `index` of a field, which cover its random ones, for each row of `data`."""
         values = np.tile(self.field(name)[index], (len(data), 1))
         if (terms := self.random.get(name)) is not None:
-            np.add.at(values.T, np.searchsorted(index, terms.element), (data[:, terms.random] * terms.value).T)
+            if np.isinf(data).any():
+                terms = terms.merged()
+                terms = terms.where(np.isfinite(self.field(name)[terms.element]))  # an open side stays open
+            with np.errstate(invalid="ignore"):  # `check_infinities` names the data behind inf − inf
+                np.add.at(values.T, np.searchsorted(index, terms.element), (data[:, terms.random] * terms.value).T)
         return values
 
     def varying(self, *names: Field) -> Ints:

@@ -1,11 +1,13 @@
 """Labelled arrays of linear expressions, and the relations between them."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy import sparse
 
 from sddp.arrays import Floats, Ints
@@ -14,6 +16,8 @@ from sddp.model import axes as ax
 from sddp.model.axes import Axes, Axis
 from sddp.model.terms import NONE, Terms
 
+DATA_COLUMNS: ContextVar[Sequence[Ints]] = ContextVar("data_columns", default=())
+"""The columns of the model being written that the user knows as random data: the inflow under PAR openings."""
 _NONLINEAR = "the model must be linear: a product may hold one variable and one random value at most"
 
 
@@ -78,12 +82,27 @@ class Expression:
         target = ax.axes_of(over)
         if len(target) != 1 or self.shape != (len(groups),):
             raise InputError("sum_by takes a vector, one group for each element, and one new dimension")
-        if isinstance(groups, dict | pd.Series):
-            groups = [groups[label] for label in self._axes[0].labels]
+        if isinstance(groups, xr.DataArray) and groups.indexes:
+            groups = groups.to_series()
+        if isinstance(groups, Mapping | pd.Series):
+            keys = ax.index_of(groups.keys())
+            if keys.is_unique and (order := keys.get_indexer(self._axes[0].labels)).min(initial=0) >= 0:
+                order = order.tolist()
+            else:
+                order = ax.spread(pd.Series(np.arange(len(keys)), keys), self._axes).astype(int).tolist()
+            listed = [group for _, group in groups.items()]
+            groups = [listed[i] for i in order]
         return Expression(self._terms.moved(target[0].locate(ax.index_of(groups))[self._terms.element]), target)
 
     def between(self, lower: Any, upper: Any) -> "Relation":
-        """The relation ``lower <= self <= upper``, for numbers that may be infinite."""
+        """The relation ``lower <= self <= upper``, for numbers that may be infinite, or for random data."""
+        if isinstance(lower, Expression) or isinstance(upper, Expression):
+            low, high = as_expression(lower, self._axes), as_expression(upper, self._axes)
+            if holds_decisions(low._terms) or holds_decisions(high._terms):
+                raise InputError("between expected numbers or random data, not a variable; write two constraints")
+            axes = ax.union(ax.union(self._axes, low._axes), high._axes)
+            body = Expression(terms_over(self, axes), axes)
+            return replace(body >= low, also=body <= high)
         return Relation(self, ax.spread(lower, self._axes), ax.spread(upper, self._axes))
 
     def __add__(self, other: object) -> "Expression":
@@ -108,7 +127,9 @@ class Expression:
         theirs = theirs.take(mine.element, ax.size_of(axes))
         mine = mine.where(theirs.element)
         if ((mine.column != NONE) & (theirs.column != NONE) | (mine.random >= 0) & (theirs.random >= 0)).any():
-            raise InputError(_NONLINEAR)
+            hint = ". Under PAR openings, the inflow depends on earlier inflows, and so counts as a variable"
+            drawn = np.isin([mine.column, theirs.column], DATA_COLUMNS.get()).any()
+            raise InputError(_NONLINEAR + (hint if drawn else ""))
         column, random = mine.column + theirs.column - NONE, mine.random + theirs.random - NONE
         return Expression(Terms(mine.element, column, random, mine.value * theirs.value), axes)
 
@@ -123,10 +144,13 @@ class Expression:
         return self._scaled(1 / numbers, axes)
 
     def __matmul__(self, matrix: Any) -> "Expression":
+        matrix = pd.Series(matrix) if isinstance(matrix, Mapping) else matrix
         return self.__rmatmul__(matrix if np.ndim(matrix) == 1 else matrix.T)
 
     def __rmatmul__(self, matrix: Any) -> "Expression":
-        """``matrix @ vector``, for a dense or sparse matrix. The result has no labels."""
+        """``matrix @ vector``, for a dense or sparse matrix. The result's dimension has no name."""
+        if isinstance(matrix, pd.DataFrame | xr.DataArray) and matrix.ndim == 2 and len(self._axes) == 1:
+            return self._labelled_product(matrix)
         if (
             np.ndim(matrix) == 1
             and len(self._axes) == 1
@@ -169,6 +193,20 @@ class Expression:
     def __repr__(self) -> str:
         return f"<sddp.Expression {ax.describe(self._axes)}, {len(self._terms.value)} terms>"
 
+    def _labelled_product(self, matrix: Any) -> "Expression":
+        frame = matrix.to_pandas() if isinstance(matrix, xr.DataArray) else matrix
+        (own,) = self._axes
+
+        def fit(labels: pd.Index) -> tuple[bool, bool]:
+            return own.name is not None and labels.name == own.name, Axis("", labels).permutes(own)
+
+        frame = frame.T if fit(frame.index) > fit(frame.columns) else frame
+        order = np.arange(frame.shape[1])
+        if len(order) == len(own) and not own.bare:
+            order = ax.spread(pd.Series(order, frame.columns.rename(None)), self._axes).astype(int)
+        product = self.__rmatmul__(frame.to_numpy()[:, order])
+        return Expression(product._terms, (Axis(None, frame.index),))
+
     def _find(self, dim: str) -> int:
         names = [axis.name for axis in self._axes]
         if dim not in names:
@@ -202,6 +240,8 @@ class Relation:
     body: Expression
     lower: Floats
     upper: Floats
+    also: "Relation | None" = None
+    """The upper side, where the sides are random and so need a row each."""
 
     def __bool__(self) -> NoReturn:
         raise InputError("a relation is neither true nor false; for a <= x <= b write x.between(a, b)")
@@ -212,6 +252,11 @@ def as_expression(value: Any, like: Axes = ()) -> Expression:
         return value
     numbers, axes = ax.labelled(value, like)
     return Expression(Terms.constants(numbers.ravel()), axes)
+
+
+def holds_decisions(terms: Terms) -> bool:
+    held = terms.column[terms.column != NONE]
+    return bool(len(held)) and not np.isin(held, DATA_COLUMNS.get()).all()
 
 
 def axes_in(expression: Expression) -> Axes:

@@ -2,11 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from sddp.arrays import Floats, Ints, ranges, sum_at
 from sddp.model.block import Group
+
+if TYPE_CHECKING:
+    from sddp.model.autoregression import Autoregression
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,10 @@ class Lattice:
     values: Floats
     """Ordered by period."""
     variables: dict[str, Group]
+    period_labels: pd.Index | None = None
+    """The user's labels of the periods, unless they just count from 1."""
+    autoregression: "Autoregression | None" = None
+    """What turns the values into an inflow, if the model reads that from PAR openings."""
 
     @property
     def periods(self) -> int:

@@ -1,21 +1,34 @@
 """The object on which a model declares one period."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import partial
 from numbers import Integral
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
+from sddp.arrays import Ints
 from sddp.errors import InputError, did_you_mean
 from sddp.model import axes as ax
+from sddp.model.autoregression import INFLOW, Autoregression
 from sddp.model.block import Block, Group, Report
 from sddp.model.draft import Draft
-from sddp.model.expression import Expression, Relation, as_expression, axes_in, terms_over
+from sddp.model.expression import (
+    DATA_COLUMNS,
+    Expression,
+    Relation,
+    as_expression,
+    axes_in,
+    holds_decisions,
+    terms_over,
+)
 from sddp.model.terms import FIRST_DUAL, NONE, Terms
 
 HELPER = "objective_part_"
 """How the names of columns that the user did not declare begin."""
+_OWN_INFLOW = f"PAR {INFLOW}"
+"""The name of the inflow's columns where the model has a variable of that name too."""
 _RESERVED = ("scenario", "period", "probability", "cost", "node")
 
 
@@ -27,16 +40,33 @@ class Constraint:
     """The change in the objective per unit added to the right-hand side, for `Period.report`."""
 
 
+@dataclass
+class Randomness:
+    """What `Period.random` draws on, and how the periods so far have used it."""
+
+    variables: dict[str, Group]
+    read_autoregression: Callable[[], Autoregression] | None = None
+    autoregression: Autoregression | None = None
+    """Read once the model asks for the inflow."""
+    inflows: list[Ints] = field(default_factory=list)
+    """The inflow's columns in each period."""
+
+
+class _InflowNeeded(BaseException):
+    """The model first asks for the inflow after period 1. A model's own ``except Exception`` must not catch this."""
+
+
 class Period:
     """One period of a model. `Problem` hands one to the model's function for each period in turn."""
 
-    def __init__(self, periods: int, earlier: list[Draft], random: dict[str, Group], sign: float) -> None:
+    def __init__(self, periods: int, earlier: list[Draft], random: Randomness, sign: float) -> None:
         self.number = len(earlier) + 1
         """The number of this period, from 1."""
         self.periods = periods
         """The number of the last period."""
         self._earlier, self._random, self._sign = tuple(earlier), random, sign
         self._draft = Draft(earlier[-1].first_column + earlier[-1].columns if earlier else 0)
+        self._inflow: Expression | None = None
 
     def variable(
         self,
@@ -55,15 +85,17 @@ class Period:
         With `report`, the variable appears in the trajectories.
         """
         draft, axes = self._draft, _distinct(ax.axes_of(over))
+        if name == INFLOW and self._inflow is not None and _OWN_INFLOW not in draft.variables:
+            groups = (
+                group._replace(name=_OWN_INFLOW) if key == name else group for key, group in draft.variables.items()
+            )
+            draft.variables = {group.name: group for group in groups}
         group = _declare(draft.variables, Group(name, axes, draft.columns), "variable")
-        for side, bound in ((draft.lower, lower), (draft.upper, upper)):
-            terms = terms_over(as_expression(bound, axes), axes)
-            if (terms.column != NONE).any():
-                raise InputError(f"a bound of {name!r} holds a variable; write it as a constraint")
-            side.append(terms.moved(terms.element + group.start))
         draft.guess.append(ax.spread(np.nan if initial is None else initial, axes))
         columns = Terms.columns(draft.first_column + group.indices)
         variable = Expression(columns, axes, partial(self._lagged, group, initial))
+        self._bound(group, variable, lower, "lower")
+        self._bound(group, variable, upper, "upper")
         if report:
             self.report(name, variable, units=units)
         return variable
@@ -80,10 +112,18 @@ class Period:
         return Expression(Terms.columns(draft.first_column + group.indices), group.axes)
 
     def random(self, name: str) -> Expression:
-        """A variable of the problem's `uncertainty`, known at the start of this period."""
-        if name not in self._random:
-            raise InputError(f"the uncertainty has no variable {name!r}{did_you_mean(name, self._random)}")
-        group = self._random[name]
+        """A variable of the problem's `uncertainty`, known at the start of this period.
+
+        Under PAR openings, ``inflow`` is the inflow itself, and earlier inflows become states.
+        """
+        random = self._random
+        if name == INFLOW and random.read_autoregression:
+            random.autoregression = random.autoregression or random.read_autoregression()
+            return self._drawn_inflow(random.autoregression)
+        if name not in random.variables:
+            known = [*random.variables, *([INFLOW] if random.read_autoregression else [])]
+            raise InputError(f"the uncertainty has no variable {name!r}{did_you_mean(name, known)}")
+        group = random.variables[name]
         return Expression(Terms.randoms(group.indices), group.axes)
 
     def constraint(
@@ -102,6 +142,9 @@ class Period:
         draft.row_lower.append(relation.lower)
         draft.row_upper.append(relation.upper)
         dual = Expression(Terms.columns(FIRST_DUAL - group.indices).times(self._sign), axes)
+        if relation.also is not None:
+            upper = self.constraint(f"{name} (upper side)", relation.also, over, report=False).dual
+            dual = Expression(Terms.joined([terms_over(dual, axes), terms_over(upper, axes_in(upper))]), axes)
         if report:
             self.report(f"{name}_dual", dual)
         return Constraint(dual)
@@ -130,7 +173,57 @@ class Period:
         if name in draft.reports:
             raise InputError(f"{name!r} is reported twice")
         local = terms._replace(column=np.where(terms.column >= 0, terms.column - draft.first_column, terms.column))
+        if len(random := terms.random[terms.random != NONE]) > len(np.unique(random)) or not terms.value.all():
+            local = local.merged()
         draft.reports[name] = Report(name, axes, local, units)
+
+    def _bound(self, group: Group, variable: Expression, bound: Any, side: Literal["lower", "upper"]) -> None:
+        limit = as_expression(bound, group.axes)
+        if self._inflow is not None and limit.shape == (1,) == self._inflow.shape and not group.axes:
+            limit = limit.sum()  # the inflow of the only plant
+        terms = terms_over(limit, group.axes)
+        if holds_decisions(terms):
+            raise InputError(f"a bound of {group.name!r} holds a variable; write it as a constraint")
+        if (terms.column != NONE).any():
+            # The inflow of PAR openings is a column, so a bound that holds it has to be a row.
+            limit = Expression(terms, group.axes)
+            relation = variable >= limit if side == "lower" else variable <= limit
+            self.constraint(f"{side} bound of {group.name}", relation, report=False)
+            terms = Terms.constants(np.full(len(group.indices), -np.inf if side == "lower" else np.inf))
+        getattr(self._draft, side).append(terms.moved(terms.element + group.start))
+
+    def _drawn_inflow(self, model: Autoregression) -> Expression:
+        if self._inflow is None:
+            t, columns = self.number - 1, self._random.inflows
+            if len(columns) < t:
+                raise _InflowNeeded
+            name = _OWN_INFLOW if INFLOW in self._draft.variables else INFLOW
+            over = {str(axis.name): axis.labels for axis in model.axes}
+            mean = model.mean[t].reshape(ax.shape_of(model.axes))
+            own = terms_over(self.variable(name, over, lower=-np.inf, initial=mean, report=False), model.axes)
+            self._inflow = Expression(own, model.axes, partial(self._lagged_inflow, model))
+            definition = Expression(model.definition(t, columns, self._random.variables), model.axes)
+            self.constraint("PAR model", self._inflow == definition, report=False)
+            columns.append(own.column)
+        return self._inflow
+
+    def _lagged_inflow(self, model: Autoregression, lag: int, initial: Any) -> Expression:
+        if not isinstance(lag, Integral) or lag < 0:
+            raise InputError(f"a lag of {lag!r} does not lead to a period")
+        if lag < self.number:
+            return Expression(Terms.columns(self._random.inflows[self.number - 1 - lag]), model.axes)
+        if initial is not None:
+            return Expression(Terms.constants(ax.spread(initial, model.axes)), model.axes)
+        if lag - self.number >= len(model.past):
+            raise InputError(f"{INFLOW}.lag({lag}) lies before the openings' `past`: give it an `initial` value")
+        return Expression(Terms.constants(model.past[lag - self.number]), model.axes)
+
+    def _compile(self) -> Block:
+        if model := self._random.autoregression:
+            inflow = self._drawn_inflow(model)
+            if INFLOW not in self._draft.reports:
+                self.report(INFLOW, inflow, units=model.units)
+        return self._draft.compile()
 
     def _decisions(self, expression: Expression) -> Terms:
         terms = terms_over(expression, axes_in(expression))
@@ -147,18 +240,23 @@ class Period:
         return Expression(terms_over(self.past(group.name, lag), group.axes), group.axes)
 
 
-def compile_periods(model: Any, periods: int, random: dict[str, Group], sign: float) -> list[Block]:
+def compile_periods(model: Any, periods: int, random: Randomness, sign: float) -> list[Block]:
     """Run the model's function on each period."""
     drafts: list[Draft] = []
     blocks = []
     for number in range(1, periods + 1):
         period = Period(periods, drafts, random, sign)
+        token = DATA_COLUMNS.set(random.inflows)
         try:
             model(period)
-            blocks.append(period._draft.compile())
+            blocks.append(period._compile())
+        except _InflowNeeded:
+            return compile_periods(model, periods, random, sign)  # now with the inflow in every period
         except InputError as error:
             error.args = (f"period {number}: {error}",)
             raise
+        finally:
+            DATA_COLUMNS.reset(token)
         # Later periods need only the names.
         drafts.append(Draft(period._draft.first_column, period._draft.variables))
     return blocks
@@ -184,6 +282,13 @@ def _relabelled(axes: ax.Axes, over: ax.Over | None) -> ax.Axes:
     if over is None:
         return axes
     new = ax.axes_of(over)
+    named = {axis.name: axis for axis in new}
+    if len(axes) == len(new) and all(axis.name in named and axis.permutes(named[axis.name]) for axis in axes):
+        return axes
     if ax.shape_of(new) != ax.shape_of(axes):
         raise InputError(f"the labels {ax.describe(new)} do not fit {ax.describe(axes)}")
-    return new
+    # The labels that a dimension has already, in another order, must not move its elements.
+    pairs = zip(axes, new, strict=True)
+    return tuple(
+        ax.Axis(to.name, old.labels) if old.name in (None, to.name) and old.permutes(to) else to for old, to in pairs
+    )

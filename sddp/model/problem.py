@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from typing import Any, Literal
 
@@ -11,11 +12,18 @@ import xarray as xr
 
 from sddp.arrays import sum_at
 from sddp.errors import InfeasibleError, InputError, counted
+from sddp.model.autoregression import (
+    offers_inflow,
+    read_autoregression,
+    with_autoregression,
+)
 from sddp.model.block import Block, Field, name_in
+from sddp.model.coordinates import checked_coords
 from sddp.model.hints import Hints
-from sddp.model.period import Period, compile_periods
+from sddp.model.infinities import check_infinities
+from sddp.model.period import Period, Randomness, compile_periods
 from sddp.model.program import Program
-from sddp.model.uncertainty import to_lattice
+from sddp.model.uncertainty import as_dataset, to_lattice
 
 
 class Problem:
@@ -55,19 +63,25 @@ class Problem:
         self.name: str = name or getattr(model, "__name__", "problem")
         self.units = units or "objective units"
         """The units of the objective."""
-        self.coords = dict(coords or {})
-        """Further coordinates for the trajectories, such as the hours of each period."""
         self.translate_paths = translate_paths
         """Turns the paths given to `sddp.simulate` into the random variables, where those differ."""
-        lattice = to_lattice(uncertainty, periods)
+        data = as_dataset(uncertainty, periods)
+        lattice = to_lattice(data, periods)
         self.uncertainty = uncertainty
         self.method: Literal["tree", "sample"] = "sample" if lattice.kind in ("openings", "markov") else "tree"
         """What `sddp.solve` uses unless it is told otherwise."""
-        blocks = compile_periods(model, lattice.periods, lattice.variables, 1.0 if sense == "min" else -1.0)
+        reader = partial(read_autoregression, data, lattice) if offers_inflow(lattice) else None
+        random = Randomness(lattice.variables, reader)
+        blocks = compile_periods(model, lattice.periods, random, 1.0 if sense == "min" else -1.0)
+        if random.autoregression:
+            blocks, lattice = with_autoregression(blocks, lattice, random.autoregression)
         self._program = _without_constant_states(Program(blocks, lattice))
         self._hints = Hints()
         _check_bounds(self._program)
+        check_infinities(self._program)
         _check_reports(blocks)
+        self.coords = checked_coords(coords or {}, self._program)
+        """Further coordinates for the trajectories, such as the hours of each period."""
 
     @property
     def periods(self) -> int:

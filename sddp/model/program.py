@@ -1,12 +1,14 @@
 """The blocks of all periods, with their uncertainty and the states that link them."""
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from sddp.arrays import NO_INTS, Floats, Ints, offsets
-from sddp.model.block import Block, Field, group_at, name_in
+from sddp.model.axes import element_labels, quoted
+from sddp.model.block import Block, Field, Group, group_at, name_in
 from sddp.model.lattice import Lattice
 
 
@@ -63,9 +65,21 @@ class Program:
         return period, name_in(self.blocks[period - 1].variables, column - self.first_column[period - 1])
 
     def state_names(self, period: int) -> list[str]:
-        """Names such as ``storage[A]`` or, for a value two periods older, ``flow[A](t-2)``."""
-        named = map(self.column_name, self.states[period].tolist())
-        return [name if born == period else f"{name}(t-{period - born})" for born, name in named]
+        """Names such as ``storage[A]`` or, for a value two periods older, ``flow[A](t-2)``. No two are alike."""
+        columns = self.states[period].tolist()
+        named = list(map(self.column_name, columns))
+        ages = ["" if born == period else f"(t-{period - born})" for born, _ in named]
+        names = [name + age for (_, name), age in zip(named, ages, strict=True)]
+        counts = Counter(names)
+        taken = {name for name, count in counts.items() if count == 1}
+        for i in [i for i, name in enumerate(names) if counts[name] > 1]:
+            born = named[i][0]
+            name = _quoted_name(self.blocks[born - 1].variables, columns[i] - self.first_column[born - 1])
+            while name + ages[i] in taken:  # a label may itself look quoted
+                name = f"{name[:-1]} ]" if name.endswith("]") else f"{name} "
+            names[i] = name + ages[i]
+            taken.add(names[i])
+        return names
 
     def state_dims(self, period: int) -> list[str]:
         """For each state, the dimensions of its variable."""
@@ -73,3 +87,9 @@ class Program:
         pairs = zip(self.period_of(columns), columns, strict=True)
         groups = (group_at(self.blocks[t - 1].variables, column - self.first_column[t - 1]) for t, column in pairs)
         return [",".join(str(axis.name) for axis in group.axes) for group in groups]
+
+
+def _quoted_name(groups: tuple[Group, ...], index: int) -> str:
+    group = group_at(groups, index)
+    name = quoted([group.name]) if set(group.name) & set("[(") else group.name
+    return f"{name}[{quoted(element_labels(group.axes, index - group.start))}]" if group.axes else name

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sddp.arrays import Bools, Floats, Ints, ranges
+from sddp.arrays import Bools, Floats, Ints, ranges, sum_at
 
 NONE = -1
 """In `column` or `random`: the term has no such factor."""
@@ -48,6 +48,12 @@ class Terms(NamedTuple):
 
     def times(self, factors: Floats | float) -> "Terms":
         return Terms(self.element, self.column, self.random, self.value * factors)
+
+    def merged(self) -> "Terms":
+        """Like terms added up and zeros left out, so that an infinite factor cannot make NaN of them."""
+        keys, index = np.unique(np.stack([self.element, self.column, self.random]), axis=1, return_inverse=True)
+        terms = Terms(keys[0], keys[1], keys[2], sum_at(index.ravel(), self.value, keys.shape[1]))
+        return terms.where(terms.value != 0)
 
     def take(self, elements: Ints, size: int) -> "Terms":
         """New element i is old element ``elements[i]``, of `size` old ones."""

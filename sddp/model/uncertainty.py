@@ -1,5 +1,6 @@
 """Reads the xarray forms of uncertainty into a lattice."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,34 +12,46 @@ from sddp.errors import InputError, did_you_mean
 from sddp.model.axes import Axis, element_name, size_of
 from sddp.model.block import Group
 from sddp.model.lattice import Lattice
+from sddp_labels.periods import in_period_order
+from sddp_labels.transitions import transition_matrices
 
 _STRUCTURE = ("probability", "parent", "node_period", "transition")
 _SUM_TOLERANCE = 1e-5
 
 
-def to_lattice(uncertainty: Any, periods: int | None) -> Lattice:
-    """The lattice of a dataset, or of an object with ``to_xarray``."""
+def as_dataset(uncertainty: Any, periods: int | None) -> xr.Dataset:
+    """A dataset, or that of an object with ``to_xarray``: a tree, or else with its periods in order."""
     if uncertainty is None:
         if periods is None:
             raise InputError("give the number of `periods`, or an `uncertainty` that has them")
-        uncertainty = xr.Dataset(coords={"period": np.arange(1, periods + 1)})
+        uncertainty = xr.Dataset()
     data = uncertainty.to_xarray() if hasattr(uncertainty, "to_xarray") else uncertainty
     if isinstance(data, xr.DataArray) and data.name:
         data = data.to_dataset()
     if not isinstance(data, xr.Dataset):
         raise InputError(f"the uncertainty must be an xarray.Dataset or a scenario tree, not {type(data).__name__}")
     if "parent" in data.variables:
-        lattice = _tree(data)
-    else:
-        if "period" not in data.dims:
-            if periods is None:
-                raise InputError("the uncertainty has no `period` dimension, so give the number of `periods`")
-            data = data.assign_coords(period=np.arange(1, periods + 1))
-        lattice = _chain(data.sortby("period") if "period" in data.coords else data)
+        return data
+    if "period" not in data.dims:
+        if periods is None:
+            raise InputError("the uncertainty has no `period` dimension, so give the number of `periods`")
+        data = data.assign_coords(period=np.arange(1, periods + 1))
+    return in_period_order(data, "the uncertainty")
+
+
+def to_lattice(uncertainty: Any, periods: int | None) -> Lattice:
+    data = as_dataset(uncertainty, periods)
+    lattice = _tree(data) if "parent" in data.variables else replace(_chain(data), period_labels=period_labels(data))
     if periods is not None and periods != lattice.periods:
         raise InputError(f"the uncertainty covers {lattice.periods} periods, not {periods}")
     _check_values(lattice)
     return lattice
+
+
+def period_labels(data: xr.Dataset) -> pd.Index | None:
+    """The labels of the periods, unless they just count from 1."""
+    labels = data.indexes.get("period")
+    return None if labels is None or labels.tolist() == list(range(1, len(labels) + 1)) else labels
 
 
 def flatten(data: xr.Dataset, dims: tuple[str, ...]) -> tuple[Floats, dict[str, Group]]:
@@ -59,41 +72,16 @@ def flatten(data: xr.Dataset, dims: tuple[str, ...]) -> tuple[Floats, dict[str, 
     return np.concatenate(parts, axis=-1), groups
 
 
-def path_data(lattice: Lattice, paths: xr.Dataset) -> tuple[Floats, np.ndarray | None]:
-    """The user's paths as the lattice's random values over (scenario, period), with their Markov states if given."""
-    if (periods := paths.sizes.get("period", 0)) < lattice.periods:
-        raise InputError(f"the paths have {periods} periods, but the problem has {lattice.periods}")
-    if paths.sizes.get("scenario") == 0:
-        raise InputError("the paths have no scenarios")
-    paths, ordered = paths.isel(period=slice(lattice.periods)), {}
-    for name, group in lattice.variables.items():
-        if name not in paths:
-            raise InputError(f"the paths lack the random variable {name!r}{did_you_mean(name, paths.data_vars)}")
-        array, dims = paths[name], [axis.name for axis in group.axes]
-        if set(array.dims) - {"scenario", "period"} != set(dims):
-            raise InputError(f"in the paths, {name!r} must lie over {('scenario', 'period', *dims)}")
-        picks = {axis.name: Axis(axis.name, array.get_index(axis.name)).locate(axis.labels) for axis in group.axes}
-        ordered[name] = array.isel(picks).transpose(..., *dims)
-        if ordered[name].isnull().any():
-            raise InputError(f"in the paths, {name!r} has missing values")
-    shape = paths.sizes.get("scenario", 1), lattice.periods
-    values = flatten(xr.Dataset(ordered), ("scenario", "period"))[0]
-    states = None
-    if lattice.kind == "markov" and "state" in paths.variables:
-        states = np.broadcast_to(paths["state"].variable.set_dims(("scenario", "period")).values.astype(str), shape)
-    return np.broadcast_to(values, (*shape, values.shape[-1])), states
-
-
 def _chain(data: xr.Dataset) -> Lattice:
     """Known data and openings are Markov chains with one state."""
     markov = "transition" in data.variables
     dims = ("period", "state" if markov else "", "opening")
     values, groups = flatten(data, dims)
-    periods, states, openings = values.shape[:3]
+    periods, _, openings = values.shape[:3]
     if not periods:
         raise InputError("the uncertainty has no periods")
     chance = _over(data, "probability", dims, values.shape[:3], 1 / max(openings, 1))
-    transition = _over(data, "transition", ("period", "from_state", dims[1]), (periods, states, states), 1.0)
+    transition = transition_matrices(data, InputError) if markov else np.ones((periods, 1, 1))
     names = [str(label) for label in data.get_index("state")] if markov else [""]
 
     period, labels, degree = [0], [""], []

@@ -1,6 +1,7 @@
 """The future-cost functions that a run has built."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import xarray as xr
 
 from sddp.arrays import Floats
 from sddp.errors import InputError, did_you_mean
+from sddp.model.axes import quoted
 from sddp.results.restore import saved_risk
 
 
@@ -66,16 +68,17 @@ class FutureCost:
 
     def _point(self, state: Mapping[str, float] | None, variables: dict[str, Any]) -> Floats:
         point = self.state.to_series()
-        given = {} if state is None else dict(_series(state))
+        given = {} if state is None else {_spelt(key): value for key, value in _items(state, "")}
         for name, values in variables.items():
             own = elements(point.index, name)
-            if isinstance(values, Mapping | pd.Series) or (isinstance(values, xr.DataArray) and values.ndim):
-                labelled = {f"{name}[{label}]": value for label, value in _series(values).items()}
+            if _has_labels(values):
+                dims = str(self.state.state_dims.sel(state=next(iter(own.values()))).item())
+                labelled = {_state_name(name, key, own): value for key, value in _items(values, dims)}
                 # A whole variable, as taken from the trajectories, also holds elements that are no states.
                 whole = set(own.values()) <= set(labelled)
                 given |= {key: labelled[key] for key in own.values()} if whole else labelled
             elif np.size(values) in (1, len(own)):
-                given |= dict(zip(own.values(), np.broadcast_to(values, len(own)), strict=True))
+                given |= dict(zip(own.values(), np.broadcast_to(np.ravel(values), len(own)), strict=True))
             else:
                 raise InputError(f"{name!r} has {len(own)} states, but {np.size(values)} values were given")
         for key in given.keys() - set(point.index):
@@ -136,9 +139,10 @@ class Policy:
 def elements(states: pd.Index, variable: str) -> dict[str, str]:
     """The labels of a variable's present values among the states, each with its full name."""
     found = {
-        name[len(variable) + 1 : -1]: name
+        name[len(stem) + 1 : -1]: name
         for name in states
-        if name == variable or (name.startswith(f"{variable}[") and name.endswith("]"))
+        for stem in (variable, quoted([variable]))
+        if name == stem or (name.startswith(f"{stem}[") and name.endswith("]"))
     }
     if not found:
         hint = did_you_mean(variable, {name.partition("[")[0] for name in states})
@@ -146,6 +150,30 @@ def elements(states: pd.Index, variable: str) -> dict[str, str]:
     return found
 
 
-def _series(values: Any) -> dict[str, float]:
-    items = values.to_series().items() if isinstance(values, xr.DataArray) else values.items()
-    return {",".join(map(str, key)) if isinstance(key, tuple) else str(key): value for key, value in items}
+def _has_labels(values: Any) -> bool:
+    return isinstance(values, Mapping | pd.Series | pd.DataFrame) or bool(getattr(values, "dims", ()))
+
+
+def _items(values: Any, dims: str) -> Iterable[tuple[Any, float]]:
+    """Each label with its value. Named dimensions are put in the order of `dims`, a list with commas."""
+    if isinstance(values, pd.DataFrame):
+        flipped = dims.startswith(f"{values.columns.name},") or dims.endswith(f",{values.index.name}")
+        values = (values.T if flipped else values).stack(future_stack=True)
+    elif isinstance(values, xr.DataArray):
+        values = values.to_series()
+    if isinstance(values, pd.Series) and values.index.nlevels > 1:
+        for order in permutations(values.index.names):
+            if ",".join(map(str, order)) == dims:
+                values = values.reorder_levels(order)
+                break
+    return list(values.items())
+
+
+def _spelt(key: Any) -> str:
+    return ",".join(map(str, key)) if isinstance(key, tuple) else str(key)
+
+
+def _state_name(variable: str, key: Any, own: dict[str, str]) -> str:
+    """States that would print alike have their labels in quotes."""
+    spellings = quoted(key if isinstance(key, tuple) else [key]), quoted([key]), _spelt(key), str(key)
+    return next((own[label] for label in spellings if label in own), f"{variable}[{_spelt(key)}]")

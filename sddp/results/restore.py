@@ -53,6 +53,9 @@ def load_cuts(cuts: xr.Dataset, scaled: Scaled, store: CutStore, graph: StageGra
         loaded.add(key)
         if period not in columns:
             columns[period] = states_saved.get_indexer(program.state_names(period))
+            if (columns[period] < 0).any():
+                name = program.state_names(period)[int(np.argmin(columns[period]))]
+                raise InputError(f"the saved cuts after period {period} have no slope for the state {name}")
         slope, kind, states = slopes[np.ix_(rows, columns[period])], optimality[rows], program.states[period]
         shift, scale = scaled.shift[states], scaled.column_scale[states]
         factor = np.where(kind, sign * scaled.cost_scale, 1.0)

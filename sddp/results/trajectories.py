@@ -110,7 +110,9 @@ def _labels(blocks: list[Block]) -> dict[str, pd.Index]:
 def _evaluate(report: Report, block: Block, factors: Floats, data: Floats) -> Floats:
     terms, size = report.terms, size_of(report.axes)
     dual = block.columns + np.searchsorted(block.reported_rows, FIRST_DUAL - terms.column)
-    products = factors[:, np.where(terms.column >= NONE, terms.column, dual)] * data[:, terms.random] * terms.value
+    decisions, random = factors[:, np.where(terms.column >= NONE, terms.column, dual)], data[:, terms.random]
+    # Infinite data is no limit at all, so none of it is 0.
+    products = decisions * np.where(decisions == 0, 0.0, random) * terms.value
     if len(products) == 1:
         products = sum_at(terms.element, products[0], size)
     elif not np.array_equal(terms.element, np.arange(size)):

@@ -10,7 +10,10 @@ from sddp.errors import InputError, did_you_mean
 from sddp.hydro.case.dataset import check_case
 from sddp.hydro.model.shortfall import lowest_inflows
 from sddp.model.expression import Expression
+from sddp.model.paths import select_periods
 from sddp.model.period import Period
+from sddp.model.uncertainty import period_labels
+from sddp_labels.periods import in_period_order
 from sddp_sheets.names import respell
 
 
@@ -66,7 +69,7 @@ class Inflows:
                 raise InputError("inflows must be a dataset or a tree with the variable `inflow`, or PAR openings")
             if "random_demand" in case and "demand" not in data:
                 raise InputError("the case's demand is random with its own inflows; give `demand` with the new ones")
-            data = self._given = _for_plants(data, case, "the inflows")
+            data = self._given = in_period_order(_for_plants(data, case, "the inflows"), "the inflows")
             if "coefficient" in data:
                 self._read_par(data)
                 data = data.drop_vars(["intercept", "coefficient", "past"])
@@ -99,7 +102,7 @@ class Inflows:
         if "demand" in paths and "demand" not in self.uncertainty:
             raise InputError("the paths have a demand, but the case's demand is not random")
         if "demand" in self.uncertainty and "demand" not in paths:
-            paths = paths.isel(period=slice(self._case.sizes["period"])).drop_vars("period", errors="ignore")
+            paths = select_periods(paths, self._case.sizes["period"], period_labels(self.uncertainty))
             paths = paths.assign(demand=self._case.demand.drop_vars("period"))
         return self._with_positive_demand(paths)
 
@@ -110,7 +113,7 @@ class Inflows:
         return data.assign(positive_demand=data.demand.clip(min=0))
 
     def _read_par(self, data: xr.Dataset) -> None:
-        data = data.transpose(..., "hydro").transpose("period", ...)
+        data = data.sortby("lag").transpose(..., "hydro").transpose("period", ...)
         par = self._par = {name: data[name].values for name in ("intercept", "coefficient", "past")}
         factor, shift = (
             (data[name].fillna(0) * data.probability).sum("opening").values for name in ("factor", "shift")

@@ -1,0 +1,43 @@
+"""The order of labelled periods."""
+
+import warnings
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+Data = TypeVar("Data", xr.Dataset, xr.DataArray)
+
+_TIMES = ("datetime64", "datetime", "date", "period", "timedelta64", "timedelta")
+_NUMBERS = ("integer", "floating", "mixed-integer-float")
+
+
+def has_own_order(labels: pd.Index) -> bool:
+    """Whether the labels are dates, or whole numbers without a gap or a repeat.
+
+    >>> [has_own_order(pd.Index(labels)) for labels in ([3, 1, 2], [11, 12, 1, 2], ["Jan", "Feb"])]
+    [True, False, False]
+    """
+    if labels.empty or isinstance(labels, pd.MultiIndex) or labels.hasnans:
+        return False
+    if labels.inferred_type in _TIMES or isinstance(labels, xr.CFTimeIndex):
+        return True
+    if labels.inferred_type not in _NUMBERS:
+        return False
+    numbers = np.sort(labels.to_numpy(dtype=float))
+    return bool(numbers[0].is_integer() and (np.diff(numbers) == 1).all())
+
+
+def in_period_order(data: Data, what: str) -> Data:
+    """`data` with its periods sorted, and a warning, if their labels have an order of their own that is not kept."""
+    labels = data.indexes.get("period")
+    if labels is None or labels.is_monotonic_increasing or not has_own_order(labels):
+        return data
+    order = np.argsort(labels.to_numpy(), kind="stable")
+    warnings.warn(
+        f"the periods of {what} were put in the order of their labels, {labels[order[0]]} to {labels[order[-1]]}; "
+        "to keep the order given, drop the coordinate `period`",
+        stacklevel=3,
+    )
+    return data.isel(period=order)
