@@ -97,6 +97,8 @@ class _TimeReader:
         implicit = bool(self.starts) if self.periods else len(fields) > 1
         if len(fields) != (3 if implicit else 1):
             raise expected("a column, a row and a period" if implicit else "the name of a period", fields)
+        if fields in (["ROWS"], ["COLUMNS"]):
+            raise Fault(f"{fields[0]} names a section, and cannot name a period")
         if fields[-1] in self.periods:
             raise Fault(f"period {fields[-1]!r} is declared twice")
         if implicit:

@@ -34,7 +34,8 @@ _UNSUPPORTED = {
     for name in names.split()
 }
 # Free format lets data start in column 1, where "RHS LIMIT 4" is data and "RHS RIGHT" is a header.
-_WORDY_HEADERS = ("NAME", "TIME", "STOCH", "PERIODS", "INDEP", "BLOCKS", "SCENARIOS")
+_TITLES, _REPEATABLE = ("NAME", "TIME", "STOCH"), ("INDEP", "BLOCKS", "SCENARIOS")
+_WORDY_HEADERS = (*_TITLES, "PERIODS", *_REPEATABLE)
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (22, 39), (39, 47), (47, 72))
 _FIXED_GAPS = (0, 3, 12, 13, 22, 38, 47)
 
@@ -73,20 +74,28 @@ class Source:
     def read(self, sections: Mapping[str, Section]) -> None:
         """Hand each line to the handler of its section."""
         handler: Handler | None = None
-        for line, text in enumerate(self._text.split("\n"), 1):
+        opened: set[str] = set()
+        for line, text in enumerate(_dedented(self._text.split("\n")), 1):
             self.line, fields = line, text.split()
             if not fields or text[0] == "*":
                 continue
             word = fields[0].upper()
             if word == "ENDATA":
                 return
-            header = not text[0].isspace() and (len(fields) <= 2 or word in _WORDY_HEADERS)
-            if header and word in sections:
-                handler = self._open(sections[word], fields[1:])
-            elif header and word in _UNSUPPORTED:
+            header = (word in sections or word in _UNSUPPORTED) and (len(fields) <= 2 or word in _WORDY_HEADERS)
+            if not header or text[0].isspace():
+                # An indented line is a header only if it is not data, and its section can begin here.
+                due = not opened if word in _TITLES else word in _REPEATABLE or word not in opened
+                try:
+                    self._take(handler or _outside, text, fields, sections)
+                    continue
+                except InputError:
+                    if not (header and due):
+                        raise
+            if word not in sections:
                 raise self.error(f"{_UNSUPPORTED[word]} (section {word}) are not supported", self.line)
-            else:
-                self._take(handler or _outside, text, fields, sections)
+            opened.add(word)
+            handler = self._open(sections[word], fields[1:])
         if not self._text.strip():
             raise self.error("the file is empty")
         self.doubt("end", "there is no ENDATA line, so check that the file is whole")
@@ -118,6 +127,19 @@ class Source:
                 hint = hint or f"; this file may have {', '.join(sections)}"
                 raise self.error(f"unknown section {word[:40]!r}{hint}", self.line)
         raise self.error(faults[-1 if self._fixed else 0], self.line)
+
+
+def _dedented(lines: list[str]) -> list[str]:
+    """Without the margin that all lines share, so that the fields of fixed format are back in their columns."""
+    margin = None
+    for text in lines:
+        if (content := text.lstrip()) and content[0] != "*":
+            margin = text[: -len(content)] if margin is None else margin
+            while not text.startswith(margin):
+                margin = margin[:-1]
+            if not margin or content[:6].upper() == "ENDATA":
+                break
+    return [text.removeprefix(margin) for text in lines] if margin else lines
 
 
 def _readings(text: str, fields: Fields) -> Iterator[Fields]:
