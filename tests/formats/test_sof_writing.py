@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import sddp
 from sddp.formats.sof import read_sof, write_sof
+from tests.formats.julia import Julia
 from tests.formats.test_sof import RandomGraph, kind, optimum, read
 from tests.random_lp import RandomLp
 
@@ -164,3 +165,33 @@ def test_a_failure_leaves_the_earlier_file(tmp_path):
     assert [file.read_text() for file in tmp_path.iterdir()] == ["earlier"]
     with pytest.raises(sddp.InputError, match="cannot write"):
         write_sof(weather(), tmp_path / "absent" / "a.sof.json")
+
+
+@pytest.mark.parametrize("sense", ["min", "max"])
+def test_sddp_jl_gets_the_whole_of_each_random_cost(tmp_path, sense):
+    def model(m):
+        a, b, c = (m.variable(name, lower=1, upper=1) for name in "abc")
+        price, tax = m.random("price"), m.random("tax")
+        m.objective((10 + price) * a + 2 * price * b + (price + tax) * c + price)
+
+    data = xr.Dataset({"price": ("opening", [1.0, 3.0]), "tax": ("opening", [5.0, 9.0])})
+    write_sof(sddp.Problem(model, 1, data, sense=sense), path := tmp_path / "a.sof.json")
+    assert Julia(path).optimum() == pytest.approx(12 + 4 + 9 + 2)
+
+
+@settings(max_examples=25)
+@given(seeds, st.integers(1, 3), st.booleans(), senses)
+def test_sddp_jl_would_reach_the_same_optimum(tmp_path, seed, periods, independent, sense):
+    lp = RandomLp(seed, periods, 2, independent)
+    write_sof(lp.problem(sense), path := tmp_path / "a.sof.json")
+    assert Julia(path).optimum() == pytest.approx(lp.reference() * (1 if sense == "min" else -1), abs=1e-6)
+
+
+def test_data_that_is_known_needs_no_quadratic_term(tmp_path):
+    def model(m):
+        x = m.variable("x")
+        m.constraint("need", m.random("rate") * x >= 12)
+        m.objective((1 + m.random("rate")) * x)
+
+    write_sof(sddp.Problem(model, uncertainty=xr.Dataset({"rate": ("period", [2.0, 3.0])})), path := tmp_path / "a")
+    assert "Quadratic" not in path.read_text() and Julia(path).optimum() == pytest.approx(18 + 16)

@@ -60,9 +60,17 @@ class Exported:
     def _cost(self) -> Function:
         cost: Function = defaultdict(float, {(): self._block.constant})
         cost |= {(name,): value for name, value in zip(self._own, self._block.cost.tolist(), strict=True)}
-        for column, random, value in self._random_terms("cost"):
-            cost[self._random(random), self._own[column]] += value
-        return cost if self._sense == "min" else {product: 0.0 - value for product, value in cost.items()}
+        sign = 1.0 if self._sense == "min" else -1.0
+        cost = {product: sign * value + 0.0 for product, value in cost.items()}
+        # SDDP.jl pairs each random variable with one column, and puts it in place of that column's coefficient.
+        for column, values in self._realised("cost"):
+            name = self._own[column]
+            if (values == values[0]).all():
+                cost[name,] = sign * float(values[0])
+            else:
+                del cost[name,]
+                cost[self._new_random(f"{name}:cost", sign * values + 0.0), name] = 1.0
+        return cost
 
     def _add_rows(self) -> None:
         block = self._block
@@ -71,7 +79,11 @@ class Exported:
         for row, column, value in zip(rows, columns, block.entries.tolist(), strict=True):
             bodies[row][column,] += value
         for entry, random, value in self._random_terms("entries"):
-            bodies[rows[entry]][self._random(random), columns[entry]] += value
+            # SDDP.jl leaves a product in a row to its solver, so there is none unless it is needed.
+            if ((values := self._finite(random)) == values[0]).all():
+                bodies[rows[entry]][columns[entry],] += value * float(values[0])
+            else:
+                bodies[rows[entry]][self._random(random), columns[entry]] += value
         # Both limits of a row move by the same random amount.
         for row, random, value in self._random_terms("row_upper"):
             bodies[row][self._random(random),] -= value
@@ -139,13 +151,26 @@ class Exported:
         if (terms := self._block.random.get(field)) is not None:
             yield from zip(terms.element.tolist(), terms.random.tolist(), terms.value.tolist(), strict=True)
 
+    def _realised(self, field: Field) -> Iterator[tuple[int, Floats]]:
+        """Each random element of a field, with its value in each of the period's outcomes."""
+        for _, random, _ in self._random_terms(field):
+            self._finite(random)
+        elements = self._block.varying(field)
+        return zip(elements.tolist(), self._block.realise(field, self._data, elements).T, strict=True)
+
     def _random(self, index: int) -> str:
         if index not in self._random_names:
-            name = name_in(tuple(self._program.lattice.variables.values()), index)
-            if not np.isfinite(self._data[:, index]).all():
-                raise InputError(f"period {self._period}: {name} is infinite, which only a variable's bound may be")
-            self._random_names[index] = self._new_random(name, self._data[:, index])
+            self._random_names[index] = self._new_random(self._random_name(index), self._finite(index))
         return self._random_names[index]
+
+    def _random_name(self, index: int) -> str:
+        return name_in(tuple(self._program.lattice.variables.values()), index)
+
+    def _finite(self, index: int) -> Floats:
+        if not np.isfinite(values := self._data[:, index]).all():
+            name = self._random_name(index)
+            raise InputError(f"period {self._period}: {name} is infinite, which only a variable's bound may be")
+        return values
 
     def _new_random(self, name: str, values: Floats) -> str:
         self.randoms[name := self._variable(name)] = values
