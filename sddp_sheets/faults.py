@@ -1,6 +1,7 @@
 """What is wrong with a table, and where."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,10 @@ class Fault:
     file: str
     row: int | None
     cause: str
+
+    def under(self, path: Path) -> "Fault":
+        """The same fault, with the whole path of its file."""
+        return replace(self, file=str(path) + self.file.removeprefix(path.name))
 
     def __str__(self) -> str:
         place = self.file if self.row is None else f"{self.file}, row {self.row}"

@@ -11,6 +11,11 @@ from urllib.parse import quote, unquote
 import numpy as np
 import xarray as xr
 
+from sddp_sheets.faults import Fault
+from sddp_sheets.files import MAX_BYTES, read_pages
+from sddp_sheets.names import fold, respell
+from sddp_sheets.numbers import parse_numbers
+from sddp_sheets.sheet import Sheet, parse_name
 from trees.arrays import Floats
 from trees.errors import TreeError
 from trees.tree import ScenarioTree, structure_of
@@ -22,11 +27,16 @@ _ELEMENT = re.compile(r"([^\[]+)\[([^=,]+=[^=,]*(?:,[^=,]+=[^=,]*)*)\]")
 Element = tuple[str, tuple[str, ...], tuple[str, ...]]
 
 
-def read_csv(path: str | PathLike[str], *, gather: tuple[str, str] | None = None) -> ScenarioTree:
+def read_csv(
+    path: str | PathLike[str], *, gather: tuple[str, str] | None = None, max_bytes: int = MAX_BYTES
+) -> ScenarioTree:
     """The tree in a table with the columns node, parent, period and probability, and then numeric data.
 
     A column `price` is a variable over `node`, and `inflow[hydro=Alto]` is an element of a variable with more
-    dimensions. An empty data cell is NaN. Errors give the file, the row (the header is row 1) and the cause.
+    dimensions. An empty data cell is NaN. Errors give the file, the row and the cause.
+
+    The file is text as a spreadsheet saves it, or an .xlsx workbook with one sheet or a sheet named `tree`. It may
+    hold `max_bytes`.
 
     With ``gather=("inflow", "hydro")`` the plain columns form one variable `inflow`, and their headings label
     its dimension `hydro`, as in a hydrothermal case. Headings with a colon, like `demand:SE`, stay apart.
@@ -40,8 +50,8 @@ def read_csv(path: str | PathLike[str], *, gather: tuple[str, str] | None = None
     """
     if gather is not None and (isinstance(gather, str) or len(gather) != 2):
         raise TreeError(f"`gather` must be a pair such as ('inflow', 'hydro'), not {gather!r}")
-    table = _Table(path)
-    labels = table.cells["node"]
+    table = _Table(Path(path), max_bytes)
+    labels = table.names("node")
     row_of: dict[str, int] = {}
     for label, row in zip(labels, table.rows, strict=True):
         if not label:
@@ -49,13 +59,13 @@ def read_csv(path: str | PathLike[str], *, gather: tuple[str, str] | None = None
         if row_of.setdefault(label, row) != row:
             raise table.error(row, f"node {label!r} is already in row {row_of[label]}", label)
     dataset = _read_data(table, gather).assign_coords(node=np.array(labels))
-    dataset["parent"] = ("node", np.array(table.cells["parent"]))
-    dataset["node_period"] = ("node", table.numbers("period", empty=""))
-    dataset["probability"] = ("node", table.numbers("probability", empty=""))
+    dataset["parent"] = ("node", np.array(respell(table.names("parent"), labels)))
+    dataset["node_period"] = ("node", table.numbers("period", required=True))
+    dataset["probability"] = ("node", table.numbers("probability", required=True))
     try:
         return ScenarioTree.from_xarray(dataset)
     except TreeError as error:
-        raise table.error(row_of.get(error.node or "", 1), str(error), error.node) from None
+        raise table.error(row_of.get(error.node or "", table.top), str(error), error.node) from None
 
 
 def write_csv(tree: ScenarioTree, path: str | PathLike[str], *, spread: str | None = None) -> None:
@@ -95,51 +105,49 @@ def write_csv(tree: ScenarioTree, path: str | PathLike[str], *, spread: str | No
 class _Table:
     """The cells of a file by column, and the row of the file that each came from."""
 
-    def __init__(self, path: str | PathLike[str]) -> None:
-        self.path = Path(path)
-        lines = self._lines()
-        if not lines:
-            raise TreeError(f"{self.path}: the file is empty")
-        top = min(lines)
-        header = lines.pop(top)
-        if missing := [name for name in _COLUMNS if name not in header]:
-            hint = "; columns must be separated by commas" if len(header) == 1 else ""
-            raise self.error(top, f"there is no column {missing[0]!r}{hint}")
+    def __init__(self, path: Path, max_bytes: int) -> None:
+        self._place, sheet = _read_sheet(path, max_bytes)
+        self.top, self.rows, header = sheet.header_row, sheet.rows, list(sheet.header)
+        for name in _COLUMNS:
+            if name not in header:
+                if name not in (folded := [fold(heading) for heading in header]):
+                    raise self.error(self.top, f"there is no column {name!r}")
+                header[folded.index(name)] = name
         if "" in header:
-            raise self.error(top, f"column {header.index('') + 1} has no heading")
+            raise self.error(self.top, f"column {header.index('') + 1} has no heading")
         if (repeated := _repeated(header)) is not None:
-            raise self.error(top, f"the column {repeated!r} appears twice")
-        if not lines:
-            raise self.error(top, "no nodes follow the header")
-        for row, cells in lines.items():
-            if len(cells) != len(header):
-                raise self.error(row, f"{len(cells)} cells under {len(header)} headings")
-        self.rows = list(lines)
-        self.cells = dict(zip(header, zip(*lines.values(), strict=True), strict=True))
+            raise self.error(self.top, f"the column {repeated!r} appears twice")
+        if not self.rows:
+            raise self.error(self.top, "no nodes follow the header")
+        self.cells = dict(zip(header, sheet.columns, strict=True))
+        numeric = {name: cells for name, cells in self.cells.items() if name not in ("node", "parent")}
+        self._numbers = dict(zip(numeric, parse_numbers(list(numeric.values()), sheet.separator), strict=True))
 
-    def _lines(self) -> dict[int, list[str]]:
-        try:
-            # Spreadsheets put a byte-order mark before the header.
-            with self.path.open(newline="", encoding="utf-8-sig") as file:
-                reader = csv.reader(file)
-                lines = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-        except OSError as error:
-            raise TreeError(f"{self.path}: {error.strerror}") from error
-        except (UnicodeDecodeError, csv.Error) as error:
-            raise TreeError(f"{self.path}: not a CSV file in UTF-8 ({error})") from None
-        return {row: cells for row, cells in lines if any(cells)}
+    def names(self, column: str) -> list[str]:
+        return [parse_name(cell) for cell in self.cells[column]]
 
-    def numbers(self, column: str, empty: str = "nan") -> Floats:
-        values = []
-        for row, cell in zip(self.rows, self.cells[column], strict=True):
-            try:
-                values.append(float(cell or empty))
-            except ValueError:
-                raise self.error(row, f"column {column!r} needs a number, not {cell!r}") from None
-        return np.array(values)
+    def numbers(self, column: str, *, required: bool = False) -> Floats:
+        values, doubts = self._numbers[column]
+        for i in np.flatnonzero(np.isnan(values)).tolist():
+            text = parse_name(self.cells[column][i])
+            if required or text.casefold() not in ("", "nan"):
+                raise self.error(self.rows[i], f"column {column!r} {doubts.get(i, f'needs a number, not {text!r}')}")
+        return values
 
     def error(self, row: int, cause: str, node: str | None = None) -> TreeError:
-        return TreeError(f"{self.path}, row {row}: {cause}", node)
+        return TreeError(str(Fault(self._place, row, cause)), node)
+
+
+def _read_sheet(path: Path, max_bytes: int) -> tuple[str, Sheet]:
+    """The table in a file, and what a message calls its place."""
+    faults: list[Fault] = []
+    pages = read_pages(path, max_bytes, faults)
+    if len(pages) > 1 and not (pages := [page for page in pages if fold(page.name) == "tree"]):
+        raise TreeError(f"{path}: the workbook has several sheets; name the one to read 'tree'")
+    sheet = pages[0].sheet(_COLUMNS, faults) if pages else None
+    if faults or sheet is None:
+        raise TreeError(str(faults[0].under(path)))
+    return str(path) + pages[0].place.removeprefix(path.name), sheet
 
 
 def _read_data(table: _Table, gather: tuple[str, str] | None) -> xr.Dataset:
@@ -151,7 +159,7 @@ def _read_data(table: _Table, gather: tuple[str, str] | None) -> xr.Dataset:
             continue
         name, dims, labels = _element(heading, gather)
         if dims_of.setdefault(name, dims) != dims or labels in columns.setdefault(name, {}):
-            raise table.error(1, f"the column {heading!r} does not fit the other columns of `{name}`")
+            raise table.error(table.top, f"the column {heading!r} does not fit the other columns of `{name}`")
         columns[name][labels] = heading
         for dim, label in zip(dims, labels, strict=True):
             labels_of.setdefault(dim, {})[label] = None
@@ -159,13 +167,13 @@ def _read_data(table: _Table, gather: tuple[str, str] | None) -> xr.Dataset:
     for name, dims in dims_of.items():
         names = [*_COLUMNS, "node_period", name, *dims]
         if (repeated := _repeated(names)) is not None or name in labels_of:
-            raise table.error(1, f"the name {repeated or name!r} is used for two things")
+            raise table.error(table.top, f"the name {repeated or name!r} is used for two things")
     dataset = xr.Dataset(coords={dim: list(labels) for dim, labels in labels_of.items()})
     for name, dims in dims_of.items():
         elements = []
         for labels in product(*(labels_of[dim] for dim in dims)):
             if labels not in columns[name]:
-                raise table.error(1, f"there is no column {_heading((name, dims, labels))!r}")
+                raise table.error(table.top, f"there is no column {_heading((name, dims, labels))!r}")
             elements.append(labels)
         values = np.column_stack([table.numbers(columns[name][labels]) for labels in elements])
         dataset[name] = (("node", *dims), values.reshape(-1, *(len(labels_of[dim]) for dim in dims)))

@@ -4,6 +4,7 @@ import xarray as xr
 from hypothesis import given, settings
 
 import trees
+from tests.hydro.test_messy import workbook
 from tests.trees.strategies import random_trees
 from trees import TreeError
 
@@ -36,16 +37,46 @@ def test_the_layout_of_a_hydrothermal_case(tmp_path):
     assert path.read_text(encoding="utf-8") == text
 
 
+PLAIN = f"{HEADER},Médio\nnow,,1,1,1234.5\nwet,now,2,0.25,\ndry,now,2,0.75,7\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        (PLAIN.replace(",", ";").replace(".", ",").replace("1234", "1.234"), "cp1252"),
+        (PLAIN.replace(",", "\t"), "utf-16"),
+        ("A tree, 2030\n\n" + PLAIN.replace("\n", ",,\r\n"), "utf-8"),
+        (PLAIN.replace(HEADER, HEADER.title()).replace(",now", ", NOW"), "utf-8"),
+    ],
+)
+def test_a_tree_is_the_same_however_it_was_saved(tmp_path, text, encoding):
+    (tmp_path / "tree.csv").write_bytes(text.encode(encoding))
+    tree = trees.read_csv(tmp_path / "tree.csv")
+    assert tree.parent.values.tolist() == ["", "now", "now"]
+    np.testing.assert_array_equal(tree.data["Médio"].sel(node=["now", "wet", "dry"]), [1234.5, np.nan, 7])
+
+
+def test_a_workbook_and_the_size_limit(tmp_path):
+    (tmp_path / "tree.csv").write_text(PLAIN, encoding="utf-8")
+    book = workbook(tmp_path / "case.xlsx", {"hydros": "hydro\nMédio", "Tree": PLAIN})
+    assert trees.read_csv(book) == trees.read_csv(tmp_path / "tree.csv")
+    with pytest.raises(TreeError, match="name the one to read 'tree'"):
+        trees.read_csv(workbook(book, {"a": PLAIN, "b": PLAIN}))
+    with pytest.raises(TreeError, match="more than 50 bytes; raise `max_bytes`"):
+        trees.read_csv(tmp_path / "tree.csv", max_bytes=50)
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("node;parent;period;probability\n", "row 1: there is no column 'node'; .* commas"),
+        ("name;parent;period;probability\n", "row 1: there is no column 'node'"),
+        ("Title\nnode;parent;period;probability;x\nr;;1;1;1.500\n", "row 3: column 'x' is ambiguous"),
         (f"{HEADER}\n", "row 1: no nodes"),
         (f"{HEADER},x,x\n", "row 1: the column 'x' appears twice"),
         (f"{HEADER},x,x[h=a]\nr,,1,1,1,1\n", "row 1: .* does not fit"),
         (f"{HEADER},x[h=a],y[h=b]\nr,,1,1,1,1\n", r"row 1: there is no column 'x\[h=b\]'"),
         (f"{HEADER},x[node=a]\nr,,1,1,1\n", "row 1: the name 'node' is used for two things"),
-        (f"{HEADER}\nr,,1\n", "row 2: 3 cells under 4"),
+        (f"{HEADER}\nr,,1\n", "row 2: has 3 cells; the header has 4"),
         (f"{HEADER}\n,,1,1\n", "row 2: the node has no label"),
         (f"{HEADER}\nr,,1,\n", "row 2: column 'probability' needs a number"),
         (f"{HEADER},x\nr,,1,1,much\n", "row 2: column 'x' needs a number, not 'much'"),
@@ -61,7 +92,7 @@ def test_errors_name_file_row_and_cause(tmp_path, text, cause):
         trees.read_csv(tmp_path / "tree.csv")
 
 
-@pytest.mark.parametrize(("content", "cause"), [(None, "No such file"), (b"", "empty"), (b"\xe9\n", "UTF-8")])
+@pytest.mark.parametrize(("content", "cause"), [(None, "No such file"), (b"", "empty"), (b"a\0b\xe9\n", "UTF-8")])
 def test_unreadable_files(tmp_path, content, cause):
     if content is not None:
         (tmp_path / "tree.csv").write_bytes(content)
