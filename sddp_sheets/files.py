@@ -10,7 +10,6 @@ from sddp_sheets.encoding import decode
 from sddp_sheets.faults import Fault
 from sddp_sheets.header import to_sheet
 from sddp_sheets.sheet import Records, Sheet, Unreadable
-from sddp_sheets.workbook import read_workbook
 
 MAX_BYTES = 256 * 2**20
 
@@ -48,7 +47,7 @@ def read_pages(path: Path, max_bytes: int, faults: list[Fault]) -> list[Page]:
             raise Unreadable(f"holds more than {max_bytes:,} bytes; raise `max_bytes` to read it")
         if not is_workbook(path):
             return [Page(path.stem, path.name, decode(path.read_bytes()))]
-        if not (sheets := read_workbook(path, max_bytes)):
+        if not (sheets := _read_workbook(path, max_bytes)):
             raise Unreadable("the workbook holds no table")
         return [Page(name, f"{path.name}, sheet {name!r}", records) for name, records in sheets.items()]
     except OSError as error:
@@ -56,3 +55,14 @@ def read_pages(path: Path, max_bytes: int, faults: list[Fault]) -> list[Page]:
     except Unreadable as error:
         faults.append(Fault(path.name, error.row, error.cause))
     return []
+
+
+def _read_workbook(path: Path, max_bytes: int) -> dict[str, Records]:
+    try:
+        import openpyxl  # type: ignore[import-untyped, unused-ignore]  # noqa: F401
+    except ImportError:
+        fix = 'install it with `pip install ".[excel]"` in the checkout'
+        raise Unreadable(f"reading a workbook needs openpyxl; {fix}") from None
+    from sddp_sheets.workbook import read_workbook
+
+    return read_workbook(path, max_bytes)

@@ -1,15 +1,13 @@
 """Records to named columns: where the header is, and which cells lie under it."""
 
-import re
 from collections.abc import Collection
 from itertools import islice
 from typing import Any
 
 from sddp_sheets.names import fold
-from sddp_sheets.sheet import Cells, Records, Sheet, Unreadable, is_empty, parse_name
+from sddp_sheets.sheet import Cells, Flawed, Records, Sheet, Unreadable, is_empty, is_number, parse_name
 
 TITLE_ROWS = 20  # the most that may stand above a header
-_NUMBER = re.compile(r"[-+]?[\d.,]*\d")
 _NOTES = ("note", "notes", "remark", "remarks", "comment", "comments", "obs", "nota", "notas", "observações")
 _SPARSEST = 100  # cells of a padded table for each cell of its file
 
@@ -39,6 +37,10 @@ def to_sheet(records: Records, separator: str, heads: Collection[str]) -> tuple[
 
     padded = (record[:width] + [""] * (width - len(record)) for record in (header, *body.values()))
     used = [column for column in zip(*padded, strict=True) if not _is_spare(column)]
+    if not separator:
+        misfits += [Unreadable(cell.cause, top) for cell in records[top] if isinstance(cell, Flawed)]
+        cells = (pair for column in used for pair in zip(body, column[1:], strict=True))
+        misfits += [Unreadable(cell.cause, row) for row, cell in cells if isinstance(cell, Flawed)]
     columns: list[Cells] = [column[1:] for column in used]
     return Sheet([column[0] for column in used], columns, list(body), top, separator), misfits
 
@@ -46,7 +48,7 @@ def to_sheet(records: Records, separator: str, heads: Collection[str]) -> tuple[
 def _is_spare(column: tuple[Any, ...]) -> bool:
     """Spreadsheets save margins as empty columns, and people add one of notes."""
     if fold(column[0]).removesuffix(".") in _NOTES:  # unless it holds a plant's numbers
-        return not any(_NUMBER.fullmatch(parse_name(cell)) for cell in column)
+        return not any(map(is_number, column))
     return all(map(is_empty, column))
 
 
@@ -62,7 +64,7 @@ def _filled(record: list[Any]) -> int:
 
 
 def _is_data(record: list[Any], header: list[str]) -> bool:
-    return 2 * _filled(record) > _filled(header) and any(_NUMBER.fullmatch(parse_name(cell)) for cell in record)
+    return 2 * _filled(record) > _filled(header) and any(map(is_number, record))
 
 
 def _ragged(body: Records, header: list[str], separator: str) -> list[Unreadable]:

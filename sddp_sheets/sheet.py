@@ -1,5 +1,6 @@
 """A table as the user gave it, and its cells."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from math import isnan
@@ -13,6 +14,19 @@ Floats: TypeAlias = NDArray[np.float64]
 Cells: TypeAlias = Sequence[Any] | NDArray[Any]
 Records: TypeAlias = dict[int, list[Any]]  # the rows that are not empty, by the number that an editor shows
 Doubts: TypeAlias = dict[int, str]  # why the cells at some positions could be read in two ways
+
+_NUMBER = re.compile(r"[-+\u2212]?(?:[.,]?\d)(?:[.,'\u2019 \u00a0\u202f]?\d)*\.?(?:[eE][-+]?\d+)?")
+
+
+class Flawed(str):
+    """The text of a workbook's cell that has no sure value. It is a fault only if its column is read."""
+
+    cause: str
+
+    def __new__(cls, text: str, cause: str) -> "Flawed":
+        cell = super().__new__(cls, text)
+        cell.cause = cause
+        return cell
 
 
 class Unreadable(Exception):
@@ -43,6 +57,11 @@ class Sheet:
 
 def is_empty(cell: Any) -> bool:
     return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def is_number(cell: Any) -> bool:
+    """Whether a cell looks like a number, under either decimal mark."""
+    return bool(_NUMBER.fullmatch(parse_name(cell)))
 
 
 def parse_name(cell: Any) -> str:
