@@ -32,7 +32,12 @@ input_options = stacked(
     click.option(
         "--max-order", type=click.IntRange(0), metavar="P", help="With --history: the highest p.  [default: 2]"
     ),
-    click.option("--openings", type=click.IntRange(1), metavar="N", help="With --history: per period.  [default: 20]"),
+    click.option(
+        "--openings",
+        type=click.IntRange(1),
+        metavar="N",
+        help="Per period: the size of an SMPS file's sample, or of --history's [default: 20].",
+    ),
     click.option("--max-bytes", type=click.IntRange(1), metavar="N", help="Read input files of up to this size."),
 )
 
@@ -55,13 +60,19 @@ def read_input(options: dict[str, Any]) -> "Problem":
     is_sof = not is_case and source.name.lower().endswith((".json", ".json.gz", ".sof", ".sof.gz"))
     if (core or time) and (is_case or is_sof):
         raise InputError("--core and --time go with an SMPS stoch file")
-    if (history and not is_case) or (fit and not history):
-        raise InputError("--history goes with a case, and --max-order and --openings with --history")
-    if not is_case:
-        return sddp.formats.read_sof(source, **limit) if is_sof else sddp.formats.read_smps(source, core, time, **limit)
+    is_smps, seed = not (is_case or is_sof), options.get("seed") or 0
+    if (history and not is_case) or (not history and fit.keys() - ({"openings"} if is_smps else set())):
+        raise InputError(
+            "--history goes with a case, and --max-order and --openings with --history; "
+            "--openings also goes with an SMPS stoch file"
+        )
+    if is_smps:
+        return sddp.formats.read_smps(source, core, time, seed=seed, **fit, **limit)
+    if is_sof:
+        return sddp.formats.read_sof(source, **limit)
     case = sddp.hydro.read_case(source, **limit) if source else sddp.hydro.example()
     case.attrs["name"] = source.resolve().name if source else "synthetic week"
     if history is None:
         return sddp.hydro.build_problem(case)
     flows = sddp.hydro.read_history(history, **limit)
-    return sddp.hydro.build_problem(case, sddp.hydro.fit_inflows(case, flows, seed=options.get("seed") or 0, **fit))
+    return sddp.hydro.build_problem(case, sddp.hydro.fit_inflows(case, flows, seed=seed, **fit))

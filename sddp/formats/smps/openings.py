@@ -13,6 +13,7 @@ from sddp.arrays import Floats
 from sddp.formats.smps.outcomes import Limits, Outcomes, rescaled, split_certain, tree_dataset
 from sddp.formats.smps.periods import Periods
 from sddp.formats.smps.program import Element, Program
+from sddp.formats.smps.sample import Sample
 from sddp.formats.smps.source import Source
 from sddp.formats.smps.stoch import Distribution
 
@@ -31,7 +32,12 @@ class _Factor:
 
 
 def from_distributions(
-    distributions: list[Distribution], program: Program, periods: Periods, source: Source, limits: Limits
+    distributions: list[Distribution],
+    program: Program,
+    periods: Periods,
+    source: Source,
+    limits: Limits,
+    sample: Sample | None,
 ) -> Outcomes:
     """Openings, or a tree if some data is known before its period, which makes the periods dependent."""
     owned = _elements(distributions, program, source)
@@ -39,13 +45,14 @@ def from_distributions(
     certain: dict[Element, float] = {}
     revealed: list[list[_Factor]] = [[] for _ in periods.names]
     for distribution, own in zip(distributions, owned, strict=True):
-        whose = "this element" if distribution.block is None else f"block {distribution.block!r}"
-        probability = rescaled(distribution.probabilities, whose, source, distribution.line)
-        varying, table, same = split_certain(own, _table(distribution, own, program)[probability > 0])
+        probability, table = _realisations(distribution, own, program, source)
+        varying, table, same = split_certain(own, table)
         certain |= same
         if varying:
             known, used = _timing(distribution, varying, program, periods, source)
-            revealed[known].append(_Factor(probability[probability > 0], table, varying, known, used))
+            revealed[known].append(_Factor(probability, table, varying, known, used))
+    if sample:
+        revealed = [_sampled(factors, sample, limits) for factors in revealed]
 
     factors = [factor for new in revealed for factor in new]
     elements: list[list[Element]] = [[] for _ in periods.names]
@@ -63,6 +70,28 @@ def from_distributions(
     limits.check_outcomes(nodes, "nodes (a tree, as some data is known before its period)")
     limits.check_values(nodes * width)
     return Outcomes(_tree(revealed), elements, certain)
+
+
+def _sampled(factors: list[_Factor], sample: Sample, limits: Limits) -> list[_Factor]:
+    """One period's factors, as a single one if they have more combinations than the sample."""
+    if prod(len(factor.probability) for factor in factors) <= sample.size:
+        return factors
+    elements = [element for factor in factors for element in factor.elements]
+    limits.check_values(sample.size * len(elements))
+    table = np.hstack([factor.table[sample.choices(factor.probability)] for factor in factors])
+    used = [period for factor in factors for period in factor.used]
+    return [_Factor(np.full(sample.size, 1 / sample.size), table, elements, factors[0].known, used)]
+
+
+def _realisations(
+    distribution: Distribution, elements: list[Element], program: Program, source: Source
+) -> tuple[Floats, Floats]:
+    """The probabilities and the values of those that can happen."""
+    if (draws := distribution.draws) is not None:
+        return np.full(len(draws), 1 / len(draws)), draws
+    whose = "this element" if distribution.block is None else f"block {distribution.block!r}"
+    probability = rescaled(distribution.probabilities, whose, source, distribution.line)
+    return probability[probability > 0], _table(distribution, elements, program)[probability > 0]
 
 
 def _elements(distributions: list[Distribution], program: Program, source: Source) -> list[list[Element]]:

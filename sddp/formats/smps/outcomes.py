@@ -29,6 +29,7 @@ class Limits:
     source: Source
     max_outcomes: int
     max_values: int
+    remedy: str = "use a sample"
 
     def check_outcomes(self, count: int, what: str) -> None:
         self._check(count, what, self.max_outcomes, "max_outcomes")
@@ -40,7 +41,7 @@ class Limits:
         if count > limit:
             size = f"{count:,}" if count < 10**15 else f"about 1e{log10(count):.0f}"
             raise self.source.error(
-                f"it describes {size} {what}, and the limit is {limit:,}; use a sample, or raise `{option}`"
+                f"it describes {size} {what}, and the limit is {limit:,}; {self.remedy}, or raise `{option}`"
             )
 
 

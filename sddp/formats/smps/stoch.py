@@ -6,8 +6,12 @@ from dataclasses import dataclass, field
 from functools import partial
 from math import isfinite, isinf, isnan
 
+import numpy as np
+
+from sddp.arrays import Floats
 from sddp.formats.smps.periods import Periods
 from sddp.formats.smps.program import BOUND_TYPES, Changes, Element, Program
+from sddp.formats.smps.sample import LAWS, Sample
 from sddp.formats.smps.source import Fault, Fields, Handler, Source, expected, find, number, title
 
 _MODIFIERS: dict[str, Callable[[float, float], float]] = {
@@ -15,7 +19,7 @@ _MODIFIERS: dict[str, Callable[[float, float], float]] = {
     "ADD": operator.add,
     "MULTIPLY": operator.mul,
 }
-_OTHER_DISTRIBUTIONS = ("UNIFORM", "NORMAL", "GAMMA", "BETA", "LOGNORM", "MVNORMAL", "LINTR", "LINTRAN", "SUB")
+_OTHER_DISTRIBUTIONS = ("GAMMA", "BETA", "LOGNORM", "MVNORMAL", "LINTR", "LINTRAN", "SUB")
 
 
 @dataclass
@@ -28,6 +32,8 @@ class Distribution:
     """When its value becomes known, if the file says."""
     probabilities: list[float] = field(default_factory=list)
     realisations: list[dict[Element, float]] = field(default_factory=list)
+    draws: Floats | None = None
+    """For a continuous law, a row of values for each opening. Its one realisation only names the elements."""
 
 
 @dataclass
@@ -41,13 +47,15 @@ class Scenario:
     changes: dict[Element, float] = field(default_factory=dict)
 
 
-def read_stoch(source: Source, program: Program, periods: Periods) -> tuple[list[Distribution], list[Scenario]]:
+def read_stoch(
+    source: Source, program: Program, periods: Periods, sample: Sample | None
+) -> tuple[list[Distribution], list[Scenario]]:
     """One of the two lists is empty. The values in them are final, with ADD and MULTIPLY applied."""
-    reader = _StochReader(source, program, periods)
+    reader = _StochReader(source, program, periods, sample)
     source.read({
         "STOCH": title,
         "NAME": title,
-        "INDEP": partial(reader.open, reader.independent),
+        "INDEP": reader.open_independent,
         "BLOCKS": partial(reader.open, partial(reader.grouped, "BL", reader.block)),
         "SCENARIOS": partial(reader.open, partial(reader.grouped, "SC", reader.scenario)),
     })  # fmt: skip
@@ -58,9 +66,9 @@ def read_stoch(source: Source, program: Program, periods: Periods) -> tuple[list
 
 
 class _StochReader:
-    def __init__(self, source: Source, program: Program, periods: Periods) -> None:
-        self.source, self.program, self.periods = source, program, periods
-        self.distributions: dict[str | tuple[Element, ...], Distribution] = {}
+    def __init__(self, source: Source, program: Program, periods: Periods, sample: Sample | None) -> None:
+        self.source, self.program, self.periods, self.sample = source, program, periods, sample
+        self.distributions: dict[str | int | tuple[Element, ...], Distribution] = {}
         self.scenarios: list[Scenario] = []
         self.scenario_index: dict[str, int] = {}
         self.modify = _MODIFIERS["REPLACE"]
@@ -70,7 +78,7 @@ class _StochReader:
     def open(self, handler: Handler, words: Fields) -> Handler:
         self.modify, self.current = _MODIFIERS["REPLACE"], None
         for word in map(str.upper, words):
-            if word in _OTHER_DISTRIBUTIONS:
+            if word in _OTHER_DISTRIBUTIONS or word in LAWS:
                 raise Fault(f"{word} distributions are not supported; sample them into DISCRETE ones")
             if word in _MODIFIERS:
                 self.modify = _MODIFIERS[word]
@@ -79,18 +87,46 @@ class _StochReader:
                 raise Fault(cause, word, ["DISCRETE", *_MODIFIERS])
         return handler
 
+    def open_independent(self, words: Fields) -> Handler:
+        law = next((word for word in words if word.upper() in LAWS), None)
+        if law is None:
+            return self.open(self.independent, words)
+        if self.sample is None:
+            raise Fault(f"{law.upper()} distributions are not supported unless sampled: pass `openings` (--openings N)")
+        return self.open(partial(self.continuous, law.upper(), self.sample), [word for word in words if word != law])
+
     def independent(self, fields: Fields) -> None:
         """``NAME ROW VALUE [PERIOD] PROBABILITY``, or the same for a bound."""
+        entry, period = self.entry_and_period(fields, "a value, a period and a probability")
+        changes, probability = dict(self.changes(entry)), _probability(fields[-1])
+        if changes:
+            self.realise(tuple(changes), period, probability, changes)
+
+    def continuous(self, law: str, sample: Sample, fields: Fields) -> None:
+        """As `independent`, with the law's two parameters in place of the value and the probability."""
+        entry, period = self.entry_and_period(fields, "a parameter, a period and a second parameter")
+        first, second = number(entry[-1]), number(fields[-1])
+        if isinf(first) or isinf(second):
+            raise Fault(f"the parameters of a {law} distribution must be finite")
+
+        def changes(value: float) -> Changes:
+            return self.changes([*entry[:-1], repr(value)])
+
+        # A typical value finds the line's faults before anything is drawn.
+        if elements := dict(changes(LAWS[law](first, second, np.array([0.7])).item())):
+            values = LAWS[law](first, second, sample.levels()).tolist()
+            draws = np.array([[new for _, new in changes(value)] for value in values])
+            line = self.source.line
+            self.distributions[line] = Distribution(None, line, period, [1.0], [elements], draws)
+
+    def entry_and_period(self, fields: Fields, rest: str) -> tuple[Fields, int | None]:
         size = 3
         if self.is_bound(fields):
             named = len(fields) > 4 and fields[2] in self.program.columns
             size = 4 if named or len(fields) > 5 else 3
         if len(fields) - size not in (1, 2):
-            raise expected("a column or a set, a row, a value, a period and a probability", fields)
-        changes, probability = dict(self.changes(fields[:size])), _probability(fields[-1])
-        period = self.periods.find(fields[size]) if len(fields) - size == 2 else None
-        if changes:
-            self.realise(tuple(changes), period, probability, changes)
+            raise expected(f"a column or a set, a row, {rest}", fields)
+        return fields[:size], self.periods.find(fields[size]) if len(fields) - size == 2 else None
 
     def grouped(self, code: str, start: Handler, fields: Fields) -> None:
         """A BL or SC line, or one of the lines of values below it."""
