@@ -12,13 +12,13 @@ from sampling.checks import compare
 from sampling.combination import combine
 from sampling.errors import SamplingError
 from sampling.fitting import fit_par
+from sampling.histories.reader import history_from_table, read_history
 from sampling.markov import fit_markov, markov_chain
 from sampling.openings import from_distributions, historical_openings, independent
 from sampling.par import PAR
 from sampling.paths import historical_paths, sample_paths
 from sampling.resampling import resample_history
 from sampling.synthetic import synthetic_history
-from sampling.tables import history_from_table, read_history
 
 __all__ = [
     "PAR",

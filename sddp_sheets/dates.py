@@ -1,4 +1,4 @@
-"""Cells to dates, in the usual English and Portuguese spellings."""
+"""Cells to dates, in their usual spellings."""
 
 import re
 from contextlib import suppress
@@ -13,24 +13,29 @@ from sddp_sheets.sheet import Cells, Doubts, parse_name
 _MONTH_NAMES = (
     "january february march april may june july august september october november december",
     "janeiro fevereiro março abril maio junho julho agosto setembro outubro novembro dezembro",
+    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+    "januar februar märz april mai juni juli august september oktober november dezember",
+    "januar februar mars april mai juni juli august september oktober november desember",
+    "janvier février mars avril mai juin juillet août septembre octobre novembre décembre",
 )
-MONTHS = {"marco": 3, "sept": 9} | {
+MONTHS = {"marco": 3, "mrz": 3, "sept": 9, "setiembre": 9, "janv": 1, "févr": 2, "juil": 7} | {
     spelling: number
     for names in _MONTH_NAMES
     for number, name in enumerate(names.split(), 1)
     for spelling in (name, name[:3])
+    if spelling != "jui"
 }
 _CLOCK = re.compile(
     r"(?<=[\st])(\d\d?)(?:[:h](\d\d)(?::(\d\d)(?:[.,]\d+)?)?|h|(?= ?[ap]m))\s*(?:([ap])\.?m\.?)?"
     r" ?(?:z|utc|gmt|[-+]\d\d:?\d\d)?$"
 )
-_FILLER = re.compile(r"\b(?:de|of|at|às|(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?)\b|(?<=\d)t$")
+_FILLER = re.compile(r"\b(?:del?|of|at|às|(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?)\b|(?<=\d)t$")
 _ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th|º)")
 _LONGEST = 60  # characters of a date in words
 _SHORT_YEAR = re.compile(r"(?:\d\d?[-/. ])?(?:\d\d?|[^\W\d]{3,9}\.?)[-/. ]\d\d(?: .*)?")
 
 
-def parse_dates(cells: Cells) -> tuple[NDArray[np.datetime64], Doubts]:
+def parse_dates(cells: Cells, *, day_first: bool | None = None) -> tuple[NDArray[np.datetime64], Doubts]:
     """A new array of the cells as local times, to the second, with NaT for those that hold none or a doubtful one.
 
     >>> parse_dates(["01/02/2030", "13/02/2030 18:00", "mar/2030"])[0].astype(str).tolist()
@@ -38,13 +43,15 @@ def parse_dates(cells: Cells) -> tuple[NDArray[np.datetime64], Doubts]:
     """
     if isinstance(cells, np.ndarray) and cells.dtype.kind == "M":
         return cells.astype("datetime64[s]"), {}
-    day_first, month_first = np.array([_readings(cell) for cell in cells], "datetime64[s]").reshape(-1, 2).T
-    dates: NDArray[np.datetime64] = day_first.copy()
-    np.copyto(dates, month_first, where=np.isnat(day_first))
+    by_day, by_month = np.array([_readings(cell) for cell in cells], "datetime64[s]").reshape(-1, 2).T
+    if day_first is not None:
+        by_day = by_month = by_day if day_first else by_month
+    dates: NDArray[np.datetime64] = by_day.copy()
+    np.copyto(dates, by_month, where=np.isnat(by_day))
     readable = ~np.isnat(dates)
-    orders = [order for order in (day_first, month_first) if not np.isnat(order[readable]).any()]
+    orders = [order for order in (by_day, by_month) if not np.isnat(order[readable]).any()]
     if len(orders) == 2:
-        orders = [order for order in orders if _is_regular(order[readable])]
+        orders = [order for order in orders if _is_regular(order[readable])] or _the_fuller(orders, readable)
     doubts = {
         int(i): f"is ambiguous: {str(cells[int(i)])!r} does not tell its century; write the year with four digits"
         for i in np.flatnonzero(~readable)
@@ -52,8 +59,8 @@ def parse_dates(cells: Cells) -> tuple[NDArray[np.datetime64], Doubts]:
     }
     if len(orders) == 1:
         return orders[0].copy(), doubts
-    for i in np.flatnonzero(~np.isnat(day_first) & ~np.isnat(month_first) & (day_first != month_first)):
-        one, other = (order[i].astype("datetime64[D]") for order in (day_first, month_first))
+    for i in np.flatnonzero(~np.isnat(by_day) & ~np.isnat(by_month) & (by_day != by_month)):
+        one, other = (order[i].astype("datetime64[D]") for order in (by_day, by_month))
         doubts[int(i)] = (
             f"is ambiguous: in {cells[int(i)]!r} the day or the month may come first; write {one} or {other}"
         )
@@ -66,6 +73,19 @@ def _is_regular(dates: NDArray[np.datetime64]) -> bool:
     dates = np.unique(dates)
     months = dates.astype("datetime64[M]")
     return any(len(set(steps.tolist())) == 1 and steps.all() for steps in (np.diff(dates), np.diff(months)))
+
+
+def _the_fuller(orders: list[NDArray[np.datetime64]], readable: NDArray[np.bool_]) -> list[NDArray[np.datetime64]]:
+    """The order in which the dates fill most of their span, if they leave most of it empty in the other."""
+    shares = [_fullness(np.unique(order[readable])) for order in orders]
+    return [orders[int(np.argmax(shares))]] if max(shares) >= 0.5 and max(shares) >= 3 * min(shares) else []
+
+
+def _fullness(dates: NDArray[np.datetime64]) -> float:
+    """The share that the dates take of all the steps from the first to the last."""
+    months = dates.astype("datetime64[M]")
+    steps = np.diff(months if len(np.unique(months)) == len(dates) else dates).astype(np.int64)
+    return float(len(steps) * np.median(steps) / steps.sum()) if len(steps) > 2 else 0.0
 
 
 def _readings(cell: Any) -> tuple[datetime | None, datetime | None]:

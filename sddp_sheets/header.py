@@ -30,10 +30,9 @@ def to_sheet(records: Records, separator: str, heads: Collection[str]) -> tuple[
         if row < top and _is_data(records[row], header)
     ]
     if separator:  # a workbook keeps each cell in its column, however many there are
-        misfits += _ragged(body, header, separator)
+        misfits += ragged(body, header, separator)
     width = len(header) if separator else max(map(len, [header, *body.values()]))
-    if width * len(body) > _SPARSEST * sum(map(len, [header, *body.values()])):
-        raise Unreadable(f"the table has {width} columns, but its rows are nearly empty", top)
+    check_density(width, [header, *body.values()], top)
 
     padded = (record[:width] + [""] * (width - len(record)) for record in (header, *body.values()))
     used = [column for column in zip(*padded, strict=True) if not _is_spare(column)]
@@ -43,6 +42,12 @@ def to_sheet(records: Records, separator: str, heads: Collection[str]) -> tuple[
         misfits += [Unreadable(cell.cause, row) for row, cell in cells if isinstance(cell, Flawed)]
     columns: list[Cells] = [column[1:] for column in used]
     return Sheet([column[0] for column in used], columns, list(body), top, separator), misfits
+
+
+def check_density(width: int, records: list[list[Any]], row: int | None) -> None:
+    """Refuses a table that would take far more memory, once its rows are padded, than its file does."""
+    if width * len(records) > _SPARSEST * sum(map(len, records)):
+        raise Unreadable(f"the table has {width} columns, but its rows are nearly empty", row)
 
 
 def _is_spare(column: tuple[Any, ...]) -> bool:
@@ -67,9 +72,9 @@ def _is_data(record: list[Any], header: list[str]) -> bool:
     return 2 * _filled(record) > _filled(header) and any(map(is_number, record))
 
 
-def _ragged(body: Records, header: list[str], separator: str) -> list[Unreadable]:
+def ragged(body: Records, header: list[str], separator: str) -> list[Unreadable]:
     """A stray separator shifts a row's values, so spare empty cells pass only if every row has as many."""
-    named = max(i for i, name in enumerate(header, 1) if name)
+    named = max((i for i, name in enumerate(header, 1) if name), default=0)
     even = len(set(map(len, body.values()))) == 1
     misfits = []
     for row, record in body.items():

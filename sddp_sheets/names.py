@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from difflib import get_close_matches
 from functools import lru_cache
 
 # A hyphen beside a digit stays: the nodes 1-11 and 11-1 are not the same.
@@ -39,3 +40,10 @@ def unify(names: Iterable[str]) -> list[str]:
     """Each name as it was first spelt."""
     first: dict[str, str] = {}
     return [first.setdefault(fold(name), name) for name in names]
+
+
+def nearest(name: object, known: Iterable[object]) -> str:
+    """A hint that names the nearest known name, or nothing."""
+    names = {str(item).casefold(): item for item in known}
+    close = get_close_matches(str(name).casefold(), names, n=1)
+    return f" (did you mean {str(names[close[0]])!r}?)" if close else ""

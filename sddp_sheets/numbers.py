@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import cache
 from math import nan
 from typing import Any, TypeAlias
 
@@ -25,18 +26,22 @@ _UNGROUPED = re.compile(r"\s*[-+]?\d{4}")
 _USUAL_MARK = {",": ".", ";": ","}
 
 
-def parse_numbers(columns: Sequence[Cells], separator: str) -> list[tuple[Floats, Doubts]]:
+def parse_numbers(columns: Sequence[Cells], separator: str, decimal: str | None = None) -> list[tuple[Floats, Doubts]]:
     """All the numeric columns of a file as new arrays, with NaN for cells that hold no number or a doubtful one.
 
-    They are read together, since one cell such as 0,5 tells what 1.234 means in the others.
+    They are read together, since one cell such as 0,5 tells what 1.234 means in the others. If the
+    `decimal` mark is given, nothing is in doubt.
 
     >>> [values.item() for values, _ in parse_numbers([["1.234"], ["0,5"]], ";")]
     [1234.0, 0.5]
     """
-    if separator == ",":
+    if (decimal or _USUAL_MARK.get(separator)) == ".":
         with suppress(TypeError, ValueError, OverflowError):
             return [(_plain(cells), {}) for cells in columns]
-    readings = [[_readings(cell) for cell in cells] for cells in columns]
+    read = cache(_readings)  # long tables repeat their values
+    readings = [[read(cell) if isinstance(cell, str) else _readings(cell) for cell in cells] for cells in columns]
+    if decimal:
+        return [(np.array([cell.get(decimal, nan) for cell in column], float), {}) for column in readings]
     shown = {mark for column in readings for cell in column if len(cell) == 1 for mark in cell}
     return [_settle(cells, column, shown, separator) for cells, column in zip(columns, readings, strict=True)]
 

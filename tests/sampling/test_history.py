@@ -24,20 +24,18 @@ def test_a_spreadsheets_csv_is_read(tmp_path):
     [
         ("", "the file is empty"),
         ("date,a\n", "at least two dates"),
-        ("month,a\n2001-01,1", "one column named `date`"),
-        ("date;a\n2001-01;1,5", "separate the columns by commas"),
+        ("plant,a\nupper,1", "must be a column named `date`"),
         ("date\n2001-01", "no column for a plant"),
         ("date,a,a\n2001-01,1,2", "column 'a' appears twice"),
         ("date,a,\n2001-01,1,2", "column 3 has no name"),
-        ("date,a\n2001-01,1\n\n2001-02,1,2", "row 4: 3 cells, but the header has 2"),
+        ("date,a\n2001-01,1\n\n2001-02,1,2", "row 4: has 3 cells; the header has 2"),
         ("date,a\n2001-01,1\n2001-13,1", "row 3: '2001-13' is not a date"),
-        ("date,a\n01/02/2001,1", "row 2: '01/02/2001' is not a date"),
+        ("date,a\n01/02/2001,1", "row 2: the date is ambiguous.*day_first"),
         ("date,a\n2001-01,1\n2001-01,1", "row 3: the date 2001-01-01 appears twice"),
-        ("date,a\n2001-01,1\n2001-02,wet", "row 3, column 'a': 'wet' is not a finite number"),
-        ("date,a\n2001-01,inf\n2001-02,1", "row 2, column 'a': 'inf'"),
+        ("date,a\n2001-01,1\n2001-02,wet", "row 3: the inflow of 'a' must be a number or empty, not 'wet'"),
+        ("date,a\n2001-01,inf\n2001-02,1", "row 2: the inflow of 'a' .* not 'inf'"),
         ("date,a\n2001-01-01,1\n2001-01-11,1", "10 days apart"),
         ("date,a\n2001-01,1\n2001-03,1\n2001-04,1\n2001-05,1\n2001-06,1\n2001-06-30,1", "second date in its month"),
-        ("date,é\n2001-01,1", "not UTF-8"),
     ],
 )
 def test_errors_name_the_file_and_the_cause(tmp_path, text, message):
@@ -47,7 +45,7 @@ def test_errors_name_the_file_and_the_cause(tmp_path, text, message):
 
 
 def test_a_missing_file(tmp_path):
-    with pytest.raises(SamplingError, match=r"absent\.csv: No such file"):
+    with pytest.raises(SamplingError, match=r"absent\.csv: cannot be read: No such file"):
         sampling.read_history(tmp_path / "absent.csv")
 
 
