@@ -127,13 +127,15 @@ def solve(
     saver = None if checkpoint is None else Checkpoint(checkpoint)
     saved = resume if resume is None or isinstance(resume, Result) else open_result(resume)
     resumed = [end for end in saved.stage_ends if end < problem.periods] if saved else []
-    program, graph, options, merge_after = plan(program_of(problem), options, partition, bool(saver or saved), resumed)
+    program, graph, options, merge_after = plan(
+        program_of(problem), options, partition, bool(saver or saved), resumed, hints_of(problem).stage_ends
+    )
     scaled, collect = scale(program), Collector(problem, program)
     display = progress_display(problem.name) if progress is True else nullcontext(progress or None)
     advice = hints_of(problem).advising()
     with advice, started(scaled, options, watch, cluster) as engine, watch.catching_signals(), display as show:
         if saved:
-            check_cuts_hold(saved.cuts, program, problem.sense, options.risk)
+            check_cuts_hold(saved.cuts, program, problem, options.risk)
             load_cuts(saved.cuts, scaled, engine.context.store, graph)
         training = Training(scaled, Passes(graph, engine), options, merge_after)
         if saved and saved.fingerprint == collect.fingerprint:
@@ -186,7 +188,7 @@ def simulate(
         max_lp_columns=saved["max_lp_columns"],
     )
     program, graph, options, _ = plan(program_of(problem), options)
-    check_cuts_hold(result.cuts, program, problem.sense, options.risk)
+    check_cuts_hold(result.cuts, program, problem, options.risk)
     given = None
     if isinstance(paths, xr.Dataset | xr.DataArray):
         if options.foresight:

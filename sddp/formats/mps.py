@@ -69,7 +69,7 @@ def write_mps(
     if result is not None:
         if not saved_risk(result.cuts).neutral:
             raise InputError("only the LPs of an expected cost can be written, and this result is risk-averse")
-        check_cuts_hold(result.cuts, program, problem.sense, EXPECTATION)
+        check_cuts_hold(result.cuts, program, problem, EXPECTATION)
         load_cuts(result.cuts, scaled, store, graph)
     template = assemble(program, chosen.body.shape, magnified=False)
     live = LiveLp(template, Context(program, store, Watch(), False, EXPECTATION, 1), Counter())

@@ -4,8 +4,8 @@ from sddp.hydro.case.dataset import check_case, make_case, read_case, write_case
 from sddp.hydro.case.faults import CaseError
 from sddp.hydro.examples.catalogue import EXAMPLES, example
 from sddp.hydro.history import read_history
+from sddp.hydro.model.fitted_inflows import fit_inflows
 from sddp.hydro.model.formulation import build_problem
-from sddp.hydro.model.inflows import fit_inflows
 from sddp.hydro.model.planes import fit_planes
 
 __all__ = [

@@ -5,7 +5,8 @@ In each period the inflow is a free column, held by one row for each plant::
     inflow == factor * (intercept + sum of coefficient[lag] * earlier inflow) + shift
 
 Random data multiplies only columns of earlier periods. With a coordinate ``inflow_period(period)``, consecutive
-periods share one inflow: the first of them draws it, the others copy it, and lags count inflow periods.
+periods share one inflow: the first of them draws it, the others copy it if they read it, and lags count
+inflow periods.
 """
 
 from dataclasses import dataclass, replace

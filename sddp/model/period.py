@@ -219,7 +219,10 @@ class Period:
         return Expression(Terms.constants(model.past[lag - self.number]), model.axes)
 
     def _compile(self) -> Block:
-        if model := self._random.autoregression:
+        model, columns = self._random.autoregression, self._random.inflows
+        if model and self._inflow is None and not model.draws[self.number - 1] and len(columns) == self.number - 1:
+            columns.append(columns[-1])  # the period did not ask for a copy of the inflow that it shares
+        elif model:
             inflow = self._drawn_inflow(model)
             if INFLOW not in self._draft.reports:
                 self.report(INFLOW, inflow, units=model.units)

@@ -13,6 +13,7 @@ import xarray as xr
 from sddp.arrays import sum_at
 from sddp.errors import InfeasibleError, InputError, counted
 from sddp.model.autoregression import (
+    INFLOW,
     offers_inflow,
     read_autoregression,
     with_autoregression,
@@ -76,7 +77,7 @@ class Problem:
         if random.autoregression:
             blocks, lattice = with_autoregression(blocks, lattice, random.autoregression)
         self._program = _without_constant_states(Program(blocks, lattice))
-        self._hints = Hints()
+        self._hints = Hints(carried=(INFLOW,) if random.autoregression else ())
         _check_bounds(self._program)
         check_infinities(self._program)
         _check_reports(blocks)

@@ -1,11 +1,15 @@
 """Saved cuts back into a cut store, if they hold for the problem at hand."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
+from sddp.arrays import Bools
 from sddp.errors import InputError
 from sddp.lp.cuts import CutStore
 from sddp.model.fingerprint import PARTS, digests
+from sddp.model.problem import Problem, hints_of
 from sddp.model.program import Program
 from sddp.model.scaling import Scaled
 from sddp.stages.graph import StageGraph
@@ -16,24 +20,32 @@ def saved_risk(cuts: xr.Dataset) -> MeanCVaR:
     return MeanCVaR(float(cuts.attrs["risk_weight"]), float(cuts.attrs["risk_tail"]))
 
 
-def check_cuts_hold(cuts: xr.Dataset, program: Program, sense: str, risk: MeanCVaR) -> None:
-    """A cut describes the periods after it, so only those before the first cut are free to change."""
+def check_cuts_hold(cuts: xr.Dataset, program: Program, problem: Problem, risk: MeanCVaR) -> None:
+    """Refuse cuts that were made for another problem. `program` is the problem's, as planned."""
     differences = []
-    if cuts.attrs["sense"] != sense:
+    if cuts.attrs["sense"] != problem.sense:
         differences.append("the sense of the objective")
     if saved_risk(cuts) != risk and not (risk.neutral and saved_risk(cuts).neutral):
         differences.append(f"the risk measure ({saved_risk(cuts)} then, {risk} now)")
     if cuts.attrs["periods"] != program.periods:
         differences.append(f"the number of periods ({cuts.attrs['periods']} then, {program.periods} now)")
     else:
-        changed = cuts.digest.values != np.array(digests(program))
-        changed[: int(cuts.period.values.min(initial=program.periods)), 1:] = False
+        changed = _changed(cuts, program)
+        if changed.any() and (earlier := hints_of(problem).earlier_blocks):
+            changed = min(changed, _changed(cuts, replace(program, blocks=earlier())), key=np.count_nonzero)
         for part, periods in zip(PARTS, changed.T, strict=True):
             if len(found := np.flatnonzero(periods) + 1):
                 where = f"period {found[0]}" + (f" and {len(found) - 1} later ones" if len(found) > 1 else "")
                 differences.append(f"the {part} of {where}")
     if differences:
         raise InputError(f"the saved cuts may not hold for this problem, which differs in {'; '.join(differences)}")
+
+
+def _changed(cuts: xr.Dataset, program: Program) -> Bools:
+    """Over periods and parts. A cut describes the periods after it, so those before the first are free to change."""
+    changed: Bools = cuts.digest.values != np.array(digests(program))
+    changed[: int(cuts.period.values.min(initial=program.periods)), 1:] = False
+    return changed
 
 
 def load_cuts(cuts: xr.Dataset, scaled: Scaled, store: CutStore, graph: StageGraph) -> None:

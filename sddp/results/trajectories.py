@@ -14,7 +14,7 @@ from scipy import sparse
 from sddp.arrays import Floats, sum_at
 from sddp.model.axes import shape_of, size_of
 from sddp.model.block import Block, Report
-from sddp.model.problem import Problem
+from sddp.model.problem import Problem, hints_of
 from sddp.model.scaling import Scaled
 from sddp.model.terms import FIRST_DUAL, NONE
 from sddp.solver.statistics import Estimate
@@ -57,6 +57,8 @@ def trajectories(problem: Problem, scaled: Scaled, paths: Paths, max_values: int
         # The last column of each serves the terms that have no such factor.
         factors, data = np.hstack([x, duals, one]), np.hstack([values.data, one])
         cost[:, t] = (block.constant + scaled.cost_scale * values.cost)[nodes]
+        for name in variables.keys() & hints_of(problem).carried:
+            variables[name].data[:, t] = variables[name].data[:, t - 1]
         for report in (report for report in block.reports if report.name not in omitted):
             dims = report.dims
             if report.name not in variables:

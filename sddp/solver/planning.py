@@ -33,9 +33,14 @@ class Plan(NamedTuple):
 
 
 def plan(
-    program: Program, options: Options, partition: Any = None, keeps_cuts: bool = False, resumed: Sequence[int] = ()
+    program: Program,
+    options: Options,
+    partition: Any = None,
+    keeps_cuts: bool = False,
+    resumed: Sequence[int] = (),
+    hinted: Sequence[int] = (),
 ) -> Plan:
-    """`resumed` are the stage ends of a saved run, which an automatic choice keeps."""
+    """`resumed` are the stage ends of a saved run, which an automatic choice keeps. It samples with `hinted` ones."""
     if options.method == "tree":
         _check_tree(program.lattice, options)
     if partition is not None:
@@ -52,7 +57,8 @@ def plan(
         if options.foresight and not resumed:
             raise InputError("with foresight the stages change the answer, so give k or stage_ends")
         wants_cuts = keeps_cuts or options.plain or options.future_cost_at or options.iterations or options.simulate
-        chosen = resumed or automatic(program, options.method == "sample", bool(wants_cuts))
+        sampled = options.method == "sample"
+        chosen = resumed or (hinted if sampled else ()) or automatic(program, sampled, bool(wants_cuts))
         if options.method == "tree" and not options.simulate:
             merge_after = _PATIENCE if wants_cuts else 0
     ends = stage_ends(program.periods, options.k, chosen, options.future_cost_at)

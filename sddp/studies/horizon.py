@@ -9,6 +9,8 @@ import xarray as xr
 from sddp.arrays import Floats
 from sddp.errors import InputError
 from sddp.hydro.case.bounds import Kind, bounds_of, with_bounds
+from sddp.hydro.case.groups import Groups, own_inflows
+from sddp.hydro.case.schema import GROUP
 from sddp.hydro.case.spans import DATED, owners_of, spans_of
 from sddp.hydro.model.rivers import HM3_PER_M3S_HOUR
 
@@ -23,12 +25,12 @@ def head(case: xr.Dataset, period: int) -> xr.Dataset:
     """The first periods, with known inflows, the limits in force in them and the targets that fall due."""
     limits, targets = bounds_of(case, "limit"), bounds_of(case, "target")
     limits = limits[limits["first"] <= period].assign(last=lambda rows: rows["last"].clip(upper=period))
-    first = _known(case, period).isel(period=slice(period))
+    first = known(case, period)
     return with_bounds(with_bounds(first, "limit", limits), "target", targets[targets["last"] <= period])
 
 
 def tail(case: xr.Dataset, past: xr.Dataset) -> xr.Dataset:
-    """What is left of a case with known inflows after the operation `past`, with its periods numbered from 1 again.
+    """What is left of a `known` case after the operation `past`, with its periods numbered from 1 again.
 
     Water on its way becomes inflow where it arrives in time, and otherwise a part of the future cost's constant.
     """
@@ -101,21 +103,22 @@ def generated(case: xr.Dataset, past: xr.Dataset, targets: pd.DataFrame) -> Floa
     return np.array([energy[quantity].loc[first:last, name].sum() for quantity, name, first, last in rows], dtype=float)
 
 
-def _known(case: xr.Dataset, period: int) -> xr.Dataset:
-    """The case with its one possible inflow and demand in each period up to `period`."""
-    if "probability" not in case:
-        return case
-    if "parent" in case:
-        dim, at = "node", np.flatnonzero(case.node_period.values <= period)
-        picked = {"node": xr.DataArray(at, dims="period")}
+def known(case: xr.Dataset, period: int) -> xr.Dataset:
+    """The first periods, each with its one possible inflow and demand."""
+    own, groups = own_inflows(case), Groups(case).of_period[:period]
+    if "parent" in own:
+        places = {"node": np.flatnonzero(own.node_period.values <= groups[-1] + 1)}
+    elif "probability" in own:
+        places = dict(zip(("period", "opening"), np.nonzero(own.probability.values[: groups[-1] + 1]), strict=True))
     else:
-        dim, (rows, at) = "opening", np.nonzero(case.probability.values[:period])
-        picked = {"period": xr.DataArray(rows, dims="period"), "opening": xr.DataArray(at, dims="period")}
-    if len(at) > period:
+        places = {"period": np.unique(groups)}
+    if any(len(at) > groups[-1] + 1 for at in places.values()):
         raise InputError(f"the inflows are uncertain within the first {period} periods, so there is no one day ahead")
-    day = case.drop_dims(dim).isel(period=slice(period)).copy(deep=True)
-    day["inflow"] = ("period", "hydro"), case.inflow.isel(picked).values, case.inflow.attrs
-    if "random_demand" in case:
-        demand = case.random_demand.isel(picked).values
+    picked = {dim: xr.DataArray(at[groups], dims="period") for dim, at in places.items()}
+    day = case.drop_dims(["node", "opening", GROUP], errors="ignore").drop_vars("inflow_period", errors="ignore")
+    day = day.isel(period=slice(period)).copy(deep=True)
+    day["inflow"] = ("period", "hydro"), own.inflow.isel(picked).values, own.inflow.attrs
+    if "random_demand" in own:
+        demand = own.random_demand.isel(picked).values
         day.demand.values = np.where(np.isnan(demand), day.demand.values, demand)
     return day

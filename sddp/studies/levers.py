@@ -13,6 +13,7 @@ import xarray as xr
 from sddp.arrays import Bools, Floats
 from sddp.errors import InputError
 from sddp.hydro.case.bounds import bounds_of
+from sddp.hydro.model.inflows import HELD
 from sddp.results.policy import FutureCost
 from sddp.studies.horizon import clock_of, generated, releases, shares
 
@@ -54,6 +55,10 @@ def in_levers(function: FutureCost, states: list[str], case: xr.Dataset, plan: x
     terms |= {state: {lever: 1.0} for lever, state in enumerate(running, len(names) + len(sent))}
 
     cuts, labels = function.cuts, function.cuts.state.values.tolist()
+    # A day may end inside an inflow period, whose random data is then a state that nothing can move.
+    for state, value in zip(labels, function.state.values, strict=True):
+        if state.partition("[")[0] in HELD:
+            terms[state], constants[state] = {}, value
     matrix = np.zeros((len(labels), len(levers)))
     for row, state in zip(matrix, labels, strict=True):
         if state not in terms:

@@ -9,10 +9,12 @@ import xarray as xr
 
 from sddp.errors import InfeasibleError, InputError, did_you_mean
 from sddp.hydro import check_case
+from sddp.hydro.case.groups import own_inflows
+from sddp.hydro.case.schema import GROUP
 from sddp.hydro.model.planes import with_planes
 from sddp.results.result import Result
 from sddp.studies.common import or_nan, solved
-from sddp.studies.horizon import tail
+from sddp.studies.horizon import known, tail
 
 Forecasts: TypeAlias = xr.DataArray | Callable[[int], xr.DataArray | None] | None
 
@@ -22,9 +24,9 @@ _UNITS = {"planned_cost": "currency", "gap": "1", "iterations": "1", "seconds": 
 def rolling(case: xr.Dataset, inflows: Forecasts = None, step: int = 24, **solve_options: Any) -> xr.Dataset:
     """Every `step` periods, solve what is left of the case and carry out the first `step` periods of that plan.
 
-    `inflows` gives each day's forecast over ``(period, hydro)``, in the case's own period numbers: a function of the
-    day, counted from 1, or an array with a further dimension ``day``. What a forecast leaves out, or gives as NaN,
-    stays as last forecast. The forecast for the day itself comes true.
+    `inflows` gives each day's forecast over ``(period, hydro)``, numbered as the case's own inflows are: a function
+    of the day, counted from 1, or an array with a further dimension ``day``. What a forecast leaves out, or gives as
+    NaN, stays as last forecast. The forecast for the day itself comes true.
 
     The dataset has the trajectories of what was carried out, its `total_cost`, and figures of each day's run.
     Ctrl-C keeps the days that are done.
@@ -49,7 +51,8 @@ def rolling(case: xr.Dataset, inflows: Forecasts = None, step: int = 24, **solve
     try:
         for day, done in enumerate(starts, 1):
             case = _with_forecast(case, forecast(day), day)
-            result = _plan(tail(case, past.isel(scenario=0)) if done else case, day, done, solve_options)
+            whole = known(case, case.sizes["period"])
+            result = _plan(tail(whole, past.isel(scenario=0)) if done else whole, day, done, solve_options)
             plan = result.trajectories
             figures = {
                 "first_period": done + 1,
@@ -59,11 +62,13 @@ def rolling(case: xr.Dataset, inflows: Forecasts = None, step: int = 24, **solve
             today = plan.isel(scenario=[0], period=slice(step)).drop_attrs(deep=False)
             today = today.assign_coords(period=today.period + done)
             # The plan's own inflow includes water that earlier days released.
-            today.inflow.values = case.inflow.values[None, done : done + step]
+            today.inflow.values = whole.inflow.values[None, done : done + step]
             past, days = _joined(past, today) if done else today, [*days, figures]
     except KeyboardInterrupt:
         if not days:
             raise
+    if "inflow_period" in case:
+        past = past.assign_coords(inflow_period=case.inflow_period.sel(period=past.period))
     return _dataset(past, days, len(days) == len(starts)).assign_attrs(name=case.attrs.get("name", "case"), step=step)
 
 
@@ -75,26 +80,29 @@ def _by_day(inflows: Forecasts, days: int) -> Callable[[int], xr.DataArray | Non
     if not isinstance(inflows, xr.DataArray) or "day" not in inflows.dims:
         raise InputError("inflows must be a function of the day, or a DataArray with a dimension 'day'")
     labelled = inflows if "day" in inflows.indexes else inflows.assign_coords(day=np.arange(inflows.sizes["day"]) + 1)
-    known = labelled.get_index("day")
-    if not known.is_unique or not known.isin(range(1, days + 1)).all():
-        raise InputError(f"the forecasts' days must be among 1 to {days}, each once, not {known.tolist()}")
-    return lambda day: labelled.sel(day=day, drop=True) if day in known else None
+    given = labelled.get_index("day")
+    if not given.is_unique or not given.isin(range(1, days + 1)).all():
+        raise InputError(f"the forecasts' days must be among 1 to {days}, each once, not {given.tolist()}")
+    return lambda day: labelled.sel(day=day, drop=True) if day in given else None
 
 
 def _with_forecast(case: xr.Dataset, forecast: xr.DataArray | None, day: int) -> xr.Dataset:
     if forecast is None:
         return case
-    dims = {"period", "hydro"}
+    dims, own = {"period", "hydro"}, own_inflows(case).inflow
+    if isinstance(forecast, xr.DataArray) and GROUP in forecast.dims and "period" not in forecast.dims:
+        forecast = forecast.rename({GROUP: "period"})
     if not isinstance(forecast, xr.DataArray) or set(forecast.dims) != dims or not dims <= set(forecast.indexes):
         raise InputError(f"the forecast of day {day} must be a DataArray over labelled periods and hydro plants")
     for dim in sorted(dims):
-        labels, known = forecast.get_index(dim), case.get_index(dim)
-        if len(unknown := labels[~labels.isin(known)].tolist()):
-            hint = did_you_mean(unknown[0], known) if dim == "hydro" else ""
+        labels, own_labels = forecast.get_index(dim), own.get_index(dim)
+        if len(unknown := labels[~labels.isin(own_labels)].tolist()):
+            counted = "; its periods count the case's inflow periods" * ("inflow_period" in case)
+            hint = did_you_mean(unknown[0], own_labels) if dim == "hydro" else counted
             raise InputError(f"the forecast of day {day} has {dim} {unknown[0]!r}, which the case lacks{hint}")
         if not labels.is_unique:
             raise InputError(f"the forecast of day {day} repeats a {dim}")
-    values = forecast.reindex_like(case.inflow).transpose(*case.inflow.dims).values
+    values = forecast.reindex_like(own).transpose(*own.dims).values
     return case.assign(inflow=case.inflow.copy(data=np.where(np.isnan(values), case.inflow.values, values)))
 
 

@@ -1,5 +1,8 @@
 """Small cases for the tests to vary."""
 
+import numpy as np
+import xarray as xr
+
 from sddp.hydro import example, make_case
 
 
@@ -41,6 +44,23 @@ def curves(hydro="Lake", level=(100,), tailrace=(0,), **changes):
     for name, coefficients in (("level", level), ("tailrace", tailrace)):
         table |= {f"{name}_{power}": value for power, value in enumerate([*coefficients, 0, 0, 0, 0][:5])}
     return table | changes
+
+
+def par(periods=3, hydro=("Upper", "Lower"), additive=False):
+    """Synthetic PAR(2) openings, two in each period."""
+    size, noise = len(hydro), np.array([-0.25, 0.25])[:, None] + np.zeros((periods, 1, len(hydro)))
+    drawn = ("period", "opening", "hydro")
+    return xr.Dataset(
+        {
+            "factor": (drawn, 1 + noise * (not additive)),
+            "shift": (drawn, 40 * noise * additive),
+            "probability": (drawn[:2], np.tile([0.75, 0.25], (periods, 1))),
+            "intercept": (("period", "hydro"), 4.0 + np.arange(periods * size).reshape(periods, size)),
+            "coefficient": (("period", "lag", "hydro"), np.tile([[0.5], [0.25]], (periods, 1, size))),
+            "past": (("lag", "hydro"), np.tile([[24.0], [8.0]], size)),
+        },
+        {"period": np.arange(periods) + 1, "opening": [1, 2], "lag": [1, 2], "hydro": list(hydro)},
+    )
 
 
 FOLDER = {

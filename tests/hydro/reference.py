@@ -96,21 +96,27 @@ def reference_solution(case, method="highs"):
 def nodes_of(c):
     """Every history of inflows, each parent before its children."""
 
-    def node(parent, t, where):
+    nodes, groups = [], getattr(c, "inflow_period", c.period)
+
+    def reveal(parent, g, where):
+        """Add a node for each period of an inflow period, and return the last."""
         probability = c.probability[where] if hasattr(c, "probability") else 1.0
-        demand = c.random_demand[where] if hasattr(c, "random_demand") else c.demand[t]
-        return Node(parent, probability, c.inflow[where], np.where(np.isnan(demand), c.demand[t], demand))
+        for t in np.flatnonzero(groups == g + 1):
+            demand = c.random_demand[where] if hasattr(c, "random_demand") else c.demand[t]
+            parent = Node(parent, probability, c.inflow[where], np.where(np.isnan(demand), c.demand[t], demand))
+            nodes.append(parent)
+            probability = 1.0
+        return parent
 
     if hasattr(c, "node"):
         named = {"": None}
         for i in np.argsort(c.node_period):
-            named[c.node[i]] = node(named[c.parent[i]], c.node_period[i] - 1, i)
-        return list(named.values())[1:]
-    nodes, level = [], [None]
-    for t in range(len(c.period)):
-        draws = [(t, o) for o in np.flatnonzero(c.probability[t])] if hasattr(c, "opening") else [t]
-        level = [node(parent, t, where) for parent in level for where in draws]
-        nodes += level
+            named[c.node[i]] = reveal(named[c.parent[i]], c.node_period[i] - 1, i)
+        return nodes
+    level = [None]
+    for g in range(groups.max()):
+        draws = [(g, o) for o in np.flatnonzero(c.probability[g])] if hasattr(c, "opening") else [g]
+        level = [reveal(parent, g, where) for parent in level for where in draws]
     return nodes
 
 

@@ -43,7 +43,12 @@ def test_demand_beyond_all_plants_is_infeasible():
 
 @pytest.mark.parametrize(
     ("name", "optimum"),
-    [("river-chain", 22123916.2339), ("river-tree", 18603964.7452), ("river-openings", 20174081.6334)],
+    [
+        ("river-chain", 22123916.2339),
+        ("river-tree", 18603964.7452),
+        ("river-openings", 20174081.6334),
+        ("river-blocks", 83688357.7273),
+    ],
 )
 def test_published_optima(shared, name, optimum):
     assert reference_optimum(read_case(shared / "cases" / name)) == pytest.approx(optimum, rel=1e-9)

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from sddp.hydro.case.schema import DEMAND_OVERRIDE, INFLOW_TABLES, LAYOUTS, RANDOM_DEMAND, Column
+from sddp.hydro.case.schema import DEMAND_OVERRIDE, GROUP, INFLOW_TABLES, LAYOUTS, RANDOM_DEMAND, Column
 from sddp.hydro.case.tables import Table, Tables
 
 Variables: TypeAlias = dict[str, Any]
@@ -22,7 +22,13 @@ def assemble(tables: Tables) -> xr.Dataset:
         elif name not in INFLOW_TABLES:
             variables |= _along_rows(tables[name], labels)
     (inflows,) = tables.inflows
-    variables |= _openings(inflows, labels) if inflows.name == "openings" else _along_rows(inflows, labels)
+    flows = _openings(inflows, labels) if inflows.name == "openings" else _along_rows(inflows, labels)
+    if "inflow_period" in variables:
+        variables["inflow_period"] = groups = variables["inflow_period"].astype(np.int64)
+        flows = {name: _over_groups(variable) for name, variable in flows.items() if name != "period"}
+        if inflows.name != "tree":
+            flows[GROUP] = xr.Variable(GROUP, np.unique(groups))
+    variables |= flows
     coords = {name: variables.pop(name) for name in list(variables) if variables[name].dims == (name,)}
     return xr.Dataset(variables, coords)
 
@@ -30,6 +36,10 @@ def assemble(tables: Tables) -> xr.Dataset:
 def _variable(column: Column, dims: tuple[str, ...], values: NDArray[Any]) -> Any:
     values = values.astype(np.int64) if column.kind == "integer" and column.default is None else values
     return xr.Variable(dims, values, {"units": column.units} if column.units else None)
+
+
+def _over_groups(variable: xr.Variable) -> xr.Variable:
+    return xr.Variable([GROUP if dim == "period" else dim for dim in variable.dims], variable.values, variable.attrs)
 
 
 def _matrix(table: Table, heads: list[str]) -> NDArray[np.float64]:

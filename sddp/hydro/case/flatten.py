@@ -12,6 +12,7 @@ from sddp.hydro.case.faults import Fault
 from sddp.hydro.case.schema import (
     DEMAND_OVERRIDE,
     FIT_ERRORS,
+    GROUP,
     INFLOW_TABLES,
     LAYOUTS,
     POWERS,
@@ -21,7 +22,7 @@ from sddp_sheets.sheet import Sheet, parse_name
 
 Columns: TypeAlias = list[tuple[Any, NDArray[Any]]]
 
-LABELS = ("period", "area", "hydro", "node", "opening")
+LABELS = ("period", "area", "hydro", "node", "opening", GROUP)
 VARIABLES = {
     name: [column.variable for column in (*layout.columns, layout.wide) if column] for name, layout in LAYOUTS.items()
 }
@@ -74,17 +75,19 @@ def _values(case: xr.Dataset, name: str, *dims: str) -> NDArray[Any]:
 
 def _columns(case: xr.Dataset, name: str) -> Columns:
     layout = LAYOUTS[name]
-    needed = {column.variable: None for column in layout.columns if not column.optional}
+    step = GROUP if name in INFLOW_TABLES and (GROUP in case.dims or GROUP in case.variables) else "period"
+    holders = {column: step if column.variable == "period" else column.variable for column in layout.columns}
+    needed = {variable: None for column, variable in holders.items() if not column.optional}
     if missing := [variable for variable in needed if variable not in case.variables]:
         raise _Unusable(*(f"variable {variable!r} is missing" for variable in missing))
     if name == "curves":
         return _curves(case)
 
-    dims = ("period", "opening") if name == "openings" else (layout.dim,)
+    dims = {"openings": (step, "opening"), "inflow": (step,)}.get(name, (layout.dim,))
     columns = [
-        (column.name, _values(case, column.variable, *dims).ravel())
-        for column in layout.columns
-        if column.variable in case.variables
+        (column.name, _values(case, variable, *dims).ravel())
+        for column, variable in holders.items()
+        if variable in case.variables
     ]
 
     def wide(variable: str, across: str, prefix: str = "") -> Columns:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterable
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,13 @@ from sddp.hydro.case.tables import Table, Tables
 PROBABILITY_TOLERANCE = 1e-6
 # A plant's name heads a column in the wide tables, beside these.
 RESERVED = {column.name for layout in LAYOUTS.values() if layout.wide for column in layout.columns}
+
+
+class Horizon(NamedTuple):
+    """What the periods of a table count up to, and what a message calls them."""
+
+    last: int
+    noun: str = "period"
 
 
 def apply_rules(tables: Tables) -> None:
@@ -30,6 +38,8 @@ def apply_rules(tables: Tables) -> None:
     _check_production(tables)
     _check_bounds(tables["limits"], LIMIT_QUANTITIES, tables, horizon)
     _check_bounds(tables["targets"], TARGET_QUANTITIES, tables, horizon)
+    if "inflow_period" in tables["periods"].columns:
+        horizon = _check_groups(tables["periods"])
     for table in tables.inflows:
         if table.name == "tree":
             _check_tree(table, horizon)
@@ -63,34 +73,52 @@ def _check_order(table: Table, low: str, high: str) -> None:
         table.fault(i, f"{low} {table[low][i]:.12g} is above {high} {table[high][i]:.12g}")
 
 
-def _check_within(table: Table, column: str, horizon: int | None) -> None:
+def _check_within(table: Table, column: str, horizon: Horizon | None) -> None:
     if horizon is not None:
-        for i in np.flatnonzero(table[column] > horizon):
-            table.fault(i, f"{column} {table[column][i]:.0f} is beyond the last period, {horizon}")
+        for i in np.flatnonzero(table[column] > horizon.last):
+            table.fault(i, f"{column} {table[column][i]:.0f} is beyond the last {horizon.noun}, {horizon.last}")
 
 
-def _check_periods(periods: Table) -> int | None:
+def _check_periods(periods: Table) -> Horizon | None:
     """Check the calendar, and give its last period if that is known."""
     if not len(periods) and not periods.lacking:
         periods.fault(None, "there is no period")
     if not len(periods) or np.isnan(periods["period"]).any():
         return None
-    horizon = int(periods["period"].max())
+    horizon = Horizon(int(periods["period"].max()))
     _check_coverage(periods, horizon)
     return horizon
 
 
-def _check_coverage(table: Table, horizon: int | None, key: tuple[str, ...] = ("period",)) -> None:
+def _check_groups(periods: Table) -> Horizon | None:
+    """Fill in and check the inflow periods, and give the last if that is known."""
+    if any(fault.file == "periods.csv" for fault in periods.faults):
+        return None
+    groups, order = periods["inflow_period"], np.argsort(periods["period"])
+    empty = np.isnan(groups)
+    groups[empty] = periods["period"][empty]
+    steps = np.diff(groups[order], prepend=0)
+    if not len(wrong := np.flatnonzero((steps < 0) | (steps > 1))):
+        return Horizon(int(groups.max()), "inflow period")
+    # Only the first, since one slip also makes the step after it wrong.
+    row, before = order[wrong[0]], groups[order[wrong[0] - 1]]
+    allowed = f"{before:.0f} or {before + 1:.0f}" if wrong[0] else "1"
+    found = f"{groups[row]:.0f}" + ", as an empty cell is the period itself" * bool(empty[row])
+    periods.fault(row, f"inflow_period numbers runs of periods 1, 2, 3 …, so it must be {allowed} here, not {found}")
+    return None
+
+
+def _check_coverage(table: Table, horizon: Horizon | None, key: tuple[str, ...] = ("period",)) -> None:
     _check_unique(table, *key)
     _check_within(table, "period", horizon)
     period = table["period"]
     if horizon is None or "period" in table.lacking or np.isnan(period).any():
         return
-    for before, after in pairwise([0, *np.unique(period[period <= horizon]).astype(int), horizon + 1]):
+    for before, after in pairwise([0, *np.unique(period[period <= horizon.last]).astype(int), horizon.last + 1]):
         if after - before == 2:
-            table.fault(None, f"period {before + 1} is missing")
+            table.fault(None, f"{horizon.noun} {before + 1} is missing")
         elif after - before > 2:
-            table.fault(None, f"periods {before + 1} to {after - 1} are missing")
+            table.fault(None, f"{horizon.noun}s {before + 1} to {after - 1} are missing")
 
 
 def _check_hydros(tables: Tables) -> None:
@@ -151,7 +179,7 @@ def _check_production(tables: Tables) -> None:
         curves.fault(i, "spill_raises_tailrace must lie between 0 and 1")
 
 
-def _check_bounds(table: Table, quantities: tuple[str, ...], tables: Tables, horizon: int | None) -> None:
+def _check_bounds(table: Table, quantities: tuple[str, ...], tables: Tables, horizon: Horizon | None) -> None:
     _check_known(table, "quantity", "quantity", quantities)
     thermal = [i for i, quantity in enumerate(table["quantity"]) if quantity == "thermal_generation"]
     hydro = [i for i, q in enumerate(table["quantity"]) if q in quantities and q != "thermal_generation"]
@@ -168,7 +196,7 @@ def _check_total(table: Table, group: list[int], whose: str) -> None:
         table.fault(group[0], f"the probabilities of {whose} sum to {total:.9g}, not 1")
 
 
-def _check_openings(openings: Table, horizon: int | None) -> None:
+def _check_openings(openings: Table, horizon: Horizon | None) -> None:
     _check_coverage(openings, horizon, key=("period", "opening"))
     period = openings["period"]
     if not np.isnan(period).any():
@@ -176,7 +204,7 @@ def _check_openings(openings: Table, horizon: int | None) -> None:
             _check_total(openings, np.flatnonzero(period == value).tolist(), "this period's openings")
 
 
-def _check_tree(tree: Table, horizon: int | None) -> None:
+def _check_tree(tree: Table, horizon: Horizon | None) -> None:
     _check_unique(tree, "node")
     _check_within(tree, "period", horizon)
     if tree.lacking & {"node", "parent"}:
@@ -204,5 +232,5 @@ def _check_tree(tree: Table, horizon: int | None) -> None:
                 if abs(period[child] - period[i] - 1) > 0:
                     cause = f"period {period[child]:.0f} does not follow its parent's, {period[i]:.0f}"
                     tree.fault(child, cause)
-        elif node and horizon is not None and period[i] < horizon:
-            tree.fault(i, f"a leaf in period {period[i]:.0f}: every branch must reach period {horizon}")
+        elif node and horizon is not None and period[i] < horizon.last:
+            tree.fault(i, f"a leaf in period {period[i]:.0f}: every branch must reach {horizon.noun} {horizon.last}")

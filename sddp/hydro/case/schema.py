@@ -12,6 +12,7 @@ PRICE = "currency/MWh"
 
 POWERS = 5  # coefficients in a level or tailrace polynomial
 RANDOM_DEMAND = "demand:"  # before an area's name, heads a column of a tree or of openings
+GROUP = "group"  # in a case with inflow periods, the inflows lie over this dimension instead of `period`
 INFLOW_TABLES = ("inflow", "tree", "openings")
 REQUIRED_TABLES = ("periods", "demand", "hydros", "thermals")
 TARGET_QUANTITIES = ("hydro_generation", "thermal_generation")
@@ -98,6 +99,7 @@ LAYOUTS = {
             Column("hours", "hours", "h", sign="positive"),
             Column("start", "start", kind="date", optional=True, filled=False),
             Column("discount", "discount", "1", sign="positive", default=1.0, optional=True),
+            _extra(_integer("inflow_period")),  # an empty cell is the period itself
         ),
     ),
     "demand": Layout("period", (_PERIOD,), Column("demand", "demand", POWER), across="area"),

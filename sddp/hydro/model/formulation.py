@@ -1,5 +1,6 @@
 """A hydrothermal case as a model, written on the public modelling API."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,26 +11,49 @@ from sddp.hydro.case.dataset import check_case
 from sddp.hydro.model.inflows import Inflows
 from sddp.hydro.model.limits import Limits
 from sddp.hydro.model.planes import with_planes
+from sddp.hydro.model.released_par import ReleasedPar
 from sddp.hydro.model.rivers import HM3_PER_M3S_HOUR, Rivers
 from sddp.hydro.model.shortfall import shortfall_advice
 from sddp.hydro.model.slots import Slots, numbered
 from sddp.model.expression import Expression
 from sddp.model.hints import Hints
 from sddp.model.period import Period
-from sddp.model.problem import Problem, with_hints
+from sddp.model.problem import Problem, program_of, with_hints
 
-_DESCRIBED = ("hours", "discount", "start", "hydro_area", "downstream", "storage_min", "storage_max", "generation_max")
+_DESCRIBED = (
+    "hours",
+    "discount",
+    "start",
+    "inflow_period",
+    "hydro_area",
+    "downstream",
+    "storage_min",
+    "storage_max",
+    "generation_max",
+)
 
 
 def build_problem(case: xr.Dataset, inflows: Any = None) -> Problem:
     """The linear program of a case. `sddp.solve` calls this when it is given a case.
 
     `inflows` takes the place of the case's own: a scenario tree, openings or a Markov chain with a
-    variable ``inflow``, or the openings of a PAR(p) model.
+    variable ``inflow``, or the openings of a PAR(p) model. Their `period` counts the case's inflow periods.
     """
     case = with_planes(check_case(case))
     source = Inflows(case, inflows)
-    problem = Problem(
+    problem, groups = _problem(case, source), source.groups
+    hints = Hints(
+        infeasible=shortfall_advice(case, program_of(problem).lattice),
+        stage_ends=tuple(groups.sizes.cumsum().tolist()) if groups.shared else (),
+        carried=("inflow",),
+    )
+    if source.is_par and not groups.shared:
+        hints = replace(hints, earlier_blocks=lambda: program_of(_problem(case, ReleasedPar(case, inflows))).blocks)
+    return with_hints(problem, hints)
+
+
+def _problem(case: xr.Dataset, source: Inflows) -> Problem:
+    return Problem(
         HydrothermalModel(case, source),
         periods=case.sizes["period"],
         uncertainty=source.uncertainty,
@@ -38,7 +62,6 @@ def build_problem(case: xr.Dataset, inflows: Any = None) -> Problem:
         coords={name: case[name] for name in _DESCRIBED if name in case},
         translate_paths=source.translate,
     )
-    return with_hints(problem, Hints(infeasible=shortfall_advice(case, source.lowest)))
 
 
 class HydrothermalModel:
@@ -103,7 +126,7 @@ class HydrothermalModel:
         storage = bounded("storage", "storage", "hm3", initial=c["storage_initial"])
         turbine, spill = bounded("turbine", "turbine", "m3/s"), bounded("spill", "spill", "m3/s")
         generation = bounded("hydro_generation", "generation", "MW")
-        inflow, outflow, before = self.inflows.of(m), turbine + spill, storage.lag(1)
+        inflow, outflow, before = self.inflows.inflow(m), turbine + spill, storage.lag(1)
 
         gain = HM3_PER_M3S_HOUR * hours * (inflow + shortfall - outflow) + self.rivers.arrivals(m, outflow)
         water = m.constraint("water", storage == before + gain, report=False)
@@ -135,7 +158,7 @@ class HydrothermalModel:
         )
         by_plant = output.sum_by(self.segments.owners, self.thermals)
         m.report("thermal_generation", by_plant, units="MW")
-        return output.sum_by(self.segment_area, self.areas), cost @ output, by_plant
+        return output.sum_by(self.segment_area, self.areas), output @ cost, by_plant
 
     def _lines(self, m: Period) -> tuple[Expression, Expression]:
         """The net imports of each area, and their cost per hour."""
@@ -145,20 +168,20 @@ class HydrothermalModel:
         flow = forward - backward
         m.report("interchange", flow.sum_by(self.link_line, self.lines), units="MW")
         imports = flow.sum_by(self.link_to, self.areas) - flow.sum_by(self.link_from, self.areas)
-        return imports, links.at(m.number, "cost") @ (forward + backward)
+        return imports, (forward + backward) @ links.at(m.number, "cost")
 
     def _demand(self, m: Period) -> tuple[Any, Expression, Expression]:
         """The demand and the deficit of each area, and the deficit's cost per hour."""
-        demand = self.data["demand"][m.number - 1]
-        positive = np.maximum(demand, 0)
-        if "demand" in self.inflows.uncertainty:
-            demand, positive = m.random("demand"), m.random("positive_demand")
+        demand, positive = self.inflows.demand(m)
         depth = self.tiers.at(m.number, "depth") * positive[self.tier_area]
-        tiers = m.variable("deficit_tier", {"tier": self.tiers.labels}, upper=depth, report=False)
+        as_row = self.inflows.demand_is_variable
+        tiers = m.variable("deficit_tier", {"tier": self.tiers.labels}, upper=np.inf if as_row else depth, report=False)
+        if as_row:
+            m.constraint("deficit_depth", tiers <= depth, report=False)
         deficit = tiers.sum_by(self.tiers.owners, self.areas)
         m.report("demand", demand, self.areas, units="MW")
         m.report("deficit", deficit, units="MW")
-        return demand, deficit, self.tiers.at(m.number, "cost") @ tiers
+        return demand, deficit, tiers @ self.tiers.at(m.number, "cost")
 
     def _terminal_cost(self, m: Period, storage: Expression) -> Expression | float:
         c = self.data

@@ -1,135 +1,165 @@
-"""The random data of a case: its own inflows and demand, or a model fitted to a history."""
+"""The random data of a case: its own inflows and demand, or those given in their place."""
 
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from sddp.arrays import Floats
-from sddp.errors import InputError, did_you_mean
-from sddp.hydro.case.dataset import check_case
-from sddp.hydro.model.shortfall import lowest_inflows
+from sddp.errors import InputError, counted, did_you_mean
+from sddp.hydro.case.groups import Groups, own_inflows
+from sddp.hydro.case.schema import GROUP
+from sddp.hydro.model.spread import drawn_once, repeated, spread
+from sddp.model.autoregression import NOISE, PARAMETERS
 from sddp.model.expression import Expression
 from sddp.model.paths import select_periods
 from sddp.model.period import Period
-from sddp.model.uncertainty import period_labels
-from sddp_labels.periods import in_period_order
-from sddp_sheets.names import respell
+from sddp.model.uncertainty import as_dataset, period_labels, to_lattice
 
-
-def fit_inflows(
-    case: xr.Dataset, history: xr.DataArray, *, openings: int = 20, max_order: int = 2, seed: int = 0
-) -> xr.Dataset:
-    """Openings of a PAR(p) model fitted to a monthly history, for `build_problem`.
-
-    The case's `start` dates give the seasons. If the case knows its first period's inflow, that stays.
-    """
-    import sampling
-
-    case = check_case(case)
-    if "start" not in case or (np.diff(case.start.values.astype("datetime64[M]")).astype(int) != 1).any():
-        raise InputError("to follow a monthly history, periods.csv needs a `start` column with one period per month")
-    history = history.rename({history.dims[-1]: "hydro"})
-    names = respell(history.get_index("hydro"), case.get_index("hydro"))
-    history = _for_plants(history.assign_coords(hydro=names), case, "the history")
-    try:
-        model = sampling.fit_par(history, max_order=max_order)
-        if (seasons := model.intercept.sizes["season"]) != 12:
-            raise InputError(f"the history has {seasons} seasons a year, but the case is monthly")
-        drawn = model.openings(case.sizes["period"], openings, first_season=int(case.start.dt.month[0]), seed=seed)
-    except sampling.SamplingError as error:
-        raise InputError(str(error)) from None
-    if "parent" in case:
-        first = case.inflow.values[case.node_period.values == 1]
-    else:
-        first = case.inflow.isel(period=0).values.reshape(-1, case.sizes["hydro"])
-    if len(first := first[~np.isnan(first).any(axis=1)]) == 1:
-        drawn = drawn.copy(deep=True)
-        drawn["factor"][0], drawn["shift"][0], drawn["probability"][0] = 0.0, first[0], np.eye(openings)[0]
-    return drawn
+HELD = ("inflow", "given_demand", "given_positive_demand", "keeps_demand")
+"""The columns in which the first period of a group keeps what it draws, for the others."""
 
 
 class Inflows:
-    """Gives the model each period's inflow. Under PAR(p) it is a variable, so that past inflows become states."""
+    """Gives the model each period's inflow and demand.
+
+    The first period of a group keeps its random data in columns, to which the others refer. So a group branches
+    once, and its cuts serve all its outcomes wherever the stages end.
+    """
 
     def __init__(self, case: xr.Dataset, given: Any) -> None:
-        self._case, self._hydros = case, {"hydro": case.get_index("hydro")}
-        self._par: dict[str, Any] = {}
-        if given is None:
-            data = case[[name for name in ("inflow", "probability", "parent") if name in case]]
-            if "random_demand" in case:
-                usual = (
-                    case.demand.sel(period=case.node_period).drop_vars("period") if "parent" in case else case.demand
+        self._demand, self.groups = case.demand, Groups(case)
+        self._over = {dim: {dim: case.get_index(dim)} for dim in ("hydro", "area")}
+        data = own_inflows(case) if given is None else _replacement(case, given, len(self.groups))
+        self.is_par, self._labels, self._holds = "coefficient" in data, period_labels(data), False
+        self._random_demand = "demand" in data or (given is None and "random_demand" in data)
+        data = self._with_demand(data)
+        if self.groups.shared:
+            lattice = to_lattice(data, None)
+            if lattice.periods != len(self.groups):
+                raise InputError(
+                    f"the inflows cover {counted(lattice.periods, 'period')}, but their `period` counts the case's "
+                    f"inflow periods, of which there are {len(self.groups)}"
                 )
-                data["demand"] = case.random_demand.fillna(usual)
-            self._given = data
-        else:
-            data = given.to_xarray() if hasattr(given, "to_xarray") else given
-            if not isinstance(data, xr.Dataset) or not {"inflow", "coefficient"} & set(data):
-                raise InputError("inflows must be a dataset or a tree with the variable `inflow`, or PAR openings")
-            if "random_demand" in case and "demand" not in data:
-                raise InputError("the case's demand is random with its own inflows; give `demand` with the new ones")
-            data = self._given = in_period_order(_for_plants(data, case, "the inflows"), "the inflows")
-            if "coefficient" in data:
-                self._read_par(data)
-                data = data.drop_vars(["intercept", "coefficient", "past"])
-        self.uncertainty = self._with_positive_demand(data)
+            self._holds = lattice.kind != "known"
+            self._typical = {
+                name: lattice.values[:, group.indices].mean(axis=0) for name, group in lattice.variables.items()
+            }
+            data = spread(data, lattice, self.groups)
+        self.uncertainty = data
+
+    def inflow(self, m: Period) -> Expression:
+        inflow = self._drawn(m, "inflow", "hydro")
+        if self.groups.opens[m.number - 1] or not (self._holds or self.is_par):
+            m.report("inflow", inflow, units="m3/s")
+        return inflow
+
+    def demand(self, m: Period) -> tuple[Any, Any]:
+        """The demand, and its positive part."""
+        usual = self._demand.values[m.number - 1]
+        if not self._random_demand:
+            return usual, np.maximum(usual, 0)
+        if not self.groups.shared:
+            return m.random("demand"), m.random("positive_demand")
+        given, given_positive, keeps = (self._drawn(m, name, "area") for name in HELD[1:])
+        # A report can hold only columns of its own period.
+        demand = m.variable("demand", self._over["area"], lower=-np.inf, report=False)
+        m.constraint("demand", demand == given + usual * keeps, report=False)
+        return demand, given_positive + np.maximum(usual, 0) * keeps
 
     @property
-    def lowest(self) -> Floats:
-        """For each plant, a flow that its inflow never falls below."""
-        return lowest_inflows(self._given)
+    def demand_is_variable(self) -> bool:
+        return self._random_demand and self.groups.shared
 
-    def of(self, m: Period) -> Expression:
-        if not self._par:
-            m.report("inflow", m.random("inflow"), units="m3/s")
-            return m.random("inflow")
-        par, t = self._par, m.number - 1
-        inflow = m.variable("inflow", self._hydros, lower=par["lowest"], initial=par["mean"][t], units="m3/s")
-        forecast = par["intercept"][t]
-        for lag, coefficient in enumerate(par["coefficient"][t], 1):
-            forecast = coefficient * inflow.lag(lag, initial=par["past"][max(lag - m.number, 0)]) + forecast
-        # With the forecast as a column, an opening changes one matrix entry per plant, whatever the order.
-        expected = m.variable("expected_inflow", self._hydros, lower=-np.inf, report=False)
-        m.constraint("forecast", expected == forecast, report=False)
-        m.constraint("inflow", inflow == m.random("factor") * expected + m.random("shift"), report=False)
-        return inflow
+    def _drawn(self, m: Period, name: str, dim: str) -> Expression:
+        group, is_par = self.groups.of_period[m.number - 1], self.is_par and name == "inflow"
+        if not (self._holds or is_par):
+            return m.random(name)
+        if since := m.number - 1 - int(self.groups.first[group]):
+            return m.past(name, since)
+        if is_par or self.groups.sizes[group] == 1:
+            return m.random(name)
+        held = m.variable(name, self._over[dim], lower=-np.inf, initial=self._typical[name], report=False)
+        m.constraint(name, held == m.random(name), report=False)
+        return held
 
     def translate(self, paths: xr.Dataset) -> xr.Dataset:
         """Paths of inflow, and perhaps of demand, as the model's random variables."""
-        if self._par and "inflow" in paths:
-            paths = paths.assign(factor=0 * paths.inflow, shift=paths.inflow)
-        if "demand" in paths and "demand" not in self.uncertainty:
+        if "demand" in paths and not self._random_demand:
             raise InputError("the paths have a demand, but the case's demand is not random")
-        if "demand" in self.uncertainty and "demand" not in paths:
-            paths = select_periods(paths, self._case.sizes["period"], period_labels(self.uncertainty))
-            paths = paths.assign(demand=self._case.demand.drop_vars("period"))
-        return self._with_positive_demand(paths)
+        groups = self.groups
+        if groups.shared:
+            paths = _by_group(paths, groups, self._labels)
+        if self._random_demand and "demand" not in paths:
+            if not groups.shared:
+                paths = select_periods(paths, len(groups), self._labels)
+            empty = xr.full_like(self._demand.isel(period=0, drop=True), np.nan)
+            paths = paths.assign(random_demand=empty)
+        paths = self._with_demand(paths)
+        if not groups.shared:
+            return paths
+        paths = repeated(paths, groups)
+        return drawn_once(paths, groups, ("inflow",) if self.is_par else ()) if self._holds else paths
 
-    def _with_positive_demand(self, data: xr.Dataset) -> xr.Dataset:
-        if "demand" not in data:
+    def _with_demand(self, data: xr.Dataset) -> xr.Dataset:
+        """With the demand as the model reads it. In `random_demand`, NaN stands for the case's own."""
+        if "demand" not in data and "random_demand" not in data:
             return data
-        data = data.sel(area=self._case.area.values)
-        return data.assign(positive_demand=data.demand.clip(min=0))
+        data = data.sel(area=self._demand.area.values)
+        own = "demand" not in data
+        demand = data["random_demand" if own else "demand"]
+        data = data.drop_vars("random_demand", errors="ignore")
+        if self.groups.shared:
+            # The case's own demand varies within a group, so it cannot be filled in here.
+            keeps, given = demand.isnull() & own, demand.fillna(0) if own else demand
+            parts = given, given.clip(min=0), keeps.astype(float)
+            return data.drop_vars("demand", errors="ignore").assign(dict(zip(HELD[1:], parts, strict=True)))
+        if own:
+            usual = self._demand.sel(period=data.node_period) if "node_period" in data else self._demand
+            demand = demand.where(demand.notnull(), usual.drop_vars("period"))
+        return data.assign(demand=demand, positive_demand=demand.clip(min=0))
 
-    def _read_par(self, data: xr.Dataset) -> None:
-        data = data.sortby("lag").transpose(..., "hydro").transpose("period", ...)
-        par = self._par = {name: data[name].values for name in ("intercept", "coefficient", "past")}
-        factor, shift = (
-            (data[name].fillna(0) * data.probability).sum("opening").values for name in ("factor", "shift")
+
+def _replacement(case: xr.Dataset, given: Any, periods: int) -> xr.Dataset:
+    data = given.to_xarray() if hasattr(given, "to_xarray") else given
+    if not isinstance(data, xr.Dataset) or not {"inflow", "coefficient"} & set(data):
+        raise InputError("inflows must be a dataset or a tree with the variable `inflow`, or PAR openings")
+    if "random_demand" in case and "demand" not in data:
+        raise InputError("the case's demand is random with its own inflows; give `demand` with the new ones")
+    if "coefficient" in data:
+        if missing := [name for name in (*PARAMETERS, *NOISE) if name not in data]:
+            raise InputError(f"the PAR openings lack `{missing[0]}`")
+        data = data.drop_vars("inflow", errors="ignore")
+    # The case alone says which periods share an inflow.
+    data = _counting_groups(data).drop_vars(["inflow_period", "random_demand"], errors="ignore")
+    return as_dataset(for_plants(data, case, "the inflows"), periods)
+
+
+def _counting_groups(data: xr.Dataset) -> xr.Dataset:
+    """Data made from a case's own inflows may still have their dimension."""
+    return data.rename({GROUP: "period"}) if GROUP in data.dims and "period" not in data.dims else data
+
+
+def _by_group(paths: xr.Dataset, groups: Groups, labels: pd.Index | None) -> xr.Dataset:
+    """The paths with one `period` for each group. Those that have every period, as trajectories do, lose the rest."""
+    paths = _counting_groups(paths)
+    paths = paths[[name for name in ("inflow", "demand", "state", *NOISE) if name in paths.variables]]
+    count = paths.sizes.get("period", 0)
+    if count == len(groups.of_period):
+        firsts = paths.isel(period=groups.first).drop_vars("period", errors="ignore")
+        again = firsts.isel(period=groups.of_period)
+        if all(paths[name].variable.equals(again[name].variable) for name in paths):
+            return firsts
+    if count < len(groups) or count == len(groups.of_period):
+        raise InputError(
+            f"the paths have {counted(count, 'period')}, but their `period` counts the case's inflow periods, "
+            f"of which there are {len(groups)}"
         )
-        # The mean path is where the solver starts to look.
-        recent, par["mean"] = par["past"], []
-        for t in range(data.sizes["period"]):
-            par["mean"].append(
-                factor[t] * (par["intercept"][t] + (par["coefficient"][t] * recent).sum(axis=0)) + shift[t]
-            )
-            recent = np.vstack([par["mean"][-1], recent])[:-1]
-        signs = (data[name].values for name in ("intercept", "coefficient", "past", "factor", "shift"))
-        par["lowest"] = -np.inf if any((values < 0).any() for values in signs) else 0.0
+    return select_periods(paths, len(groups), labels)
 
 
-def _for_plants(data: Any, case: xr.Dataset, what: str) -> Any:
+def for_plants(data: Any, case: xr.Dataset, what: str) -> Any:
+    """The case's plants of an array or a dataset, in the case's order."""
     known = data.get_index("hydro") if "hydro" in data.dims else []
     if missing := [name for name in case.get_index("hydro") if name not in known]:
         more = f", nor {len(missing) - 1} more" if len(missing) > 1 else ""

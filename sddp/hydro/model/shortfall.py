@@ -4,14 +4,16 @@ import numpy as np
 import xarray as xr
 
 from sddp.arrays import Floats
+from sddp.model.autoregression import NOISE
+from sddp.model.lattice import Lattice
 
 _NAMED = 3
 
 
-def shortfall_advice(case: xr.Dataset, lowest: Floats) -> str:
-    """For an infeasible case, the advice on plants whose `lowest` inflow is negative and has no slack."""
+def shortfall_advice(case: xr.Dataset, lattice: Lattice) -> str:
+    """For an infeasible case, the advice on plants whose inflow may be negative and has no slack."""
     priced = case.shortfall_cost.notnull().values if "shortfall_cost" in case else np.False_
-    if not len(names := case.hydro.values[(lowest < 0) & ~priced]):
+    if not len(names := case.hydro.values[(_lowest(lattice) < 0) & ~priced]):
         return ""
     more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
     return (
@@ -20,18 +22,16 @@ def shortfall_advice(case: xr.Dataset, lowest: Floats) -> str:
     )
 
 
-def lowest_inflows(inflows: xr.Dataset) -> Floats:
-    """For each plant, a flow of 0 or less that its inflow never falls below."""
-    if "coefficient" not in inflows:
-        values = inflows.inflow.transpose(..., "hydro").fillna(0).values
-        return np.asarray(values.min(axis=tuple(range(values.ndim - 1)), initial=0))
-    par = inflows.transpose("period", ..., "hydro")
-    factor, shift = (array.values for array in xr.broadcast(par.factor, par["shift"]))
+def _lowest(lattice: Lattice) -> Floats:
+    """For each plant, a flow that its inflow never falls below."""
+    if (par := lattice.autoregression) is None:
+        return np.asarray(lattice.values[:, lattice.variables["inflow"].indices].min(axis=0))
     # The least and the most of each lag. Lags are taken as independent, which can only widen the range.
-    recent, lowest = np.stack([par.past.values] * 2), np.zeros(par.sizes["hydro"])
-    for t, (intercept, coefficient) in enumerate(zip(par.intercept.values, par.coefficient.values, strict=True)):
-        forecast = intercept + np.sort(coefficient * recent, axis=0).sum(axis=1)
-        flows = np.concatenate(factor[t] * forecast[:, None] + shift[t])
-        span = np.stack([np.fmin.reduce(flows), np.fmax.reduce(flows)]).clip(-1e30, 1e30)
-        recent, lowest = np.concatenate([span[:, None], recent], axis=1)[:, :-1], np.fmin(lowest, span[0])
-    return lowest
+    recent, lowest = np.stack([np.nan_to_num(par.past)] * 2), []
+    for t in np.flatnonzero(par.draws).tolist():
+        factor, shift = (lattice.values[lattice.value_rows(t + 1), lattice.variables[name].indices] for name in NOISE)
+        forecast = par.intercept[t] + np.sort(par.coefficient[t] * recent, axis=0).sum(axis=1)
+        flows = np.concatenate(factor * forecast[:, None] + shift).clip(-1e30, 1e30)
+        lowest.append(flows.min(axis=0))
+        recent = np.concatenate([np.stack([lowest[-1], flows.max(axis=0)])[:, None], recent[:, :-1]], axis=1)
+    return np.asarray(np.min(lowest, axis=0))

@@ -47,7 +47,8 @@ class Slots:
         """For each slot, the number of the row that it holds in this period, or 0 if it is empty."""
         if field not in self._values:
             self._values[field] = np.append(self._case[f"{self._stem}_{field}"].values, 0.0)
-        return self._values[field][self._rows[period - 1]]
+        values: Floats = self._values[field][self._rows[period - 1]]
+        return values
 
 
 def numbered(names: Iterable[Any]) -> pd.Index:
