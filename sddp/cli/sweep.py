@@ -46,7 +46,7 @@ def sweep(out: Path | None, accelerated: bool, as_json: bool, quiet: bool, **opt
     is given. Ctrl-C ends the sweep and keeps the runs so far.
     """
     with exit_codes(as_json):
-        from sddp.results.files import check_writable, replacing
+        from sddp.results.files import check_writable, write_table
         from sddp.studies.ranking import tabulate
         from sddp.studies.sweep import run_all
 
@@ -56,8 +56,7 @@ def sweep(out: Path | None, accelerated: bool, as_json: bool, quiet: bool, **opt
         done = run_all(problem, plain=not accelerated, progress=not quiet, **given(options))
         table = tabulate(done)
         if out:
-            with replacing(out) as scratch:
-                table.to_netcdf(scratch, engine="netcdf4")
+            write_table(out, table)
     if as_json:
         print_json([run.facts() for run in done.runs if run.status != "not_run"])
     else:

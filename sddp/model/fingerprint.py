@@ -23,10 +23,10 @@ def digests(program: Program) -> list[list[str]]:
 
         names = []
         for group in block.variables:
-            names.append(group.name.encode())
+            names.append(group.name.encode(errors="surrogatepass"))
             for axis in group.axes:
                 if id(axis.labels) not in labels:
-                    labels[id(axis.labels)] = "\0".join(map(str, axis.labels.tolist())).encode()
+                    labels[id(axis.labels)] = "\0".join(map(str, axis.labels.tolist())).encode(errors="surrogatepass")
                 names.append(labels[id(axis.labels)])
         before, rows = lattice.situations(period - 1), lattice.value_rows(period)
         out = slice(lattice.first[before.start], lattice.first[before.stop])

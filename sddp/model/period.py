@@ -175,7 +175,7 @@ class Period:
         local = terms._replace(column=np.where(terms.column >= 0, terms.column - draft.first_column, terms.column))
         if len(random := terms.random[terms.random != NONE]) > len(np.unique(random)) or not terms.value.all():
             local = local.merged()
-        draft.reports[name] = Report(name, axes, local, units)
+        draft.reports[name] = Report(name, axes, local, None if units is None else str(units))
 
     def _bound(self, group: Group, variable: Expression, bound: Any, side: Literal["lower", "upper"]) -> None:
         limit = as_expression(bound, group.axes)

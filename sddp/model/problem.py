@@ -61,8 +61,8 @@ class Problem:
         if periods is not None and (not isinstance(periods, Integral) or periods < 1):
             raise InputError(f"periods must be a whole number of 1 or more, not {periods!r}")
         self.sense = sense
-        self.name: str = name or getattr(model, "__name__", "problem")
-        self.units = units or "objective units"
+        self.name: str = str(name or getattr(model, "__name__", "problem"))
+        self.units = str(units or "objective units")
         """The units of the objective."""
         self.translate_paths = translate_paths
         """Turns the paths given to `sddp.simulate` into the random variables, where those differ."""
@@ -187,5 +187,8 @@ def _check_reports(blocks: list[Block]) -> None:
         for report in block.reports:
             if dims.setdefault(report.name, report.dims) != report.dims:
                 raise InputError(f"period {period}: {report.name!r} has other dimensions than before")
+    for name, own in dims.items():
+        if others := [dim for dim in own if not isinstance(dim, str)]:
+            raise InputError(f"{name!r} lies over {others[0]!r}, but the name of a dimension must be text")
     if clash := set(dims) & {dim for names in dims.values() for dim in names}:
         raise InputError(f"{min(clash)!r} names both a variable and a dimension; rename one of them")

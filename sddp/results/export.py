@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -13,9 +13,6 @@ from numpy.typing import NDArray
 
 from sddp.errors import InputError
 from sddp.results.files import replacing
-
-if TYPE_CHECKING:
-    from sddp.results.result import Result
 
 Columns: TypeAlias = list[tuple[str, Any]]
 """Each heading with its `xarray.Variable`."""
@@ -25,7 +22,18 @@ _DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)  # no file o
 _CHUNK = 1 << 18  # cells spelt at a time
 
 
-def write_csv(result: "Result", folder: str | PathLike[str], *, decimal: str = ".") -> list[Path]:
+class Datasets(Protocol):
+    """The parts of a result that become tables."""
+
+    @property
+    def convergence(self) -> xr.Dataset: ...
+    @property
+    def cuts(self) -> xr.Dataset: ...
+    @property
+    def trajectories(self) -> xr.Dataset: ...
+
+
+def write_csv(result: Datasets, folder: str | PathLike[str], *, decimal: str = ".") -> list[Path]:
     """Write the convergence, the cuts and each variable of the trajectories as a table, and give their paths.
 
     With ``decimal=","``, semicolons separate the cells. Files of the same names are replaced.
@@ -39,14 +47,17 @@ def write_csv(result: "Result", folder: str | PathLike[str], *, decimal: str = "
     paths: list[Path] = []
     for name, columns in _tables(result):
         paths.append(Path(folder, _file_name(name, {path.name.casefold() for path in paths})))
-        with replacing(paths[-1]) as scratch, scratch.open("w", encoding="utf-8-sig", newline="") as file:
+        with (
+            replacing(paths[-1]) as scratch,
+            scratch.open("w", encoding="utf-8-sig", errors="backslashreplace", newline="") as file,
+        ):
             writer = csv.writer(file, delimiter="," if decimal == "." else ";")
             writer.writerow(_text(head) for head, _ in columns)
             writer.writerows(_rows([variable for _, variable in columns], decimal))
     return paths
 
 
-def _tables(result: "Result") -> Iterator[tuple[str, Columns]]:
+def _tables(result: Datasets) -> Iterator[tuple[str, Columns]]:
     if result.convergence.data_vars:
         yield "convergence", _tidy(result.convergence)
     if "slope" in (cuts := result.cuts):

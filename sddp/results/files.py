@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,9 +12,13 @@ import numpy as np
 import xarray as xr
 
 from sddp.errors import InputError
+from sddp.results.escaping import escaped, restored
 
 FORMAT = "sddp-trees"
 FORMAT_VERSION = 1
+
+_NETCDF = threading.RLock()
+"""netCDF-C and HDF5 crash if two threads are in them at once, and xarray's own locks leave gaps."""
 
 
 def _scratch(path: Path, suffix: str = ".part") -> Path:
@@ -50,13 +55,20 @@ def replacing(path: str | os.PathLike[str], suffix: str = ".part") -> Iterator[P
 
 def write_groups(path: str | os.PathLike[str], attrs: dict[str, Any], groups: dict[str, xr.Dataset]) -> None:
     root = xr.Dataset(attrs={"format": FORMAT, "format_version": FORMAT_VERSION} | attrs)
-    tree = xr.DataTree.from_dict({"/": root} | groups)
+    groups = {name: escaped(data) for name, data in groups.items()}
+    tree = xr.DataTree.from_dict({"/": escaped(root)} | groups)
     encoding = {
         f"/{name}": {key: {"zlib": True, "complevel": 1} for key, array in data.items() if _worth_packing(array)}
         for name, data in groups.items()
     }
-    with replacing(path) as scratch:
+    with replacing(path) as scratch, _NETCDF:
         tree.to_netcdf(scratch, engine="netcdf4", encoding=encoding)
+
+
+def write_table(path: str | os.PathLike[str], table: xr.Dataset) -> None:
+    """A file without groups, for plain xarray to read."""
+    with replacing(path) as scratch, _NETCDF:
+        escaped(table).to_netcdf(scratch, engine="netcdf4")
 
 
 def _worth_packing(array: xr.DataArray) -> bool:
@@ -67,16 +79,18 @@ def read_groups(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str,
     if not Path(path).is_file():
         raise InputError(f"{path}: there is no such file")
     try:
-        with xr.open_datatree(Path(path).resolve(), engine="netcdf4", decode_timedelta=False) as tree:
-            attrs = {
-                str(key): value.item() if isinstance(value, np.generic) else value for key, value in tree.attrs.items()
-            }
-            _check_format(path, attrs)
-            return attrs, {name: node.to_dataset().load() for name, node in tree.children.items()}
+        with _NETCDF, xr.open_datatree(Path(path).resolve(), engine="netcdf4", decode_timedelta=False) as tree:
+            _check_format(path, _plain(tree.attrs))
+            attrs = _plain(restored(xr.Dataset(attrs=tree.attrs)).attrs)
+            return attrs, {name: restored(node.to_dataset().load()) for name, node in tree.children.items()}
     except InputError:
         raise
-    except (OSError, RuntimeError, ValueError, AttributeError) as error:
+    except (OSError, RuntimeError, ValueError, AttributeError, LookupError, TypeError) as error:
         raise InputError(f"{path}: not a whole netCDF file; it may be truncated or of another kind ({error})") from None
+
+
+def _plain(attrs: dict[Any, Any]) -> dict[str, Any]:
+    return {str(key): value.item() if isinstance(value, np.generic) else value for key, value in attrs.items()}
 
 
 def _check_format(path: str | os.PathLike[str], attrs: dict[str, Any]) -> None:

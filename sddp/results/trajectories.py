@@ -133,5 +133,8 @@ def _with_coords(dataset: xr.Dataset, coords: Mapping[str, xr.DataArray]) -> xr.
     for name, array in coords.items():
         if name not in dataset.variables and array.ndim == 1 and (dim := array.dims[0]) in dataset.dims:
             aligned = array.reindex({dim: dataset[dim].values}) if dim in array.indexes else array
+            if aligned.size != dataset.sizes[dim]:
+                warnings.warn(f"the coordinate {name!r} does not fit the {dim}s, and is left out", stacklevel=2)
+                continue
             extra[name] = dim, _storable(aligned.values), array.attrs
     return dataset.assign_coords(extra)
