@@ -9,7 +9,7 @@ import pandas as pd
 
 from sampling.histories.looks import is_date, year_of
 from sampling.histories.table import Column, Table
-from sampling.histories.times import COUNTS, count_in
+from sampling.histories.times import COUNTS, DAY_ZERO, count_in
 from sampling.histories.words import FLAG, FLOW, IDENTIFIER, QUALITY, month_number, says, says_only, time_role, words
 from sddp_sheets.names import fold, nearest
 from sddp_sheets.sheet import is_empty, is_number
@@ -37,7 +37,7 @@ def time_columns(table: Table) -> tuple[dict[str, Column], list[Column]]:
         first = next((cell for cell in column.cells if not is_empty(cell)), "")
         if re.fullmatch(r"[-\d]{1,2}:[-\d]{2}(?::\d\d)?", str(first).strip()):
             roles.setdefault("clock", column)
-        elif role is not None and role != "date" and role not in roles and _can_be(column, role):
+        elif role is not None and role not in roles and _can_be(column, role):
             roles[role] = column
         elif not (is_date(first) and (role or not is_number(first))) and not _counts_rows(column, table.time):
             rest.append(column)
@@ -50,6 +50,8 @@ def time_columns(table: Table) -> tuple[dict[str, Column], list[Column]]:
 def _can_be(column: Column, role: str, most: int = 366) -> bool:
     """Whether most of a column's numbers fit the part of a date that heads it. Plants are called Dia or MO too."""
     numbers = [text for text in column.texts if is_number(text)]
+    if role == "date":
+        return bool(numbers) and all(len(text) == 5 and text.isdecimal() for text in numbers)
     if role == "clock":
         return all(map(str.isdecimal, numbers))
     fits = {
@@ -63,10 +65,12 @@ def restates(column: Column, role: str, dates: pd.DatetimeIndex) -> bool:
     """Whether a column that is headed like a part of the date says what the dates do."""
     if column.is_text or role == "clock":
         return column.is_text or len(column.distinct) == 1 or not dates.normalize().is_unique
-    values = np.array([int(text) if text.isdecimal() else np.nan for text in column.texts], float)
+    values = column.counts
     if role == "month":  # of the calendar, or of a water year
         shifts = (values - dates.month.to_numpy()) % 12
         agree = shifts == np.sort(shifts)[len(shifts) // 2]
+    elif role == "date":  # as a spreadsheet numbers its days
+        agree = abs(values - (dates.values - DAY_ZERO) / np.timedelta64(1, "D")) <= 31
     elif role == "day":
         agree = (values == dates.day) | (values == dates.day_of_year) | (values == dates.days_in_month)
     else:  # weeks and years start on other days in other calendars
@@ -77,9 +81,9 @@ def restates(column: Column, role: str, dates: pd.DatetimeIndex) -> bool:
 def _counts_rows(column: Column, time: Column) -> bool:
     if column.position > time.position or (column.heading and not says_only(column.heading, IDENTIFIER | {"0"})):
         return False
-    if not column.is_whole or len(column.distinct) != len(column.cells):
+    if np.isnan(column.counts).any() or len(column.distinct) != len(column.cells):
         return False
-    return not column.heading or all(int(one) < int(other) for one, other in pairwise(column.distinct))
+    return not column.heading or bool((np.diff(column.counts) > 0).all())
 
 
 def find_across(table: Table, columns: list[Column], units: tuple[str, ...]) -> Across | None:

@@ -10,7 +10,18 @@ from typing import Any
 from sampling.histories.looks import is_date, is_meant_as_time, year_of
 from sampling.histories.reading import Reading
 from sampling.histories.table import Column, Table
-from sampling.histories.words import DESCRIPTION, IDENTIFIER, PLANT, SUMMARY, is_unit, says, time_role, words
+from sampling.histories.words import (
+    DESCRIPTION,
+    FLAG,
+    IDENTIFIER,
+    PLANT,
+    SUMMARY,
+    is_unit,
+    says,
+    says_only,
+    time_role,
+    words,
+)
 from sddp_sheets.delimited import split_by_content
 from sddp_sheets.faults import Fault
 from sddp_sheets.files import Page
@@ -36,8 +47,16 @@ def find_tables(page: Page, reading: Reading) -> list[Table]:
             raise Unreadable("the file is empty")
         return _Finder(page, reading, records, separator, comments).tables()
     except Unreadable as error:
-        reading.faults.append(Fault(page.place, error.row, error.cause))
+        fix = "" if isinstance(page.content, str) else "; to skip a sheet, begin its name with _"
+        reading.faults.append(Fault(page.place, error.row, error.cause + fix))
         return []
+
+
+def is_prose(page: Page) -> bool:
+    """Whether a worksheet has words only, as a cover or a page of notes does."""
+    return not isinstance(page.content, str) and not any(
+        is_number(cell) or isinstance(cell, Flawed) for record in page.content.values() for cell in record
+    )
 
 
 def _without_comments(text: str) -> tuple[str, str]:
@@ -84,7 +103,8 @@ class _Finder:
     def tables(self) -> list[Table]:
         parts = list(self._parts())
         if not parts:
-            raise Unreadable("there is no row under the header, and a history needs at least two dates", self._after)
+            lack = "there is no row under the header" + " with a date or a year" * (self._after < max(self._records))
+            raise Unreadable(f"{lack}, and a history needs at least two dates", self._after)
         tables = [self._table(part) for part in parts]
         titles = [self._title(part, table) for part, table in zip(parts, tables, strict=True)]
         if titles[0] and len(set(filter(None, titles))) > 1:
@@ -238,7 +258,7 @@ def _turned(records: Records, separator: str) -> Records | None:
     """A table whose dates or years run along a row, with its rows and columns exchanged."""
     for top, record in islice(records.items(), _SEARCHED // 10):
         first = next((i for i, cell in enumerate(record) if is_date(cell) or year_of(cell)), 0)
-        cells = [cell for cell in record[first:] if not is_empty(cell) and not says(parse_name(cell), SUMMARY)]
+        cells = [cell for cell in record[first:] if not is_empty(cell) and not says(parse_name(cell), SUMMARY | FLAG)]
         years = [year[0] for cell in cells if (year := year_of(cell))]
         rising = len(years) == len(cells) and all(one < other for one, other in pairwise(years))
         if not first or len(cells) < 2 or not (rising or all(map(is_date, cells))) or top == max(records):
@@ -246,6 +266,7 @@ def _turned(records: Records, separator: str) -> Records | None:
         if any(map(is_number, record[:first])):
             continue
         body = {row: cells for row, cells in records.items() if row > top and any(map(is_number, cells[first:]))}
+        body = {row: cells for row, cells in body.items() if not says_only(parse_name(cells[first - 1]), SUMMARY)}
         if separator and (misfits := ragged(body, list(map(parse_name, record)), separator)):
             raise misfits[0]
         check_density(max(map(len, [record, *body.values()])), [record, *body.values()], top)

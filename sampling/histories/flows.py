@@ -97,12 +97,12 @@ def drop_codes(table: Table, name: str, flows: Floats, rows: np.ndarray) -> None
         # Incremental inflows can be negative, and a large river can flow at 999.
         apart = code < 2 * others.min(initial=0) if code < 0 else len(others) and code > 5 * others.max()
         where = flows == code
-        if apart:
+        if apart and code not in (-1, -9):
             what = (
                 f"is read as a code for a missing value; pass missing=[{code:.10g}] to agree, or missing=[] to keep it"
             )
             flows[where] = np.nan
-        elif code <= -999 or (code >= 9999 and code == values[-1]):
+        elif apart or code <= -999 or (code >= 9999 and code == values[-1]):
             what = f"is read as an inflow; if it is a code for a missing value, pass missing=[{code:.10g}]"
         else:
             continue

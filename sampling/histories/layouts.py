@@ -29,6 +29,7 @@ from sampling.histories.words import (
     SUMMARY,
     says,
     time_role,
+    words,
 )
 from sddp_sheets.dates import MONTHS
 from sddp_sheets.names import nearest, unify
@@ -74,6 +75,8 @@ def read_series(table: Table) -> list[Series]:
     else:
         numbered = units and (not dated or (role or "").endswith("year"))
         dates = _numbered_dates(table, roles, units[0]) if numbered else times.read_dates(table, roles.get("clock"))
+        if yearly and not units and table.reading.columns is None:
+            _doubt_numbered_plants(table, rest)
         used = {units[0], "day" if units[0] == "month" else ""} if numbered else set()
         if not dates.hasnans:
             rest += [c for part, c in roles.items() if part not in used and not restates(c, part, dates)]
@@ -82,6 +85,13 @@ def read_series(table: Table) -> list[Series]:
     for one in series:
         drop_codes(table, one.name, one.flows, one.rows)
     return series
+
+
+def _doubt_numbered_plants(table: Table, columns: list[Column]) -> None:
+    """Beside years, columns 1, 2, 3 ... may be months or weeks of which some are absent or mistyped."""
+    if sum(times.count_in(column.heading, "week") is not None for column in columns) >= 6:
+        fix = "if they are months or weeks, give each one a column; if not, list them in `columns`"
+        table.assume(None, f"the numbered columns are read as plants, with a value a year; {fix}")
 
 
 def _numbered_dates(table: Table, roles: dict[str, Column], unit: str) -> pd.DatetimeIndex:
@@ -176,6 +186,10 @@ def _by_plants(
     for i in [i for i, name in enumerate(names) if not name]:
         table.fault(i, "the plant is empty")
     codes, distinct = pd.factorize(np.array(names, object))
+    spellings: dict[tuple[str, ...], str] = {}
+    for name in distinct:
+        if (first := spellings.setdefault(words(name), name)) != name:
+            table.assume(names.index(name), f"{name!r} and {first!r} are read as two plants; if not, spell them alike")
     rows = np.arange(len(names)).repeat(len(flows) // max(len(names), 1))
     index = pd.DatetimeIndex(dates.astype("datetime64[s]"))
     own = ((name, (codes[rows] == code) & kept) for code, name in enumerate(distinct))

@@ -15,7 +15,7 @@ _DATE = re.compile(
     rf"(?:[-/. ]| del? | {_DAY},? )){_YEAR}(?!\d)"
     rf"|(?:\d\d?[-/.]\d\d?[-/.]|(?:\d\d?[-/. ])?{_NAME}[-/])\d\d(?: |$)"
 )
-_YEARS = re.compile(rf"(?:[A-Z]{{2}} ?)?({_YEAR})(?:\.0+|\*| ?[-/\u2013] ?(\d\d|{_YEAR}))?")
+_YEARS = re.compile(rf"(?:[A-Z]{{2}} ?)?({_YEAR})(?:\.0+|,00?|\*| ?[-/\u2013] ?(\d\d|{_YEAR}))?")
 _COLUMN_FORMAT = re.compile(r"\d+[sdn]")  # the row under the header of a USGS file
 
 

@@ -64,7 +64,7 @@ def names_in_header(table: Table, columns: list[Column]) -> list[str] | None:
             table.fault(None, f"`names_row` must be a row of the header, one of {table.header_rows}, not {wanted}")
             return None
         return _checked(table, columns, rows[table.header_rows.index(wanted)])
-    left = [column for column in table.columns if column.position < columns[0].position]
+    left = [column for column in table.columns if column.position < columns[0].position or time_role(column.heading)]
     labels = [
         " ".join(h for column in left if (h := column.headings[i]) and not time_role(h)) for i in range(len(rows))
     ]

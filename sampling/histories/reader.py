@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from sampling.errors import SamplingError
-from sampling.histories.finding import find_tables
+from sampling.histories.finding import find_tables, is_prose
 from sampling.histories.frames import table_of
 from sampling.histories.joining import join
 from sampling.histories.layouts import read_series
@@ -86,7 +86,12 @@ def read_history(
         columns, plant_column, names_row, missing, decimal, day_first, first_year, water_year, timezone, seasons
     )
     path = Path(path)
-    tables = [table for page in read_pages(path, max_bytes, reading.faults) for table in find_tables(page, reading)]
+    pages = read_pages(path, max_bytes, reading.faults)
+    wanted = [page for page in pages if not is_prose(page)] or pages
+    reading.assumptions += [
+        Fault(page.place, None, "holds no number, and is skipped") for page in pages if page not in wanted
+    ]
+    tables = [table for page in wanted for table in find_tables(page, reading)]
     return _history(tables, reading, path)
 
 

@@ -1,5 +1,6 @@
 """One table of a history: its columns, under one or more rows of headings."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from sampling.arrays import Floats
 from sampling.histories.reading import Reading
 from sampling.histories.words import is_missing
 from sddp_sheets.faults import Fault
@@ -38,6 +40,12 @@ class Column:
     @cached_property
     def is_whole(self) -> bool:
         return all(text.isdecimal() for text in self.distinct)
+
+    @cached_property
+    def counts(self) -> Floats:
+        """The whole numbers, written 7 or 7.0, with NaN for any other cell."""
+        matches = (re.fullmatch(r"(\d{1,15})(?:[.,]0{1,2})?", text) for text in self.texts)
+        return np.array([int(match[1]) if match else np.nan for match in matches], float)
 
 
 @dataclass

@@ -16,7 +16,7 @@ from sddp_sheets.dates import parse_dates
 COUNTS = {"month": 12, "week": 53, "day": 366}
 _NUMBERED = re.compile(r"(\d{4})[-/ ]?([wmq])(\d\d?)", re.IGNORECASE)
 _SHORT_YEAR = re.compile(r"((?:\d\d?[-/. ])?(?:\d\d?|[^\W\d]{3,10}\.?)[-/. ])(\d\d)( .*)?")
-_DAY_ZERO = np.datetime64("1899-12-30")  # of a spreadsheet
+DAY_ZERO = np.datetime64("1899-12-30")  # of a spreadsheet
 
 
 def read_dates(table: Table, clock: Column | None) -> pd.DatetimeIndex:
@@ -51,7 +51,7 @@ def _respelt(table: Table, texts: list[str]) -> list[str]:
     """Numbered weeks, months and quarters, ranges and a spreadsheet's day numbers, as plain dates."""
     if texts and all(re.fullmatch(r"[1-7]?\d{3,4}", text) for text in texts) and max(map(int, texts)) > 9999:
         table.assume(0, f"{texts[0]} is read as a spreadsheet's number for a day; format the column as dates")
-        return [str(_DAY_ZERO + np.timedelta64(int(text), "D")) for text in texts]
+        return [str(DAY_ZERO + np.timedelta64(int(text), "D")) for text in texts]
     weekly = table.time.heading.casefold().replace("_", "").replace("-", "") == "yearweek"
     weekly = weekly or time_role(table.time.heading) == "week"
     return [_plain(re.sub(r"^(\d{4})[-/]?(\d\d?)$", r"\1W\2", text) if weekly else text) for text in texts]
@@ -115,7 +115,7 @@ def count_in(text: str, unit: str) -> int | None:
     """The number of a month, a week or a day, written like 7, 07, M7, week_7 or, for a month, July."""
     if unit == "month" and (number := month_number(text)):
         return number
-    match = re.fullmatch(r"(\D*?)[ _.]?([0-9]{1,3})(?:\.0+)?", text)
+    match = re.fullmatch(r"(\D*?)[ _.]?([0-9]{1,3})(?:\.0+|,00?)?", text)
     if match and (match[1].casefold() in ("", unit[0]) or time_role(match[1]) == unit):
         return int(match[2]) if 1 <= int(match[2]) <= COUNTS[unit] else None
     return None

@@ -40,6 +40,8 @@ def _layouts():
         "unnamed dates": (",Lake,Pond", "{d:%Y-%m},{0},{1}", monthly),
         "pandas index": (",date,Lake,Pond", "{i},{d:%F},{0},{1}", monthly),
         "dates and their parts": ("date,year,month,Lake,Pond", "{d:%F},{d.year},{d.month},{0},{1}", monthly),
+        "parts as floats": (",date,year,month,Lake,Pond", "{i}.0,{d:%F},{d.year}.0,{d.month}.0,{0},{1}", monthly),
+        "times last": ("Lake,Pond,Plant,\nN,S,Year,Week", "{0},{1},{d.year},{w}", weekly),
         "comments": ("# a note, in words\n" * 30 + "# date,Lake,Pond", "{d:%F},{0},{1}", monthly),
         "spaces": ("year  month  Lake  Pond", "{d.year}  {d.month:2}  {0}  {1}", monthly),
         "year month day": ("year,month,day,Lake,Pond", "{d.year},{d.month},{d.day},{0},{1}", daily),

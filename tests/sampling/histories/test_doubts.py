@@ -1,6 +1,7 @@
 """What is assumed brings a warning, what is ambiguous an error, and the keyword that they name settles it."""
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -34,7 +35,7 @@ def test_water_years(read, first, guess, long):
         assert_same(read(text, water_year=choice), lake.set_axis(dates))
 
 
-@pytest.mark.parametrize("code", [-9999, -999.9, -99, -1, 99999, 1e30])
+@pytest.mark.parametrize("code", [-9999, -999.9, -99, 99999, 1e30])
 def test_codes_for_missing_values(read, code):
     table = flows(MONTHS)
     table.iloc[4, 1] = code
@@ -43,6 +44,11 @@ def test_codes_for_missing_values(read, code):
         assert_same(read(text), table.replace(code, np.nan))
     assert_same(read(text, missing=code), table.replace(code, np.nan))
     assert_same(read(text, missing=[]), table)
+
+
+def test_a_lone_minus_one_is_kept_with_a_warning(read):
+    with pytest.warns(UserWarning, match="-1 for 'Lake' is read as an inflow"):
+        assert read("date,Lake\n2001-01,4\n2001-02,-1\n2001-03,6\n").Lake.tolist() == [4, -1, 6]
 
 
 def test_values_that_only_resemble_codes_are_kept(read):
@@ -136,3 +142,28 @@ def test_a_warning_points_at_the_caller(tmp_path):
     with pytest.warns(UserWarning, match="-9999") as caught:
         sddp.hydro.read_history(file)
     assert caught[0].filename == __file__
+
+
+def test_a_plant_that_is_spelt_in_two_ways(read):
+    with pytest.warns(UserWarning, match=r"row 3: 'Lake\.' and 'Lake' are read as two plants"):
+        read("date,plant,flow\n2001-01,Lake,1\n2001-02,Lake.,2\n2001-03,Lake,3\n2001-04,Lake,4\n")
+
+
+def test_numbered_months_with_one_absent(read):
+    with pytest.warns(UserWarning, match="numbered columns are read as plants"):
+        read(by_years("year" + "".join(f",{month}" for month in range(1, 12)), range(33), YEARS))
+
+
+def test_a_sheet_of_notes_is_skipped_but_not_one_of_numbers(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Read me first"])
+    flow = book.create_sheet("flow")
+    for record in (["date", "Lake"], ["2001-01", 1], ["2001-02", 2]):
+        flow.append(record)
+    book.save(file := tmp_path / "h.xlsx")
+    with pytest.warns(UserWarning, match="sheet 'Sheet': holds no number"):
+        assert sddp.hydro.read_history(file).values.tolist() == [[1], [2]]
+    book.active.append(["Lake", 5])
+    book.save(file)
+    with pytest.raises(sddp.InputError, match="begin its name with _"):
+        sddp.hydro.read_history(file)

@@ -106,3 +106,24 @@ def test_one_size_limit_holds(tmp_path, reader, error):
     (file := tmp_path / "h.csv").write_text(LAYOUTS["dates"][0])
     with pytest.raises(error, match="more than 100 bytes"):
         reader(file, max_bytes=100)
+
+
+def test_a_day_s_number_beside_years_and_months_is_no_plant(read):
+    assert list(read("date,year,month,Lake\n36892,2001,1,5\n36923,2001,2,6\n36951,2001,3,7\n")) == ["Lake"]
+
+
+def test_totals_and_notes_around_plants_by_dates(read):
+    found = read("plant,2001-01,2001-02,notes\nLake,1,2,dry\nPond,3,4,\nTotal,4,6,\n")
+    assert_same(found, pd.DataFrame({"Lake": [1, 2], "Pond": [3, 4]}, MONTHS[:2]))
+
+
+def test_a_gauge_s_export_with_a_row_of_column_formats(read):
+    header = "# synthetic\nagency_cd\tsite_no\tdatetime\t1_00060\t1_00060_cd\n5s\t15s\t20d\t14n\t10s"
+    table = flows(DAYS, ["00123"])
+    assert_same(read(by_rows(header, "XY\t00123\t{d:%F}\t{0}\tA", table)), table)
+
+
+def test_an_archive_s_original_values_are_filled_from_its_calculated_ones(read):
+    header = "# missing values are indicated by -999.000\nYYYY-MM-DD;hh:mm;Original;Calculated;Flag\n"
+    rows = "2001-01-01;--:--;1.500;9.000;0\n2001-02-01;--:--;-999.000;2.500;0\n2001-03-01;--:--;-999.000;-999.000;0\n"
+    assert_same(read(header + rows), pd.DataFrame({"Lake": [1.5, 2.5, np.nan]}, MONTHS[:3]))
