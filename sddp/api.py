@@ -19,6 +19,7 @@ from sddp.results.collect import Collector, oriented, proven_bound
 from sddp.results.restore import check_cuts_hold, load_cuts, saved_risk
 from sddp.results.result import Result, open_result
 from sddp.results.trajectories import simulated
+from sddp.results.unproven import with_doubts_of
 from sddp.running import confirm_feasible, final_trajectories, started
 from sddp.solver.options import Options, require_count
 from sddp.solver.passes import Passes
@@ -143,7 +144,7 @@ def solve(
 
         def on_iteration() -> None:
             if saver:
-                saver.offer(lambda: collect(training, "running", xr.Dataset()))
+                saver.offer(lambda: with_doubts_of(saved, collect(training, "running", xr.Dataset())))
             if show:
                 show({"iteration": len(training.history)} | oriented(training.history[-1], problem.sense))
 
@@ -153,7 +154,7 @@ def solve(
             confirm_feasible(program, options, watch)
             raise
         solution = final_trajectories(problem, training)
-        result = collect(training, "interrupted" if watch.interrupted else status, solution)
+        result = with_doubts_of(saved, collect(training, "interrupted" if watch.interrupted else status, solution))
         if saver:
             saver.save(result)
         return result

@@ -25,6 +25,8 @@ class Outcomes:
         self._width = len(names) + max(len(program.coefficients) for program in programs)
         self._states = max(len(layer.nodes) for layer in layers)
         self._openings = max(len(node.probability) for layer in layers for node in layer.nodes)
+        self.copied: dict[str, Node] = {}
+        """If the dataset is a tree, the node behind each of its labels."""
 
     def dataset(self, is_tree: bool, limits: Limits) -> xr.Dataset:
         nodes = self._tree_nodes()
@@ -78,6 +80,7 @@ class Outcomes:
                     node = layer.nodes[target]
                     new = [taken.fresh(node.name) for _ in node.probability]
                     following[target] += new
+                    self.copied |= dict.fromkeys(new, node)
                     names += new
                     parents += [source] * len(new)
                     chances.append(chance * node.probability)

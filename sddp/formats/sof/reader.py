@@ -8,12 +8,14 @@ from pathlib import Path
 from sddp.errors import SddpError
 from sddp.formats.sof.document import load
 from sddp.formats.sof.formulation import Formulation
-from sddp.formats.sof.graph import read_graph
+from sddp.formats.sof.graph import Graph, Node, read_graph
 from sddp.formats.sof.layers import Layer, lay_out
 from sddp.formats.sof.limits import Limits
 from sddp.formats.sof.merge import Merged
 from sddp.formats.sof.names import Names
 from sddp.formats.sof.outcomes import Outcomes
+from sddp.formats.sof.places import Place, ReadProblem
+from sddp.model.lattice import Lattice
 from sddp.model.problem import Problem, program_of, with_program
 
 _SMALL_TREE = 10_000
@@ -52,12 +54,24 @@ def read_sof(
 
     model = Formulation(programs, [layer.discount for layer in layers], graph.initial, outcomes.randoms)
     try:
-        problem = Problem(model, uncertainty=uncertainty, sense=graph.sense, name=name)
+        problem = ReadProblem(model, uncertainty=uncertainty, sense=graph.sense, name=name)
     except SddpError as error:
         raise type(error)(f"{path}: {error}") from None
     if program_of(problem).lattice.node_counts().sum() <= _SMALL_TREE:
         problem.method = "tree"
+    problem.places = _places(program_of(problem).lattice, graph, layers, outcomes.copied)
+    problem.unreached = set(document["nodes"].value) - set(graph.nodes)
     return _with_node_names(problem, layers) if "transition" in uncertainty else problem
+
+
+def _places(lattice: Lattice, graph: Graph, layers: list[Layer], copied: dict[str, Node]) -> list[Place | None]:
+    places: list[Place | None] = [None]
+    for period, label in zip(lattice.period[1:].tolist(), lattice.labels[1:], strict=True):
+        layer = layers[period - 1]
+        node = copied[label] if copied else layer.nodes[int(label or 0)]
+        place = Place(node.name, node.subproblem.states, not node.successors, layer.discount)
+        places.append(place if graph.nodes.get(node.name) is node else None)
+    return places
 
 
 def _with_node_names(problem: Problem, layers: list[Layer]) -> Problem:

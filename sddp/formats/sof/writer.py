@@ -10,7 +10,7 @@ import xarray as xr
 
 from sddp.api import as_problem
 from sddp.formats.sof.export import Exported, Json
-from sddp.formats.sof.names import Names
+from sddp.formats.sof.places import every_state, node_names
 from sddp.model.lattice import Lattice
 from sddp.model.problem import Problem, program_of
 from sddp.results.files import replacing
@@ -21,7 +21,11 @@ def write_sof(problem: Problem | xr.Dataset, path: str | PathLike[str]) -> None:
 
     Each period becomes a subproblem, and each node of a tree, Markov state or period of openings a node.
     """
-    data = json.dumps(_document(as_problem(problem)), separators=(",", ":"), allow_nan=False).encode() + b"\n"
+    write_json(_document(as_problem(problem)), path)
+
+
+def write_json(document: object, path: str | PathLike[str]) -> None:
+    data = json.dumps(document, separators=(",", ":"), allow_nan=False).encode() + b"\n"
     if Path(path).suffix.lower() == ".gz":
         data = gzip.compress(data, compresslevel=6, mtime=0)
     with replacing(path) as scratch:
@@ -31,14 +35,12 @@ def write_sof(problem: Problem | xr.Dataset, path: str | PathLike[str]) -> None:
 def _document(problem: Problem) -> Json:
     program = program_of(problem)
     lattice = program.lattice
-    states = [list(map(Names().fresh, program.state_names(t))) for t in range(program.periods + 1)]
+    states = [program.state_names(t) for t in range(program.periods + 1)]
     # Other readers expect every state in every subproblem.
-    every_state = list(dict.fromkeys(state for names in states for state in names))
-    periods = {
-        t: Exported(program, t, problem.sense, every_state, states[t - 1], states[t]) for t in range(1, len(states))
-    }
+    every = every_state(program)
+    periods = {t: Exported(program, t, problem.sense, every, states[t - 1], states[t]) for t in range(1, len(states))}
 
-    names = _node_names(lattice)
+    names = node_names(lattice)
     successors, realizations = _edges(lattice)
     edges = [{names[target]: min(chance, 1.0) for target, chance in own.items()} for own in successors]
     nodes = {}
@@ -56,18 +58,10 @@ def _document(problem: Problem) -> Json:
         "version": {"major": 1, "minor": 0},
         "name": problem.name,
         # The values before period 1 are already constants of the rows that use them.
-        "root": {"state_variables": dict.fromkeys(every_state, 0.0), "successors": edges[0]},
+        "root": {"state_variables": dict.fromkeys(every, 0.0), "successors": edges[0]},
         "nodes": nodes,
         "subproblems": {f"period_{t}": exported.subproblem() for t, exported in periods.items()},
     }
-
-
-def _node_names(lattice: Lattice) -> list[str]:
-    """The labels, with their periods where they would repeat."""
-    if len(set(lattice.labels)) == len(lattice.labels):
-        return lattice.labels
-    pairs = zip(lattice.period, lattice.labels, strict=True)
-    return list(map(Names().fresh, (f"{period}:{label}" if label else str(period) for period, label in pairs)))
 
 
 def _edges(lattice: Lattice) -> tuple[list[dict[int, float]], dict[int, dict[int, float]]]:
