@@ -48,6 +48,7 @@ def hydro_plants(paths: xr.Dataset) -> pd.DataFrame:
         "generation (MW)": lambda: _average(paths, "hydro_generation"),
         "turbined (m³/s)": lambda: _average(paths, "turbine"),
         "spilled (m³/s)": lambda: _average(paths, "spill"),
+        "shortfall (m³/s)": lambda: _average(paths, "shortfall"),
         "final storage (hm³)": lambda: final("storage"),
         "of useful volume (%)": fullness,
         "final water value (currency/hm³)": lambda: final("water_value"),
