@@ -11,6 +11,7 @@ from sddp_sheets.names import fold
 from sddp_sheets.sheet import Sheet
 
 _TABLES = {fold(name): name for name in LAYOUTS}
+_HISTORY = "history"  # may lie beside the tables, but is read only when a model is fitted to it
 _READ = (".csv", ".tsv", ".txt", ".xlsx")  # in order of preference
 _REFUSED = (".cvs", ".xls", ".xlsm", ".ods")  # meant as a table, so not to be passed over in silence
 
@@ -33,16 +34,22 @@ def read_sheets(path: Path, max_bytes: int, faults: list[Fault]) -> tuple[dict[s
     return sheets, places | {name: page.place for name, page in found.items() if page}
 
 
-def _table_of(title: str) -> str | None:
+def _stem(title: str) -> str:
     # Windows hides extensions, so hydros.csv.csv is a common name.
-    return _TABLES.get(fold(title).removesuffix(".csv"))
+    return fold(title).removesuffix(".csv")
+
+
+def _table_of(title: str) -> str | None:
+    return _TABLES.get(_stem(title))
 
 
 def _by_table(pages: Iterable[tuple[str, str, Page | None]], faults: list[Fault]) -> dict[str, Page | None]:
     found: dict[str, Page | None] = {}
     for title, place, page in pages:
+        if _stem(title) == _HISTORY:
+            continue
         if (name := _table_of(title)) is None:
-            hint = did_you_mean(title, LAYOUTS) or "; to keep notes, begin the name with _"
+            hint = did_you_mean(title, [*LAYOUTS, _HISTORY]) or "; to keep notes, begin the name with _"
             faults.append(Fault(place, None, f"unknown table{hint}"))
         elif name in found:
             faults.append(Fault(place, None, f"the table {name!r} is given twice; keep one"))
