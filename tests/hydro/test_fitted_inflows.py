@@ -10,7 +10,7 @@ from click.testing import CliRunner
 
 import sddp
 from sddp.cli import main
-from sddp.hydro import fit_inflows, write_case
+from sddp.hydro import CaseError, fit_inflows, read_case, write_case
 from tests.hydro.cases import hydros, lake
 
 
@@ -40,6 +40,9 @@ def daily(season):
         (["2030-12-16", "2030-12-23", "2030-12-30", "2031-01-06"], "week", [7, 51, 52, 1]),
         (["2030-12-17", "2030-12-24", "2031-01-01"], "week", [7, 52, 1]),
         (["2030-01-28", "2030-02-04"], "week", [7, 5]),
+        (["2030-03-08", "2030-03-12", "2030-03-19"], "week", [7, 11, 12]),
+        (["2030-03-25", "2030-04-01", "2030-05-01"], "month", [7, 4, 5]),
+        (pd.date_range("2030-01-01", periods=4, freq="730h"), "month", [7, 2, 3, 4]),
     ],
 )
 def test_a_daily_history_is_averaged_to_the_inflow_periods(starts, season, flows):
@@ -48,13 +51,37 @@ def test_a_daily_history_is_averaged_to_the_inflow_periods(starts, season, flows
     np.testing.assert_allclose(sddp.solve(problem, method="tree").trajectories.inflow[0, :, 0], np.repeat(flows, 2))
 
 
+def test_a_monthly_history_takes_a_week_across_two_months_as_months():
+    history = daily("month").resample(date="MS").mean()
+    for given in (history, history.T):
+        assert fit_inflows(blocks(["2030-03-25", "2030-04-01"]), given).intercept[1] == pytest.approx(4)
+    with pytest.raises(sddp.InputError, match="not a DataFrame"):
+        fit_inflows(blocks(["2030-03-01"]), history.to_pandas())
+
+
+def test_each_period_of_a_group_needs_its_start():
+    with pytest.raises(CaseError, match=r"periods\.csv, row 3: start is empty"):
+        lake(periods={"period": [1, 2], "hours": 1, "start": ["2030-01-01", None]})
+
+
 def test_the_command_line(tmp_path):
     write_case(blocks(["2030-03-05", "2030-03-12"], 3), tmp_path / "case")
-    daily("week").to_pandas().to_csv(tmp_path / "history.csv")
-    arguments = ["solve", str(tmp_path / "case"), "--history", str(tmp_path / "history.csv"), "--json"]
+    daily("week").to_pandas().to_csv(history := tmp_path / "case/history.csv")
+    arguments = ["solve", str(tmp_path / "case"), "--history", str(history), "--json"]
     facts = json.loads(CliRunner().invoke(main, [*arguments, "--iterations", "3"]).stdout)
     assert facts["stages"] == 2
     assert facts["lower_bound"] == pytest.approx(3 * (500 + 43 * 50) + 3 * (500 + 39 * 50))
+
+
+@pytest.mark.parametrize("name", ["history.csv", "History.CSV", "history.csv.csv", "history.xlsx"])
+def test_a_history_in_the_folder_is_no_part_of_the_case(tmp_path, name):
+    (tmp_path / name).write_text("never read")
+    for overwrite in (False, True):
+        write_case(lake(), tmp_path, overwrite=overwrite)
+        assert read_case(tmp_path).identical(lake())
+    (tmp_path / name).rename(tmp_path / "histroy.csv")
+    with pytest.raises(CaseError, match="did you mean 'history'"):
+        read_case(tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -196,7 +196,7 @@ def _parse_dates(table: Table, column: Column, cells: Cells) -> NDArray[Any]:
     dates, doubts = parse_dates(cells)
     for i in np.flatnonzero(np.isnat(dates)).tolist():
         cause = doubts.get(i, f"must be a time like 2030-01-31T18:00, not {str(cells[i])!r}")
-        table.fault(i, f"{column.name} {cause}")
+        table.fault(i, f"{column.name} {cause if parse_name(cells[i]) else 'is empty'}")
     return dates
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sddp.arrays import Bools
 from sddp.errors import InputError
 from sddp.hydro.case.dataset import check_case
 from sddp.hydro.case.groups import Groups, own_inflows
@@ -12,6 +13,8 @@ from sddp_sheets.names import respell
 
 _MONTHS, _WEEKS = 12, 52
 _WEEK = (6.5, 9.5)  # in days: the last of a year's 52 weeks has 8 or 9
+_MONTH = (27.5, 31.5)
+_DAY = np.timedelta64(1, "D")
 
 
 def fit_inflows(
@@ -23,14 +26,16 @@ def fit_inflows(
     over them. If the case knows its first inflow, that stays.
     """
     import sampling
+    from sampling.seasons import checked_history
 
     case = check_case(case)
     groups = Groups(case)
-    history = history.rename({history.dims[-1]: "hydro"})
-    names = respell(history.get_index("hydro"), case.get_index("hydro"))
-    history = for_plants(history.assign_coords(hydro=names), case, "the history")
-    seasons, first_season = _calendar(case, groups, history)
     try:
+        history = checked_history(history)
+        history = history.rename({history.dims[-1]: "hydro"})
+        names = respell(history.get_index("hydro"), case.get_index("hydro"))
+        history = for_plants(history.assign_coords(hydro=names), case, "the history")
+        seasons, first_season = _calendar(case, groups, history.get_index("date"))
         model = sampling.fit_par(sampling.resample_history(history, seasons), max_order=max_order)
         drawn = model.openings(len(groups), openings, first_season=first_season, seed=seed)
     except sampling.SamplingError as error:
@@ -46,21 +51,28 @@ def fit_inflows(
     return drawn
 
 
-def _calendar(case: xr.Dataset, groups: Groups, history: xr.DataArray) -> tuple[int, int]:
-    """The inflow periods in a year, and the season of the first."""
+def _calendar(case: xr.Dataset, groups: Groups, dates: pd.Index) -> tuple[int, int]:
+    """The inflow periods in a year, and the season of the first, which may be cut short. `dates` are the history's."""
     needs = "to follow a history, periods.csv needs a `start` column with one inflow period per month or per week"
     if "start" not in case:
         raise InputError(needs)
     starts = pd.DatetimeIndex(case.start.values[groups.first])
-    days = np.diff(starts.values) / np.timedelta64(1, "D")
-    if len(groups) == 1 and _step(history) < _WEEK[1]:  # with no second start, only the hours tell a week
-        days = np.array([case.hours.values.sum() / 24])
-    weekly = (_WEEK[0] < days) & (days < _WEEK[1])
-    if len(days) and weekly.all():
-        return _WEEKS, min((starts[0].day_of_year - 1) // 7 + 1, _WEEKS)
-    monthly = np.diff(starts.year * 12 + starts.month) == 1
+    days = np.diff(starts.values) / _DAY
+    lengths = days if len(days) else np.array([case.hours.values.sum() / 24])
+    weekly = (_WEEK[0] < lengths) & (lengths < _WEEK[1])
+    if len(days) > 1 and 0 < days[0] < _WEEK[0]:
+        weekly[0] = weekly[1]
+    monthly = _next_months(starts)
+    # One or two starts may fit both calendars. Weeks are then meant only if the history can give them.
+    if weekly.all() and not (monthly.all() and dates.sort_values().diff().median() / _DAY > _WEEK[1]):
+        start = starts[1] - 7 * _DAY if len(days) and days[0] < _WEEK[0] else starts[0]
+        return _WEEKS, min((start.day_of_year - 1) // 7 + 1, _WEEKS)
     if monthly.all():
         return _MONTHS, starts[0].month
+    # Months of one length, such as 730 hours, may start just before the calendar's.
+    middles = starts + 15 * _DAY
+    if _next_months(middles).all() and ((_MONTH[0] < days) & (days < _MONTH[1])).all():
+        return _MONTHS, middles[0].month
     at = int(np.argmin(weekly if weekly[0] else monthly))
     raise InputError(
         f"{needs}, but inflow periods {at + 1} and {at + 2} start {days[at]:.4g} days apart. "
@@ -68,7 +80,6 @@ def _calendar(case: xr.Dataset, groups: Groups, history: xr.DataArray) -> tuple[
     )
 
 
-def _step(history: xr.DataArray) -> float:
-    """The usual days from one date to the next."""
-    dates = history.get_index(history.dims[0])
-    return float(dates.sort_values().diff().median() / pd.Timedelta(days=1)) if dates.dtype.kind == "M" else np.inf
+def _next_months(times: pd.DatetimeIndex) -> Bools:
+    """Whether each time after the first lies in the month after the one before."""
+    return np.asarray(np.diff(times.year * _MONTHS + times.month) == 1)
