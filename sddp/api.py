@@ -27,6 +27,7 @@ from sddp.solver.planning import plan
 from sddp.solver.simulation import Simulation, drawn, matched
 from sddp.solver.training import Training
 from sddp.stages.risk import EXPECTATION, MeanCVaR
+from sddp_labels.periods import in_period_order
 
 
 def solve(
@@ -195,7 +196,7 @@ def simulate(
         if options.foresight:
             raise InputError("a policy trained with foresight can follow its own openings only")
         given = paths.to_dataset(name=paths.name or "") if isinstance(paths, xr.DataArray) else paths
-        data = problem.translate_paths(given) if problem.translate_paths else given
+        data = problem.translate_paths(in_period_order(given, "the paths")) if problem.translate_paths else given
         scenarios = matched(program.lattice, *path_data(program, data))
     else:
         require_count("paths", paths)
