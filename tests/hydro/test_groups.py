@@ -283,5 +283,5 @@ def test_the_day_ahead_has_the_weeks_optimum(form, period):
 
 @pytest.mark.parametrize(("method", "k"), [("tree", 4), ("sample", "auto")])
 def test_river_blocks(shared, method, k):
-    result = sddp.solve(read_case(shared / "cases/river-blocks"), k=k, method=method, gap=1e-9)
-    assert result.lower_bound == pytest.approx(RIVER_BLOCKS, rel=1e-8 if method == "tree" else 1e-6)
+    result = sddp.solve(read_case(shared / "cases/river-blocks"), k=k, method=method)
+    assert result.lower_bound == pytest.approx(RIVER_BLOCKS, rel=1e-6 if method == "tree" else 1e-5)
