@@ -9,28 +9,48 @@ if TYPE_CHECKING:
     from sddp import formats, hydro, studies
     from sddp import plots as plots
     from sddp.api import simulate, solve
+    from sddp.lp.cut_selection import CutSelection, RecentlyBinding
     from sddp.model.expression import Expression
     from sddp.model.period import Period
     from sddp.model.problem import Problem
     from sddp.results.policy import FutureCost, Policy
     from sddp.results.result import Result, open_result
+    from sddp.results.run import Run
+    from sddp.risk.chi_squared import ChiSquared
+    from sddp.risk.mean_cvar import Expectation, MeanCVaR, WorstCase
+    from sddp.risk.mixture import Mixture
+    from sddp.risk.protocol import RiskMeasure
+    from sddp.risk.wasserstein import Wasserstein
+    from sddp.solver.samplers import MonteCarlo, PathSampler, RiskAdjusted, Sampler
     from sddp.solver.statistics import Estimate
-    from sddp.stages.risk import MeanCVaR
 
 __all__ = [
+    "ChiSquared",
+    "CutSelection",
     "Estimate",
+    "Expectation",
     "Expression",
     "FutureCost",
     "InfeasibleError",
     "InputError",
     "MeanCVaR",
+    "Mixture",
+    "MonteCarlo",
+    "PathSampler",
     "Period",
     "Policy",
     "Problem",
+    "RecentlyBinding",
     "Result",
+    "RiskAdjusted",
+    "RiskMeasure",
+    "Run",
+    "Sampler",
     "SddpError",
     "SolverError",
     "UnboundedError",
+    "Wasserstein",
+    "WorstCase",
     "formats",
     "hydro",
     "open_result",
@@ -41,14 +61,27 @@ __all__ = [
 
 # Names load on first use, so that `sddp --help` need not wait for xarray.
 _HOMES = {
+    "ChiSquared": "risk.chi_squared",
+    "CutSelection": "lp.cut_selection",
     "Estimate": "solver.statistics",
+    "Expectation": "risk.mean_cvar",
     "Expression": "model.expression",
     "FutureCost": "results.policy",
-    "MeanCVaR": "stages.risk",
+    "MeanCVaR": "risk.mean_cvar",
+    "Mixture": "risk.mixture",
+    "MonteCarlo": "solver.samplers",
+    "PathSampler": "solver.samplers",
     "Period": "model.period",
     "Policy": "results.policy",
     "Problem": "model.problem",
+    "RecentlyBinding": "lp.cut_selection",
     "Result": "results.result",
+    "RiskAdjusted": "solver.samplers",
+    "RiskMeasure": "risk.protocol",
+    "Run": "results.run",
+    "Sampler": "solver.samplers",
+    "Wasserstein": "risk.wasserstein",
+    "WorstCase": "risk.mean_cvar",
     "open_result": "results.result",
     "simulate": "api",
     "solve": "api",

@@ -2,32 +2,37 @@
 
 import os
 from collections.abc import Callable, Iterable
-from contextlib import nullcontext
 from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
-from sddp.errors import InputError, UnboundedError
+from sddp.errors import InputError
+from sddp.lp.context import Care
+from sddp.lp.cut_selection import CutSelection, RecentlyBinding
 from sddp.lp.watch import Watch
-from sddp.model.paths import path_data
 from sddp.model.problem import Problem, hints_of, program_of
 from sddp.model.scaling import scale
-from sddp.progress import progress_display
 from sddp.results.checkpoint import Checkpoint
-from sddp.results.collect import Collector, oriented, proven_bound
-from sddp.results.restore import check_cuts_hold, load_cuts, saved_risk
+from sddp.results.collect import Collector, proven_bound
+from sddp.results.finish import final_trajectories
+from sddp.results.restore import check_cuts_hold, load_cuts
 from sddp.results.result import Result, open_result
 from sddp.results.trajectories import simulated
-from sddp.results.unproven import with_doubts_of
-from sddp.running import confirm_feasible, final_trajectories, started
+from sddp.risk.nested import Risk
+from sddp.running import Callback, given_scenarios, listed, prepared, watched
+from sddp.signals import end_if_terminated
+from sddp.solver.limits import check_scenarios
 from sddp.solver.options import Options, require_count
-from sddp.solver.passes import Passes
-from sddp.solver.planning import plan
-from sddp.solver.simulation import Simulation, drawn, matched
-from sddp.solver.training import Training
-from sddp.stages.risk import EXPECTATION, MeanCVaR
-from sddp_labels.periods import in_period_order
+from sddp.solver.planning import Wishes, plan
+from sddp.solver.precision import final_accuracy
+from sddp.solver.samplers import PathSampler, Sampler
+from sddp.solver.scenarios import drawn
+from sddp.solver.simulation import Simulation
+from sddp.solver.train import train
+from sddp.workers.started import started
+
+_BUILT_IN_SELECTION = RecentlyBinding()
 
 
 def solve(
@@ -42,7 +47,10 @@ def solve(
     iterations: int | None = None,
     time_limit: float | None = None,
     multicut: bool = False,
-    risk: MeanCVaR | None = None,
+    risk: Risk = None,
+    sampler: Sampler | PathSampler | xr.Dataset | xr.DataArray | None = None,
+    cut_selection: CutSelection | None = _BUILT_IN_SELECTION,
+    on_iteration: Callback | Iterable[Callback] | None = None,
     paths: int | None = None,
     batch: int | None = None,
     foresight: bool = False,
@@ -74,7 +82,10 @@ def solve(
         iterations: Stop after this many.
         time_limit: Stop after this many seconds.
         multicut: Give a node a future cost for each child, not one for their mean.
-        risk: Takes the place of each period's expectation.
+        risk: A measure that takes the place of each period's expectation, or a dict of them by period.
+        sampler: Where forward paths come from: a `Sampler`, a `PathSampler`, or a Dataset of paths.
+        cut_selection: Which cuts stay in the LPs; None keeps them all.
+        on_iteration: Functions that are given a `Run` after each iteration, and return True to stop it.
         paths: Forward paths per iteration, when sampling.
         batch: Subproblems per LP (alternative B).
         foresight: Let a stage see all of its periods' outcomes, which relaxes the problem.
@@ -100,8 +111,8 @@ def solve(
     >>> result.status, result.upper_bound
     ('optimal', 45.0)
     """
-    watch = Watch()
-    problem = as_problem(problem)
+    end_if_terminated()
+    watch, problem = Watch(), as_problem(problem)
     options = Options(
         method=method or problem.method,
         k=None if k == "auto" else k,
@@ -111,7 +122,9 @@ def solve(
         iterations=iterations,
         time_limit=time_limit,
         multicut=multicut,
-        risk=risk or EXPECTATION,
+        risk=risk,
+        sampler=sampler,
+        cut_selection=cut_selection,
         paths=paths,
         batch=batch,
         foresight=foresight,
@@ -126,39 +139,22 @@ def solve(
         max_values=max_values,
     )
     watch.limit = np.inf if time_limit is None else time_limit
-    saver = None if checkpoint is None else Checkpoint(checkpoint)
+    callbacks, saver = listed(on_iteration), None if checkpoint is None else Checkpoint(checkpoint)
     saved = resume if resume is None or isinstance(resume, Result) else open_result(resume)
     resumed = [end for end in saved.stage_ends if end < problem.periods] if saved else []
-    program, graph, options, merge_after = plan(
-        program_of(problem), options, partition, bool(saver or saved), resumed, hints_of(problem).stage_ends
-    )
-    scaled, collect = scale(program), Collector(problem, program)
-    display = progress_display(problem.name) if progress is True else nullcontext(progress or None)
-    advice = hints_of(problem).advising()
-    with advice, started(scaled, options, watch, cluster) as engine, watch.catching_signals(), display as show:
-        if saved:
-            check_cuts_hold(saved.cuts, program, problem, options.risk)
-            load_cuts(saved.cuts, scaled, engine.context.store, graph)
-        training = Training(scaled, Passes(graph, engine), options, merge_after)
-        if saved and saved.fingerprint == collect.fingerprint:
-            training.lower = proven_bound(saved)
 
-        def on_iteration() -> None:
-            if saver:
-                saver.offer(lambda: with_doubts_of(saved, collect(training, "running", xr.Dataset())))
-            if show:
-                show({"iteration": len(training.history)} | oriented(training.history[-1], problem.sense))
-
-        try:
-            status = training.run(on_iteration)
-        except UnboundedError:
-            confirm_feasible(program, options, watch)
-            raise
+    wishes = Wishes(bool(saver or saved), resumed, hints_of(problem).stage_ends)
+    planned = plan(program_of(problem), options, partition, wishes)
+    collect = Collector(problem, planned, saved)
+    with prepared(problem, planned, watch, cluster, saved, collect.fingerprint, bool(callbacks)) as training:
+        with watched(problem, training, collect, callbacks, saver, progress):
+            status = train(training)
         solution = final_trajectories(problem, training)
-        result = with_doubts_of(saved, collect(training, "interrupted" if watch.interrupted else status, solution))
-        if saver:
-            saver.save(result)
-        return result
+        result = collect(training, "interrupted" if watch.interrupted else status, solution)
+        stored = saver is not None and saver.save(result)
+    if stored:
+        end_if_terminated()
+    return result
 
 
 def simulate(
@@ -167,15 +163,17 @@ def simulate(
     paths: int | xr.Dataset | xr.DataArray = 100,
     *,
     seed: int = 0,
+    risk: Risk = None,
     workers: int | None = None,
     cluster: Any = None,
 ) -> xr.Dataset:
     """Follow the policy of `result`, and return the trajectories.
 
-    `paths` is a number of fresh samples, or the problem's random variables over ``(scenario, period)``.
+    `paths` is a number of fresh samples, or the problem's random variables over ``(scenario, period)``. Give `risk`
+    only for a result that was read from a file and trained with a measure of your own.
     """
-    problem = as_problem(problem)
-    saved = result.options
+    end_if_terminated()
+    problem, saved = as_problem(problem), result.options
     if not result.stage_ends:
         raise InputError("only a policy whose stages end in whole periods can be simulated, not one from a partition")
     options = Options(
@@ -183,29 +181,29 @@ def simulate(
         stage_ends=tuple(result.stage_ends),
         multicut=saved["multicut"],
         foresight=saved["foresight"],
-        risk=saved_risk(result.cuts),
+        risk=result.risk if risk is None else risk,
         seed=seed,
         workers=workers,
         max_tree_nodes=saved["max_tree_nodes"],
         max_lp_columns=saved["max_lp_columns"],
     )
-    program, graph, options, _ = plan(program_of(problem), options)
-    check_cuts_hold(result.cuts, program, problem, options.risk)
+    planned = plan(program_of(problem), options)
+    check_cuts_hold(result.cuts, planned.program, problem, None if risk is None else planned.risk)
     given = None
     if isinstance(paths, xr.Dataset | xr.DataArray):
         if options.foresight:
             raise InputError("a policy trained with foresight can follow its own openings only")
-        given = paths.to_dataset(name=paths.name or "") if isinstance(paths, xr.DataArray) else paths
-        data = problem.translate_paths(in_period_order(given, "the paths")) if problem.translate_paths else given
-        scenarios = matched(program.lattice, *path_data(program, data))
+        given, scenarios = paths, given_scenarios(problem, planned, paths)
     else:
         require_count("paths", paths)
-        scenarios = drawn(program.lattice, paths, np.random.default_rng([seed, 1]))
-    scaled = scale(program)
-    with started(scaled, options, Watch(), cluster) as engine:
-        load_cuts(result.cuts, scaled, engine.context.store, graph)
-        Passes(graph, engine)
-        return simulated(problem, scaled, Simulation(graph, engine, scenarios).run(), saved["max_values"], given)
+        check_scenarios("paths", paths, problem.periods)
+        scenarios = drawn(planned.program.lattice, paths, np.random.default_rng([seed, 1]))
+    scaled = scale(planned.program)
+    with started(planned.setup(scaled), Watch(), workers, cluster) as engine:
+        load_cuts(result.cuts, scaled, engine.context.store, planned.graph)
+        engine.context.care = Care(accuracy=final_accuracy(scaled, proven_bound(result), planned.graph.stages))
+        parts = Simulation(planned.graph, engine).parts(scenarios)
+        return simulated(problem, scaled, parts, len(scenarios.outcome), saved["max_values"], given)
 
 
 def as_problem(problem: Problem | xr.Dataset) -> Problem:

@@ -1,5 +1,7 @@
 """Every error that the package raises on purpose."""
 
+import inspect
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -26,6 +28,14 @@ class UnboundedError(SddpError):
 
 class SolverError(SddpError):
     """A linear program could not be solved by any method."""
+
+
+def warn(message: str) -> None:
+    """A warning that points at the user's own line, however deep in the package it arises."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ("sddp", "contextlib"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def did_you_mean(name: object, known: Iterable[object]) -> str:

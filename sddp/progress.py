@@ -11,7 +11,7 @@ from rich.console import Console
 Show = Callable[[dict[str, float]], None]
 
 
-def describe(row: dict[str, float]) -> str:
+def describe(row: dict[str, float], adjusted: bool = False) -> str:
     parts = [f"iteration {row['iteration']:.0f}"]
     for name, label, form in (
         ("lower_bound", "lower", ",.10g"),
@@ -20,38 +20,38 @@ def describe(row: dict[str, float]) -> str:
     ):
         if isfinite(value := row[name]):
             parts.append(f"{label} {value:,.0f}" if abs(value) >= 1e9 else f"{label} {value:{form}}")
-    return "  ".join([*parts, f"{row['seconds']:.1f} s"])
+    return "  ".join([*parts, *["(risk-adjusted)"] * adjusted, f"{row['seconds']:.1f} s"])
 
 
 @contextmanager
-def progress_display(name: str) -> Iterator[Show]:
+def progress_display(name: str, adjusted: bool = False) -> Iterator[Show]:
     """One line that updates in place or, in a log, a new line every few seconds."""
     console = Console(file=sys.stderr, markup=False, highlight=False)
     if console.is_jupyter:
         from IPython.display import display
 
         cell = display({"text/plain": f"solving {name}"}, raw=True, display_id=True)
-        with _throttled(lambda text: cell.update({"text/plain": text}, raw=True), 0.3) as show:
+        with _throttled(lambda text: cell.update({"text/plain": text}, raw=True), 0.3, adjusted) as show:
             yield show
     elif console.is_terminal:
-        with console.status("solving") as status, _throttled(status.update, 0.1) as show:
+        with console.status("solving") as status, _throttled(status.update, 0.1, adjusted) as show:
             yield show
     else:
-        with _throttled(lambda text: print(text, file=sys.stderr, flush=True), 2.0) as show:
+        with _throttled(lambda text: print(text, file=sys.stderr, flush=True), 2.0, adjusted) as show:
             yield show
 
 
 @contextmanager
-def _throttled(write: Callable[[str], object], interval: float) -> Iterator[Show]:
+def _throttled(write: Callable[[str], object], interval: float, adjusted: bool) -> Iterator[Show]:
     shown, held = -inf, None
 
     def show(row: dict[str, float]) -> None:
         nonlocal shown, held
         held = row
         if monotonic() - shown >= interval:
-            write(describe(row))
+            write(describe(row, adjusted))
             shown, held = monotonic(), None
 
     yield show
     if held is not None:
-        write(describe(held))
+        write(describe(held, adjusted))

@@ -1,75 +1,103 @@
-"""What surrounds the iteration in a run: its workers, its trajectories, and the check of a ray."""
+"""What surrounds a run: the cuts that it starts from, the paths that it is given, and those who watch it."""
 
-import os
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from sddp.errors import InputError
-from sddp.lp.cuts import CutStore
-from sddp.lp.live import Context
-from sddp.lp.watch import Halt, Watch
-from sddp.model.problem import Problem
-from sddp.model.program import Program
-from sddp.model.scaling import Scaled, scale
-from sddp.results.trajectories import simulated, trajectories
-from sddp.solver.options import Options
-from sddp.solver.passes import Passes
-from sddp.solver.planning import plan
-from sddp.solver.simulation import Simulation, drawn
+from sddp.lp.watch import Watch
+from sddp.model.paths import path_data
+from sddp.model.problem import Problem, hints_of
+from sddp.model.scaling import scale
+from sddp.progress import Show, progress_display
+from sddp.results.checkpoint import Checkpoint
+from sddp.results.collect import Collector, oriented, proven_bound
+from sddp.results.restore import check_cuts_hold, load_cuts
+from sddp.results.result import Result
+from sddp.results.run import Run, view
+from sddp.results.saved_risk import other_risk
+from sddp.signals import catching_signals
+from sddp.solver.planning import Plan
+from sddp.solver.scenarios import Scenarios, matched, source
 from sddp.solver.training import Training
-from sddp.solver.unfold import unfold
-from sddp.workers.cluster import Cluster
-from sddp.workers.engine import Engine
-from sddp.workers.lanes import Threads
+from sddp.workers.started import started
+from sddp_labels.periods import in_period_order
+
+Callback = Callable[[Run], object]
+
+
+def given_scenarios(problem: Problem, plan: Plan, paths: xr.Dataset | xr.DataArray) -> Scenarios:
+    if not isinstance(paths, xr.Dataset | xr.DataArray):
+        raise InputError(f"paths are an xarray Dataset over (scenario, period), not {type(paths).__name__}")
+    given = paths.to_dataset(name=paths.name or "") if isinstance(paths, xr.DataArray) else paths
+    data = problem.translate_paths(in_period_order(given, "the paths")) if problem.translate_paths else given
+    return matched(plan.program.lattice, *path_data(plan.program, data))
+
+
+def listed(on_iteration: Callback | Iterable[Callback] | None) -> list[Callback]:
+    given: list[Any] = list(on_iteration) if isinstance(on_iteration, Iterable) else [on_iteration]
+    for each in given:
+        if on_iteration is not None and not callable(each):
+            raise InputError(f"on_iteration is a function of the run, or a list of them, not {each!r}")
+    return [] if on_iteration is None else given
 
 
 @contextmanager
-def started(scaled: Scaled, options: Options, watch: Watch, cluster: Any = None) -> Iterator[Engine]:
-    program = scaled.program
-    context = Context(program, CutStore(program), watch, not options.plain, options.risk, options.batch or 1)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if cluster is not None and options.workers:
-        raise InputError("give workers or a cluster, not both")
-    workers = Threads(context, options.workers or cores) if cluster is None else Cluster(context, cluster, cores)
-    with closing(workers):
-        yield Engine(context, workers)
+def prepared(
+    problem: Problem, plan: Plan, watch: Watch, cluster: Any, saved: Result | None, fingerprint: str, observed: bool
+) -> Iterator[Training]:
+    """A run that is ready to start, with its workers, and with the cuts of a `saved` one."""
+    paths = source(plan.options.sampler, plan.program.lattice, lambda given: given_scenarios(problem, plan, given))
+    if saved:
+        check_cuts_hold(saved.cuts, plan.program, problem, plan.risk)
+    scaled = scale(plan.program, ceiling=None)
+    with (
+        hints_of(problem).advising(),
+        catching_signals(watch.interrupt),
+        started(plan.setup(scaled), watch, plan.options.workers, cluster) as engine,
+    ):
+        if saved:
+            load_cuts(saved.cuts, scaled, engine.context.store, plan.graph)
+        training = Training(plan, engine, paths, observed)
+        if saved and saved.fingerprint == fingerprint and not other_risk(saved.cuts, plan.risk).any():
+            training.bounds.raise_lower(proven_bound(saved))
+        yield training
 
 
-def final_trajectories(problem: Problem, training: Training) -> xr.Dataset:
-    """The trajectories: simulated if that is asked for or all there is, or else those of the upper bound."""
-    passes, options, scaled = training.passes, training.options, training.scaled
-    count = options.simulate
-    if count is None and training.best is None and options.method == "sample" and training.history:
-        # Enough for a first look, at a small share of the work that training took.
-        count = int(np.clip((500 + passes.engine.work["lp_solves"] // 40) // passes.graph.stages, 10, 100))
-    if count:
-        training.context.watch.limit = np.inf
-        passes.engine.release()
-        scenarios = drawn(scaled.program.lattice, count, np.random.default_rng([options.seed, 1]))
-        try:
-            return simulated(
-                problem, scaled, Simulation(passes.graph, passes.engine, scenarios).run(), options.max_values
-            )
-        except Halt:
-            pass
-    if training.best is None:
-        return xr.Dataset()
-    return trajectories(problem, scaled, unfold(passes.store, training.best, passes.first), options.max_values)
+@contextmanager
+def watched(
+    problem: Problem,
+    training: Training,
+    collect: Collector,
+    callbacks: list[Callback],
+    saver: Checkpoint | None,
+    progress: bool | Show,
+) -> Iterator[None]:
+    """After each iteration: the checkpoint, the progress line, and the user's functions, which may stop the run."""
+
+    def save() -> None:
+        if saver:
+            saver.offer(lambda: collect(training, "running", xr.Dataset()))
+
+    def on_iteration() -> bool:
+        save()
+        if show:
+            show({"iteration": len(training.history)} | oriented(training.history[-1], problem.sense))
+        if not callbacks:
+            return False
+        run = view(problem, training, collect)
+        answers = [callback(run) for callback in callbacks]
+        return any(map(_is_true, answers))
+
+    adjusted = not training.plan.risk.neutral
+    with progress_display(problem.name, adjusted) if progress is True else nullcontext(progress or None) as show:
+        training.on_iteration, training.meanwhile = on_iteration, save if saver else None
+        yield
 
 
-def confirm_feasible(program: Program, options: Options, watch: Watch) -> None:
-    """A ray proves nothing if there is no solution to start it from, so look for one without the costs."""
-    blocks = [
-        replace(block, cost=0 * block.cost, random={f: terms for f, terms in block.random.items() if f != "cost"})
-        for block in program.blocks
-    ]
-    options = replace(options, foresight=False, iterations=None if options.method == "tree" else 20)
-    program, graph, options, _ = plan(Program(blocks, program.lattice), options)
-    scaled = scale(program)
-    with started(scaled, options, watch) as engine:
-        Training(scaled, Passes(graph, engine), options).run(lambda: None)
+def _is_true(answer: object) -> bool:
+    """A function that only watches may well return something else, such as the lines that it plotted."""
+    return isinstance(answer, bool | np.bool_ | np.ndarray | xr.DataArray) and np.array(answer).tolist() is True

@@ -2,22 +2,27 @@
 
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
+from tempfile import mkdtemp
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from sddp.cli.common import INTERRUPTED, exit_codes, print_json, whole_numbers
 from sddp.cli.inputs import PATH, Command, input_options, read_input, stacked
+from sddp.errors import InputError
+from sddp.signals import outliving_sigterm
 
 if TYPE_CHECKING:
-    from sddp.stages.risk import MeanCVaR
+    from sddp.results.result import Result
+    from sddp.risk.mean_cvar import MeanCVaR
 
 
 def _risk(_context: click.Context, _option: click.Parameter, text: str | None) -> "MeanCVaR | None":
     if text is None:
         return None
-    from sddp.stages.risk import MeanCVaR
+    from sddp.risk.mean_cvar import MeanCVaR
 
     try:
         weight, tail = map(float, text.split(","))
@@ -93,11 +98,24 @@ def solve(out: Path | None, as_json: bool, quiet: bool, **options: Any) -> None:
         if out:
             check_writable(out)
         problem = read_input(options)
-        result = sddp.solve(problem, progress=not quiet, **given(options))
-        if out:
-            result.to_netcdf(out)
+        with outliving_sigterm():
+            result = sddp.solve(problem, progress=not quiet, **given(options))
+            saved = not out or _save(result, out)
     if as_json:
         print_json(result.summary())
     else:
         print_summary(result)
-    sys.exit(INTERRUPTED if result.status == "interrupted" else 0)
+    sys.exit(INTERRUPTED if result.status == "interrupted" else 0 if saved else 1)
+
+
+def _save(result: "Result", out: Path) -> bool:
+    """Tells whether `out` could be written. If not, the result goes to a temporary file."""
+    try:
+        result.to_netcdf(out)
+    except InputError as error:
+        click.echo(f"error: {error}", err=True)
+        with suppress(InputError, OSError):
+            result.to_netcdf(spare := Path(mkdtemp(prefix="sddp-")) / out.name)
+            click.echo(f"The result is in {spare} instead.", err=True)
+        return False
+    return True

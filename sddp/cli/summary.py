@@ -5,6 +5,7 @@ from rich.console import Console
 from rich.table import Table
 
 from sddp.results.result import Result, work_done
+from sddp.risk.record import described
 
 
 def print_summary(result: Result) -> None:
@@ -23,6 +24,8 @@ def print_summary(result: Result) -> None:
         facts.add_row("running cost", _money(float(_mean(paths, paths.running_cost).sum())))
         facts.add_row("future cost", _money(float(_mean(paths, paths.terminal_cost).sum())))
     console.print(facts)
+    if result.risk:
+        console.print(f"The bounds are risk-adjusted, by {described(result.risk)}; they are not mean costs.")
     if result.estimate:
         console.print(f"simulated mean {result.estimate}")
     if result.relaxation:

@@ -10,8 +10,9 @@ import xarray as xr
 
 from sddp.api import as_problem
 from sddp.errors import InputError, did_you_mean
-from sddp.lp.cuts import CutStore
-from sddp.lp.live import Context, LiveLp
+from sddp.lp.context import Context, Setup
+from sddp.lp.highs import Lp
+from sddp.lp.live import LiveLp
 from sddp.lp.solution import Job
 from sddp.lp.watch import Watch
 from sddp.model.block import name_in
@@ -19,12 +20,11 @@ from sddp.model.problem import Problem, program_of
 from sddp.model.program import Program
 from sddp.model.scaling import unscaled
 from sddp.results.files import replacing
-from sddp.results.restore import check_cuts_hold, load_cuts, saved_risk
+from sddp.results.restore import check_cuts_hold, load_cuts
 from sddp.results.result import Result
 from sddp.solver.options import Options
 from sddp.solver.planning import plan
 from sddp.stages.graph import Future, StageGraph, SuperNode
-from sddp.stages.risk import EXPECTATION
 from sddp.stages.template import assemble
 
 
@@ -55,7 +55,8 @@ def write_mps(
         stage_ends=ends,
         max_lp_columns=max_lp_columns,
     )
-    program, graph, *_ = plan(program_of(problem), options, partition)
+    planned = plan(program_of(problem), options, partition)
+    program, graph = planned.program, planned.graph
     if whole:
         future, chosen = graph.root, graph.super_node(np.arange(program.lattice.degree[0]))
         if period != 1 or node is not None:
@@ -63,23 +64,25 @@ def write_mps(
     else:
         future, chosen = _find(graph, period, node)
 
-    scaled, store = unscaled(program), CutStore(program)
+    context = Context(Setup(unscaled(program), None, planned.risk, 1), Watch())
+    scaled, store = context.scaled, context.store
     guess = np.nan_to_num(np.concatenate([block.guess for block in program.blocks]))
     store[future].reference = np.clip(guess[program.states[future.period]], store[future].lower, store[future].upper)
     if result is not None:
-        if not saved_risk(result.cuts).neutral:
+        if result.risk is not None:
             raise InputError("only the LPs of an expected cost can be written, and this result is risk-averse")
-        check_cuts_hold(result.cuts, program, problem, EXPECTATION)
+        check_cuts_hold(result.cuts, program, problem)
         load_cuts(result.cuts, scaled, store, graph)
     template = assemble(program, chosen.body.shape, magnified=False)
-    live = LiveLp(template, Context(program, store, Watch(), False, EXPECTATION, 1), Counter())
+    live = LiveLp(template, context, Counter())
     live.load([Job(chosen, store[future].reference)])
 
     columns, rows = _names(program, chosen)
-    rows += [f"cut_{cut + 1}@exit_{slot + 1}" for slot, cut in zip(live.cut_rows.slot, live.cut_rows.cut, strict=True)]
+    rows += [f"cut_{cut + 1}@exit_{slot + 1}" for slot, cut in zip(live.lp.cut_slot, live.cut_rows.cut, strict=True)]
     constant = scaled.total(0.0, future.period)
     with replacing(path, ".mps") as scratch:
-        live.lp.write_mps(scratch, _distinct(columns), _distinct(rows), constant, problem.sense == "max")
+        lp = Lp(live.lp.current(), context.watch, Counter())
+        lp.write_mps(scratch, _distinct(columns), _distinct(rows), constant, problem.sense == "max")
 
 
 def _find(graph: StageGraph, period: int, node: str | int | None) -> tuple[Future, SuperNode]:

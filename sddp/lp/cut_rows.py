@@ -4,19 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sddp.arrays import NO_FLOATS, NO_INTS, Ints, offsets
+from sddp.arrays import NO_FLOATS, NO_INTS, Bools, Floats, Ints
+from sddp.errors import InputError
+from sddp.lp.checked import CheckedLp
+from sddp.lp.cut_selection import CutSelection
 from sddp.lp.cuts import Pool, negligible
-from sddp.lp.highs import Lp, Point
 
 _FRESH = 4
 """New cuts join an LP unseen up to this number; beyond it, only when violated."""
 _PER_ROUND = 4
-_PATIENCE = 20
-"""A row may go once it has been slack through this many additions."""
+GENERATED, FIRST_GENERATED = -1, -2
+"""In place of a cut's index: a row of a risk measure, and one that must stay so that its column is bounded."""
 
 
 class Slots(NamedTuple):
-    """Future-cost variables that share a pool."""
+    """Future-cost variables that share a pool, in ascending order."""
 
     pool: Pool
     slots: Ints
@@ -25,58 +27,59 @@ class Slots(NamedTuple):
 class CutRows:
     """Keeps an LP's solution equal to the one that it would have with all the cuts.
 
-    With `select`, the LP holds only cuts that were needed lately, and gets others back from
-    the pool when they are violated. An `elastic` LP takes the feasibility cuts alone, with its
-    future-cost variables as their slacks.
+    With a `selection`, the LP holds only the cuts that it keeps, and gets others back from the pool when they are
+    violated. An `elastic` LP takes the feasibility cuts alone, with its future-cost variables as their slacks.
     """
 
-    def __init__(self, lp: Lp, first_row: int, theta: Ints, outgoing: Ints, select: bool, elastic: bool) -> None:
-        self._lp, self._first_row, self._theta, self._outgoing = lp, first_row, theta, outgoing
-        self._select, self._elastic = select and not elastic, elastic
-        self.slot, self.cut, self.scale = NO_INTS, NO_INTS, NO_FLOATS
-        self._lower, self._used = NO_FLOATS, NO_INTS
-        self._seen = np.zeros(len(theta), dtype=np.int64)
-        self._free = np.zeros(len(theta), dtype=bool)
-        self._clock = 0
-        self._last: Point | None = None
+    def __init__(self, lp: CheckedLp, copies: int, selection: CutSelection | None, elastic: bool) -> None:
+        self._lp, self._selection, self._elastic = lp, None if elastic else selection, elastic
+        self.cut, self.scale = NO_INTS, NO_FLOATS
+        self._used, self._born = NO_INTS, NO_INTS
+        self._seen = np.zeros(len(lp.columns), dtype=np.int64)
+        self._free = np.zeros(len(lp.columns), dtype=bool)
+        self._clock, self._fresh = 0, _FRESH * copies
+        self._last: Floats | None = None
+        self._may_prune = False
 
     def refresh(self, groups: list[Slots]) -> None:
         """Before a solve: take in the cuts that are new since the last."""
-        wanted = []
-        for pool, slots in groups:
-            seen = int(self._seen[slots[0]])
-            if seen == pool.size:
+        wanted, self._may_prune = [], True
+        for pool, group in groups:
+            seen = self._seen[group]
+            if (least := seen.min()) == pool.size:
                 continue
-            self._seen[slots] = pool.size
-            cuts = np.arange(seen, pool.size)
-            if self._elastic:
-                cuts = cuts[pool.table[cuts, -1] == 0]
-            elif self._select and len(cuts) * len(slots) > _FRESH:
-                # θ needs one optimality cut under it; the others can wait until they are violated.
-                cuts = cuts[:0] if self._free[slots[0]] else cuts[pool.table[cuts, -1] == 1][-1:]
-            if len(cuts):
-                wanted.append((pool, np.repeat(slots, len(cuts)), np.tile(cuts, len(slots))))
-            if pool.bounded and not self._free[slots[0]] and not self._elastic:
-                self._set_free(slots, True)
+            self._seen[group] = pool.size
+            for start in [least] if least == seen.max() else np.unique(seen[seen < pool.size]):
+                slots, cuts = group[seen == start], np.arange(start, pool.size)
+                if self._elastic:
+                    cuts = cuts[pool.table[cuts, -1] == 0]
+                elif self._selection and (len(cuts) > _FRESH or len(cuts) * len(slots) > self._fresh):
+                    # θ needs one optimality cut under it; the others can wait until they are violated.
+                    cuts = cuts[:0] if self._free[slots[0]] else cuts[pool.table[cuts, -1] == 1][-1:]
+                if len(cuts):
+                    wanted.append((pool, slots.repeat(len(cuts)), np.concatenate([cuts] * len(slots))))
+                if pool.bounded and not self._free[slots[0]] and not self._elastic:
+                    self._set_free(slots, True)
         self._add(wanted)
 
-    def complete(self, groups: list[Slots], point: Point) -> bool:
-        """After a solve: add cuts that the solution violates, and tell whether there were none."""
-        if not self._select:
-            return True
-        self._used[point.row_dual[self._first_row :] != 0] = self._clock
-        self._last = point
+    def note(self, x: Floats, duals: Floats) -> None:
+        """After a solve, whose last `duals` are the cuts'."""
+        self._used[duals[len(duals) - len(self._used) :] != 0] = self._clock
+        self._last = x
+
+    def complete(self, groups: list[Slots], x: Floats) -> bool:
+        """Add cuts that the solution violates, and tell whether there were none."""
         wanted = []
-        for pool, slots in groups:
+        for pool, slots in groups if self._selection else ():
             if not pool.size:
                 continue
-            theta = point.x[self._theta[slots]]
-            violation = pool.violations(point.x[self._outgoing[slots]], theta) - negligible(theta)[:, None]
-            if violation.max() > 0:
+            values = x[self._lp.columns[slots]]
+            violation, least = pool.violations(values, values[:, -1]), negligible(values[:, -1])
+            if (violation.max(axis=1) > least).any():
                 violation[self._held(slots)] = 0
                 count = min(_PER_ROUND, pool.size)
                 worst = np.argpartition(violation, -count, axis=1)[:, -count:]
-                row, rank = np.nonzero(np.take_along_axis(violation, worst, axis=1) > 0)
+                row, rank = np.nonzero(violation[np.arange(len(slots))[:, None], worst] > least[:, None])
                 if len(row):
                     wanted.append((pool, slots[row], worst[row, rank]))
         self._add(wanted)
@@ -85,7 +88,7 @@ class CutRows:
     def take_all(self, groups: list[Slots]) -> bool:
         """Add every missing cut, and tell whether there was any."""
         self._last, wanted = None, []
-        for pool, slots in groups if self._select else ():
+        for pool, slots in groups if self._selection else ():
             missing = np.ones((len(slots), pool.size), dtype=bool)
             missing[self._held(slots)] = False
             if missing.any():
@@ -94,55 +97,68 @@ class CutRows:
         self._add(wanted)
         return bool(wanted)
 
+    def generate(self, slots: Ints, values: Floats, kind: int = GENERATED) -> None:
+        """Add rows ``values · x >= 0`` that come from no pool."""
+        self._append(slots, np.full(len(slots), kind), np.ones(len(slots)), values, np.zeros(len(slots)))
+
+    def drop(self, slots: Ints) -> None:
+        self._delete(np.isin(self._lp.cut_slot, slots))
+        self._last = None
+
     def clear(self, slots: Ints) -> None:
         """Forget these slots' cuts, as they are about to stand for other futures."""
-        self._delete(np.isin(self.slot, slots))
+        self.drop(slots)
         self._seen[slots] = 0
-        self._last = None
         if not self._elastic:
             self._set_free(slots, False)
 
     def _held(self, slots: Ints) -> tuple[Ints, Ints]:
         """The rows present, as positions in `slots` and cuts."""
-        position = np.minimum(np.searchsorted(slots, self.slot), len(slots) - 1)
-        mine = slots[position] == self.slot
+        position = np.minimum(slots.searchsorted(self._lp.cut_slot), len(slots) - 1)
+        mine = slots[position] == self._lp.cut_slot
         return position[mine], self.cut[mine]
 
     def _set_free(self, slots: Ints, free: bool) -> None:
         self._free[slots] = free
         reach = np.full(len(slots), np.inf if free else 0.0)
-        self._lp.set_bounds(self._theta[slots], -reach, reach)
+        self._lp.set_bounds(self._lp.columns[slots, -1], -reach, reach)
 
     def _add(self, wanted: list[tuple[Pool, Ints, Ints]]) -> None:
-        if not wanted:
-            return
-        self._prune()
         parts = []
         for pool, slots, cuts in wanted:
-            table = pool.table[cuts]
-            values = np.column_stack([-table[:, :-2], np.ones(len(cuts)) if self._elastic else table[:, -1]])
+            table, values = pool.table[cuts], np.zeros((len(cuts), self._lp.columns.shape[1]))
+            values[:, : pool.width], values[:, -1] = -table[:, :-2], 1.0 if self._elastic else table[:, -1]
             # Split a steep cut's range between its slopes and θ. Feasibility cuts keep their tolerance.
             scale = np.sqrt(np.abs(values).max(axis=1, initial=1.0)) ** table[:, -1]
-            columns = np.column_stack([self._outgoing[slots, : pool.width], self._theta[slots]])
-            present = values != 0
-            entries = present.sum(axis=1), columns[present], (values / scale[:, None])[present]
-            parts.append((slots, cuts, scale, table[:, -2] / scale, *entries))
-        slots, cuts, scale, lower, counts, columns, values = map(np.concatenate, zip(*parts, strict=True))
-        self._lp.add_rows(lower, offsets(counts)[:-1], columns, values)
+            parts.append((slots, cuts, scale, values / scale[:, None], table[:, -2] / scale))
+        if parts:
+            self._append(*(parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))))
+
+    def _append(self, slots: Ints, cuts: Ints, scale: Floats, values: Floats, lower: Floats) -> None:
+        self._prune()
+        self._lp.add_cuts(slots, values, lower)
         self._clock += 1
-        self.slot, self.cut = np.append(self.slot, slots), np.append(self.cut, cuts)
-        self.scale, self._lower = np.append(self.scale, scale), np.append(self._lower, lower)
-        self._used = np.append(self._used, np.full(len(cuts), self._clock))
+        now = np.full(len(cuts), self._clock)
+        self.cut, self.scale = np.concatenate([self.cut, cuts]), np.concatenate([self.scale, scale])
+        self._used, self._born = np.concatenate([self._used, now]), np.concatenate([self._born, now])
 
     def _prune(self) -> None:
-        """Drop stale rows. Only slack ones can go without breaking the basis."""
+        """Only slack rows can go without breaking the basis. Once in a job, so that no rule can make it cycle."""
         last, self._last = self._last, None
-        stale = self._used < self._clock - _PATIENCE
-        if last is not None and 4 * stale.sum() > len(stale):
-            self._delete(stale & (last.activity(self._first_row) - self._lower > 1e-6))
+        if last is None or self._selection is None or not self._may_prune or not len(self.cut):
+            return
+        kept = np.asarray(self._selection.keep(self._clock - self._used, self._clock - self._born))
+        if kept.shape != self.cut.shape or kept.dtype != bool:
+            name = type(self._selection).__name__
+            raise InputError(f"{name}.keep must return one True or False for each of the {len(self.cut)} cuts")
+        if not kept.all():
+            slack = self._lp.cut_activity(last) - self._lp.cut_lower
+            self._delete(~kept & (slack > 1e-6) & (self.cut != FIRST_GENERATED))
+            self._may_prune = False
 
-    def _delete(self, rows: np.ndarray) -> None:
+    def _delete(self, rows: Bools) -> None:
         if rows.any():
-            self._lp.delete_rows(self._first_row + np.flatnonzero(rows))
-            self.slot, self.cut, self.scale = self.slot[~rows], self.cut[~rows], self.scale[~rows]
-            self._lower, self._used = self._lower[~rows], self._used[~rows]
+            self._lp.delete_cuts(rows)
+            kept = ~rows
+            self.cut, self.scale = self.cut[kept], self.scale[kept]
+            self._used, self._born = self._used[kept], self._born[kept]

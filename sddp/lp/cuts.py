@@ -8,13 +8,15 @@ import numpy as np
 from sddp.arrays import Floats
 from sddp.lp.solution import Duals, Involved
 from sddp.model.program import Program
-from sddp.stages.graph import Future, SuperNode
+from sddp.stages.graph import Future, StageGraph, SuperNode
 
 PoolKey = tuple[int, tuple[int, ...]]
 """A situation and the branches covered, which are none for its whole future."""
+Snapshot = dict[PoolKey, tuple[Floats, Floats]]
+"""The table and the typical state of each pool. Later cuts leave it as it is."""
 
 _NOISE = 1e-11
-"""Slopes this far below a cut's largest are rounding errors."""
+"""Slopes this far below a cut's largest only burden the LP."""
 
 
 class Source(NamedTuple):
@@ -42,6 +44,7 @@ class Pool:
         """Whether there is an optimality cut."""
         self.reference = np.clip(0.0, lower, upper)
         """A state near which the cuts are accurate."""
+        self._mass, self._sum = 0.0, np.zeros(self.width)
         self.sources: list[list[Source] | None] = []
         self._table = np.empty((0, self.width + 2))
 
@@ -50,20 +53,36 @@ class Pool:
         """A row for each cut: the slope, the intercept and `theta`."""
         return self._table[: self.size]
 
+    @property
+    def typical(self) -> Floats:
+        """The mean of the states that paths have reached here, or else the last one tried."""
+        return self._sum / self._mass if self._mass else self.reference
+
+    def visit(self, state: Floats, weight: float) -> None:
+        self._mass, self._sum = self._mass + weight, self._sum + weight * state
+
+    def forget_visits(self) -> None:
+        self.reference, self._mass, self._sum = self.typical, 0.0, np.zeros(self.width)
+
     def offer(
-        self, value: float, slope: Floats, state: Floats, feasibility: bool, sources: list[Source] | None
+        self, intercept: float, slope: Floats, state: Floats, feasibility: bool, sources: list[Source] | None
     ) -> bool:
-        """Add the cut that has `value` at `state`, unless the pool already reaches as high there."""
-        faint = (np.abs(slope) < _NOISE * np.abs(slope).max(initial=1.0)) & (slope != 0)
-        if faint.any():
-            # Dropping a slope must not lift the cut anywhere, so charge its worst case.
-            worst = (np.where(slope > 0, self.lower, self.upper) - state)[faint]
-            value += float(slope[faint] @ np.where(np.isfinite(worst), worst, 0.0))
-            slope = np.where(faint, 0.0, slope)
-        if value - self.height(state, feasibility) <= negligible(abs(value) + np.abs(slope) @ np.abs(state)):
+        """Add a cut, unless the pool already reaches as high at `state`."""
+        sizes = np.abs(slope)
+        value = intercept + slope @ state
+        if value - self.height(state, feasibility) <= negligible(abs(value) + sizes @ np.abs(state)):
             return False
+        row = np.empty((1, self.width + 2))
+        row[0, :-2], row[0, -2], row[0, -1] = slope, intercept, not feasibility
+        if len(faint := np.flatnonzero((sizes < _NOISE * sizes.max(initial=1.0)) & (slope != 0))):
+            # Dropping a slope must not lift the cut anywhere, so charge its worst case, if that is next to nothing.
+            worst = slope[faint] * np.where(slope > 0, self.lower, self.upper)[faint]
+            rounding = sizes[faint] < 1e-4 * _NOISE * sizes.max(initial=1.0)
+            worst[rounding & np.isinf(worst)] = 0
+            cheap = slope[faint] * state[faint] - worst <= negligible(value) / len(faint)
+            row[0, faint[cheap]], row[0, -2] = 0.0, intercept + worst[cheap].sum()
         self.reference = state
-        self.extend(np.concatenate([slope, [value - slope @ state, not feasibility]])[None], [sources])
+        self.extend(row, [sources])
         return True
 
     def extend(self, table: Floats, sources: list[list[Source] | None] | None = None) -> None:
@@ -75,6 +94,12 @@ class Pool:
         self.bounded |= bool(table[:, -1].any())
         self.sources += sources or [None] * len(table)
 
+    def rescale(self, factor: float) -> None:
+        """To another unit of cost. The duals behind the cuts are in the old one, so they are forgotten."""
+        self._table = self.table.copy()
+        self._table[self._table[:, -1] == 1, :-1] *= factor
+        self.sources = [None if kind else kept for kind, kept in zip(self.table[:, -1], self.sources, strict=True)]
+
     def violations(self, states: Floats, theta: Floats) -> Floats:
         """How far each cut lies above each point ``(state, θ)``."""
         points = np.empty((len(theta), self.width + 2))
@@ -83,8 +108,8 @@ class Pool:
 
     def height(self, state: Floats, feasibility: bool = False) -> float:
         """The highest cut of one kind at `state`."""
-        values = self.violations(state[None], np.zeros(1))[0]
-        return float(values.max(where=self.table[:, -1] != feasibility, initial=-np.inf))
+        table = self.table
+        return float((table[:, :-2] @ state + table[:, -2]).max(where=table[:, -1] != feasibility, initial=-np.inf))
 
 
 @dataclass(eq=False)
@@ -106,6 +131,18 @@ class CutStore:
     @property
     def size(self) -> int:
         return sum(pool.size for pool in self.pools.values())
+
+    def provide(self, graph: StageGraph) -> None:
+        """Make the pools of all its futures, before any threads could race to."""
+        for future in graph.futures:
+            self[future]
+
+    def snapshot(self) -> Snapshot:
+        return {key: (pool.table, pool.typical) for key, pool in self.pools.items()}
+
+    def rescale(self, factor: float) -> None:
+        for pool in self.pools.values():
+            pool.rescale(factor)
 
     def key(self, future: Future) -> PoolKey:
         if sum(map(len, future.branches)) == self.program.lattice.degree[future.situation]:

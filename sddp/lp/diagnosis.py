@@ -2,7 +2,7 @@
 
 from itertools import groupby
 
-from sddp.errors import InfeasibleError, UnboundedError
+from sddp.errors import InfeasibleError, SddpError, UnboundedError
 from sddp.lp.cuts import CutStore
 from sddp.lp.solution import Involved, Solution
 from sddp.model.block import name_in
@@ -10,6 +10,17 @@ from sddp.model.program import Program
 from sddp.stages.graph import SuperNode
 
 _SHOWN = 12
+
+
+class Ray(SddpError):
+    """An LP improves without end along this column of the program. Whether the problem does is yet to be shown.
+
+    A `local` ray leaves the outgoing states alone, so no later period can stand in its way.
+    """
+
+    def __init__(self, column: int, local: bool = True) -> None:
+        super().__init__(column, local)
+        self.column, self.local = column, local
 
 
 def unbounded_error(program: Program, column: int) -> UnboundedError:

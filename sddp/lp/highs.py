@@ -2,6 +2,7 @@
 
 from collections import Counter
 from enum import Enum, auto
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
@@ -12,6 +13,7 @@ from scipy import sparse
 
 from sddp.arrays import Floats, Ints
 from sddp.errors import SolverError
+from sddp.lp.apart import run_apart
 from sddp.lp.watch import Watch
 from sddp.stages.template import Linear
 
@@ -26,6 +28,14 @@ _LARGE = 30_000
 """From this many columns, a cold start is faster by interior point, and a solve is worth interrupting."""
 
 
+_ALWAYS: Settings = {
+    "output_flag": False,
+    "small_matrix_value": 1e-12,
+    # Scaling has turned what stands for infinity into it, so any other number means itself.
+    "large_matrix_value": 1e30,
+    "infinite_bound": 1e30,
+    "infinite_cost": 1e30,
+}
 _WARM: Settings = {
     "simplex_iteration_limit": 2**31 - 1,
     "solver": "simplex",
@@ -75,15 +85,15 @@ class Point(NamedTuple):
     row_dual: Floats
     raw: Any
 
-    def reduced_costs(self, count: int | None = None) -> Floats:
-        return np.array(self.raw.col_dual[:count])
-
-    def activity(self, first_row: int) -> Floats:
-        return np.array(self.raw.row_value[first_row:])
+    def reduced_costs(self) -> Floats:
+        return np.array(self.raw.col_dual)
 
 
 class Lp:
-    """Keeps its basis between solves, and counts its work in `work`."""
+    """Keeps its basis between solves, and counts its work in `work`.
+
+    The count ``effort`` is a rough number of microseconds, from sizes and pivots, so that it repeats exactly.
+    """
 
     def __init__(self, linear: Linear, watch: Watch, work: Counter[str], branching: bool = False) -> None:
         # The base class, because highspy.Highs() prints a banner before any option can stop it.
@@ -92,7 +102,8 @@ class Lp:
         self._large = len(linear.cost) >= _LARGE
         self._glance = max(20_000, len(linear.cost) // 4) if branching else 0
         self._cold, self._solved = True, False
-        self.configure({"output_flag": False, "small_matrix_value": 1e-12} | _WARM)
+        self._size, self._per_pivot, self._limited = len(linear.cost), 20 + len(linear.cost) // 50, False
+        self.configure(_ALWAYS | _WARM)
         matrix = linear.matrix
         rows, columns = matrix.shape
         # HiGHS does not solve a model without columns, so each gets one that is fixed at 0.
@@ -167,28 +178,30 @@ class Lp:
         )
         return self.solve_cold(INTERIOR) if status is Status.FAILED else status
 
+    def solve_within(self, effort: float) -> Status:
+        """Like `solve` from a basis, but it fails once it has cost this much."""
+        if (pivots := max(effort, 0) / self._per_pivot + 1) >= 2**31 - 1:
+            return self.solve()
+        self._cold = False
+        return self._run_with({"simplex_iteration_limit": int(pivots)})
+
+    def solve_finely(self) -> Status:
+        """Go on from the last basis, with the tightest tolerances that HiGHS takes."""
+        return self._run_with({"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10})
+
     def solve_cold(self, settings: Settings) -> Status:
         self._highs.clearSolver()
         self._cold = False
-        self.configure(settings)
-        try:
-            return self._run()
-        finally:
-            self.configure({name: _WARM[name] for name in settings})
+        if settings.get("solver") == "hipo" and not _has_hipo():
+            settings = settings | {"solver": "ipx"}
+        if self._large and settings.get("solver") in ("hipo", "ipx") and self._watch.limit < np.inf:
+            return self._run_apart(settings)
+        return self._run_with(settings)
 
     def point(self) -> Point:
         raw = self._highs.getSolution()
         x, y = raw.col_value, raw.row_dual
         return Point(np.fromiter(x, float, len(x)), np.fromiter(y, float, len(y)), raw)
-
-    def current(self) -> Linear:
-        """The model as it stands."""
-        self._highs.ensureColwise()
-        lp = self._highs.getLp()
-        entries = lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_
-        matrix = sparse.csc_array(entries, shape=(lp.num_row_, lp.num_col_))
-        columns = np.array(lp.col_cost_), np.array(lp.col_lower_), np.array(lp.col_upper_)
-        return Linear(*columns, matrix, np.array(lp.row_lower_), np.array(lp.row_upper_))
 
     def write_mps(self, path: Path, columns: list[str], rows: list[str], constant: float, maximise: bool) -> None:
         """Write the model under these names; with `maximise`, as the maximisation of its negative."""
@@ -202,19 +215,61 @@ class Lp:
         if writer.writeModel(str(path)) == highspy.HighsStatus.kError:
             raise OSError("HiGHS could not write the file")
 
+    def _run_with(self, settings: Settings) -> Status:
+        self.configure(settings)
+        try:
+            return self._run()
+        finally:
+            self.configure({name: _WARM[name] for name in settings})
+
+    def _run_apart(self, settings: Settings) -> Status:
+        """An interior-point solve has long phases that heed no limit. In a process of its own, it can be ended."""
+        self._highs.ensureColwise()
+        lp = self._highs.getLp()
+        matrix = sparse.csc_array(
+            (lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_), shape=(lp.num_row_, lp.num_col_)
+        )
+        columns = np.array(lp.col_cost_), np.array(lp.col_lower_), np.array(lp.col_upper_)
+        linear = Linear(*columns, matrix, np.array(lp.row_lower_), np.array(lp.row_upper_))
+        if (answer := run_apart(_final_basis, (linear, settings), self._watch)) is None:
+            return self._run_with(settings)
+        status, basis = answer
+        if basis is None:
+            return Status.FAILED if status is Status.OPTIMAL else status
+        self.start_from(*basis)
+        return self._run()
+
     def _run(self) -> Status:
-        self._watch.check()
-        # The limit counts over all of an object's runs.
-        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + max(self._watch.remaining, 0) + 0.01)
-        self._highs.run()
-        self._work["lp_solves"] += 1
-        status = _STATUS.get(self._highs.getModelStatus(), Status.FAILED)
+        watch, highs = self._watch, self._highs
+        watch.check()
+        if self._limited or watch.limit < np.inf:
+            # The limit counts over all of an object's runs.
+            highs.setOptionValue("time_limit", highs.getRunTime() + max(watch.remaining, 0) + 0.01)
+            self._limited = watch.limit < np.inf
+        highs.run()
+        status = _STATUS.get(highs.getModelStatus(), Status.FAILED)
         self._solved = status is not Status.FAILED
-        if self._solved:
-            self._work["pivots"] += max(self._highs.getInfoValue("simplex_iteration_count")[1], 0)
-        else:
-            self._watch.check()
+        pivots = max(highs.getInfoValue("simplex_iteration_count")[1], 0)
+        self._work["lp_solves"] += 1
+        self._work["pivots"] += pivots
+        self._work["effort"] += 400 + self._size // 4 + pivots * self._per_pivot
+        if not self._solved:
+            watch.check()
         return status
+
+
+def _final_basis(linear: Linear, settings: Settings) -> tuple[Status, tuple[Statuses, Statuses] | None]:
+    lp = Lp(linear, Watch(), Counter())
+    status = lp.solve_cold(settings)
+    return status, lp.basis() if status is Status.OPTIMAL else None
+
+
+@cache
+def _has_hipo() -> bool:
+    """HiPO comes with highspy's extras. Without them, HiGHS refuses the option."""
+    probe = cast(Any, highspy._core._Highs())
+    probe.setOptionValue("output_flag", False)
+    return bool(probe.setOptionValue("solver", "hipo") == highspy.HighsStatus.kOk)
 
 
 def _check(status: Any) -> None:

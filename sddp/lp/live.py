@@ -1,55 +1,21 @@
 """A template in HiGHS, into which super-nodes and states are loaded."""
 
 from collections import Counter
-from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
-from sddp.arrays import NO_INTS, Floats, Ints, sum_at
+from sddp.arrays import Floats, Ints, sum_at
+from sddp.lp.checked import Answer, CheckedLp
+from sddp.lp.checks import DIGITS, Verdict
+from sddp.lp.context import Context
 from sddp.lp.cut_rows import CutRows, Slots
-from sddp.lp.cuts import CutStore
-from sddp.lp.highs import AT_LOWER, BASIC, Lp, Point
+from sddp.lp.highs import AT_LOWER, BASIC
+from sddp.lp.risk_rows import RiskRows
 from sddp.lp.seeds import NodeBasis, Seed
 from sddp.lp.solution import Detail, Duals, Job, Solution
-from sddp.lp.watch import Watch
-from sddp.model.block import Field
-from sddp.model.program import Program
-from sddp.stages.data import DataTables, Realised, realise
-from sddp.stages.graph import SuperNode
-from sddp.stages.risk import MeanCVaR
+from sddp.stages.data import Realised, realise
+from sddp.stages.graph import Body, Future, SuperNode
 from sddp.stages.template import Layer, Template
-
-
-@dataclass
-class Context:
-    """What the live LPs of one process share."""
-
-    program: Program
-    store: CutStore
-    watch: Watch
-    select: bool
-    risk: MeanCVaR
-    batch: int
-    reach: float = 10.0
-    """How far a state may go, in multiples of `magnitude`, while the cuts leave its subproblem unbounded."""
-    tolerance: float | None = None
-    """Replaces the LP solver's, once that has proved too coarse."""
-    tables: DataTables = field(init=False)
-
-    def __post_init__(self) -> None:
-        self.tables = DataTables(self.program)
-
-    @cached_property
-    def magnitude(self) -> float:
-        """The largest finite bound or right-hand side."""
-        largest = 1.0
-        for period, block in enumerate(self.program.blocks, 1):
-            table, _ = self.tables.lookup(period, NO_INTS)
-            for name in ("lower", "upper", "row_lower", "row_upper"):
-                sizes = np.abs(np.append(getattr(block, name), getattr(table, name)))
-                largest = sizes.max(where=sizes < 1e15, initial=largest)
-        return float(largest)
 
 
 class LiveLp:
@@ -59,39 +25,68 @@ class LiveLp:
         self, template: Template, context: Context, work: Counter[str], copies: int = 1, elastic: bool = False
     ) -> None:
         self.template, self.context, self.copies, self._elastic = template, context, copies, elastic
-        linear = template.linear.repeated(copies)
-        self.lp = Lp(linear, context.watch, work, branching=len(template.weight) > len(template.layers))
+        self.lp = CheckedLp(template, copies, context.scaled, context.watch, work)
         self._rows, self._columns = template.linear.matrix.shape
-        self._cost, self._node_cost = linear.cost.copy(), np.tile(template.node_cost, copies)
-        self._exits = len(template.theta)
-        start = self._columns * np.arange(copies)
-        theta = (start[:, None] + template.theta).ravel()
-        outgoing = np.concatenate([first + template.outgoing for first in start])
-        self._incoming = start[:, None] + np.arange(template.states)
+        self._node_cost = np.tile(template.node_cost, copies)
         self._node_of = np.repeat(np.arange(len(template.weight)), np.diff(template.first_column))
-        self.cut_rows = CutRows(self.lp, self._rows * copies, theta, outgoing, context.select, elastic)
+        self._surcharge: Floats | float = 0.0
+        if (extra := context.scaled.surcharge) is not None:
+            first = context.program.first_column
+            self._surcharge = np.concatenate([extra[first[t - 1] : first[t]] for t in template.shape.period])
+        self.cut_rows = CutRows(self.lp, copies, context.setup.selection, elastic)
+        self.risk_rows: RiskRows | None = None
+        if template.value_scale is not None:
+            self.risk_rows = RiskRows(template, context.setup.risk, self.lp, self.cut_rows, copies)
         self._nodes: list[SuperNode | None] = [None] * copies
         self._foreign = [False] * copies
-        self._states: list[Floats | None] = [None] * copies
-        self._groups: list[list[Slots]] = [[] for _ in range(copies)]
+        self._bodies: list[Body] = []
+        self.groups: list[Slots] = []
+        """The future costs of the jobs that were last loaded."""
+        self.answer: Answer | None = None
+        """Of an elastic LP: the last one that was read."""
+        root = context.program.blocks[template.layers[0].period - 1]
+        self._sensitive_rows = np.append(
+            root.varying("row_lower", "row_upper"), root.entry_row[root.varying("entries")]
+        )
+        self._sensitive_columns = template.states + root.varying("lower", "upper")
 
-    def load(self, jobs: list[Job]) -> list[Slots]:
-        """Put a job in each of the first copies, changing only what differs. Returns their future costs."""
+    def load(self, jobs: list[Job]) -> None:
+        """Put a job in each of the first copies, changing only what differs."""
+        bodies = [job.node.body for job in jobs]
+        if self._nodes[-1] is None:  # the bare template may well be infeasible
+            jobs = jobs + jobs[:1] * (self.copies - len(jobs))
+        root, changed = self.template.layers[0], []
         for copy, job in enumerate(jobs):
-            self._load(copy, job)
-        for copy in range(len(jobs), self.copies):
-            if self._nodes[copy] is None:  # the bare template may well be infeasible
-                self._load(copy, jobs[0])
-        groups = [group for groups in self._groups[: len(jobs)] for group in groups]
-        self.cut_rows.refresh(groups)
-        return groups
+            node, earlier = job.node, self._nodes[copy]
+            if earlier is None or node.body is not earlier.body:
+                self._load_body(copy, node, earlier)
+            if job.data is not None:
+                table = realise(self.context.program.blocks[root.period - 1], job.data[None])
+                self._fill(np.array([copy]), root, table, np.zeros(1, dtype=np.int64))
+            elif node is not earlier or self._foreign[copy]:
+                changed.append(copy)
+            self._nodes[copy], self._foreign[copy] = node, job.data is not None
+        if changed:
+            values = np.array([jobs[copy].node.root_values for copy in changed]).ravel()
+            self._fill(np.array(changed), root, *self.context.tables.lookup(root.period, values))
+        self.lp.set_states(np.array([job.state for job in jobs]))
+        if bodies != self._bodies:
+            self._bodies, self.groups = bodies, self._grouped(bodies)
+        self.cut_rows.refresh(self.groups)
+
+    def complete(self, x: Floats, tolerance: float) -> bool:
+        """Add the cuts and the risk measure's rows that `x` violates, and tell whether there were none."""
+        return self.cut_rows.complete(self.groups, x) & self.complete_risk(x, tolerance)
+
+    def complete_risk(self, x: Floats, tolerance: float) -> bool:
+        return self.risk_rows is None or self.risk_rows.complete(x, len(self._bodies), tolerance)
 
     def swaps_cuts(self, job: Job) -> bool:
         """Whether loading `job` would take binding cuts away, and the basis with them."""
         earlier = self._nodes[0]
-        return (
-            earlier is not None and earlier.body is not job.node.body and earlier.body.futures != job.node.body.futures
-        )
+        if earlier is None or earlier.body is job.node.body:
+            return False
+        return self.risk_rows is not None or earlier.body.futures != job.node.body.futures
 
     def seed(self) -> Seed | None:
         """The basis of the first copy, node by node."""
@@ -102,127 +97,130 @@ class LiveLp:
         return list(map(NodeBasis, template.shape.period.tolist(), columns, rows))
 
     def start_from(self, seed: Seed) -> None:
-        template, cuts = self.template, self.cut_rows
+        template, lp = self.template, self.lp
         columns = np.full((self.copies, self._columns), AT_LOWER)
         columns[:, template.states : template.first_column[-1]] = np.concatenate([node.columns for node in seed])
         rows = np.full((self.copies, self._rows), BASIC)
         rows[:, : template.first_row[-1]] = np.concatenate([node.rows for node in seed])
         if template.value_scale is not None:
-            columns[:, template.first_column[-1] + self._exits + np.arange(len(seed))] = BASIC
-            rows[:, self._value_rows(0)] = AT_LOWER
-        # Each future cost rests on one of its cuts.
-        slots, binding = np.unique(cuts.slot[::-1], return_index=True)
-        columns[slots // max(self._exits, 1), template.theta[slots % max(self._exits, 1)]] = BASIC
-        cut_rows = np.full(len(cuts.slot), BASIC)
-        cut_rows[-1 - binding] = AT_LOWER
-        self.lp.start_from(columns.ravel(), np.append(rows, cut_rows))
+            columns[:, template.values], rows[:, self._value_rows(0)] = BASIC, AT_LOWER
+        # Each future cost, and each risk, rests on one of its cuts.
+        slots, binding = np.unique(lp.cut_slot[::-1], return_index=True)
+        columns.ravel()[lp.columns[slots, -1]] = BASIC
+        cuts = np.full(len(lp.cut_slot), BASIC)
+        cuts[-1 - binding] = AT_LOWER
+        lp.start_from(columns.ravel(), rows.ravel(), cuts)
 
     def unload(self) -> None:
         """Make the next `load` overwrite idle copies, which may be what made the LP fail."""
-        self.cut_rows.clear(np.arange(self._exits * self.copies))
+        self.cut_rows.clear(np.concatenate([self._exits(copy) for copy in range(self.copies)]))
         self._nodes = [None] * self.copies
 
-    def read(self, point: Point, jobs: list[Job]) -> list[Solution]:
-        template, solutions = self.template, []
-        reduced = point.reduced_costs(self._columns * (len(jobs) - 1) + template.states)
+    def read(self, answer: Answer, verdict: Verdict, jobs: list[Job], careful: bool) -> list[Solution]:
+        template, solutions, store = self.template, [], self.context.store
+        self.answer = answer if self._elastic else None
+        x, magnify = answer.x.reshape(self.copies, -1), template.magnify
+        states, theta, slope = x[:, template.outgoing], x[:, template.theta], verdict.slope / magnify
+        parts = [answer.duals.reshape(self.copies, -1)[:, self._sensitive_rows]]
+        if len(self._sensitive_columns):
+            parts.append(answer.reduced.reshape(self.copies, -1)[:, self._sensitive_columns])
+        prices = np.concatenate(parts, axis=1) / magnify
+        figures = (np.array([verdict.value, verdict.intercept, verdict.error, verdict.doubt]) / magnify).T.tolist()
         for copy, job in enumerate(jobs):
-            columns = slice(copy * self._columns, (copy + 1) * self._columns)
-            x, pools = point.x[: columns.stop][columns], [group.pool for group in self._groups[copy]]
+            pools = [store[future] for future in job.node.body.exits]
+            value, intercept, error, doubt = figures[copy]
             solution = Solution(
-                value=float(self._cost[columns] @ x) / template.magnify,
-                slope=reduced[self._incoming[copy]] / template.magnify,
+                value=value,
+                intercept=intercept,
+                slope=slope[copy],
                 proven=all(pool.bounded for pool in pools),
-                states=x[template.outgoing],
-                theta=x[template.theta],
+                states=states[copy],
+                theta=theta[copy],
                 seen=sum(pool.size for pool in pools),
+                cost=value - float(template.shape.exit_weight @ theta[copy]),
+                error=0.0 if careful or abs(error) + doubt <= DIGITS * abs(value) else abs(error) + doubt,
+                doubt=doubt,
+                dual_residual=verdict.dual_residual[copy] * self.context.scaled.cost_scale,
+                prices=prices[copy],
             )
+            if self.risk_rows:
+                solution.weights = self.risk_rows.weights[copy]
+                solution.consistent = bool(self.node_weights(answer.duals, copy).all())
             if job.detail:
-                own = slice(template.states, template.first_column[-1])
-                costs = sum_at(self._node_of, (self._node_cost[columns] * x)[own], len(template.weight))
-                solution.detail, solution.duals = Detail(x[own], costs), self._duals(point, copy)
-            else:
-                solution.data_slope = self._data_slope(point, copy)
+                solution.detail, solution.duals = self.detail(answer.x, copy), self._duals(answer, copy)
+                solution.cost = float(template.shape.weight @ solution.detail.costs)
             solutions.append(solution)
         return solutions
 
-    def _data_slope(self, point: Point, copy: int) -> Floats:
-        program, first = self.context.program, copy * self._columns + self.template.states
-        random, size = program.blocks[self.template.layers[0].period - 1].random, program.lattice.values.shape[1]
-        slope = np.zeros(size)
-        if (terms := random.get("row_lower")) is not None:
-            slope += sum_at(terms.random, terms.value * point.row_dual[copy * self._rows + terms.element], size)
-        sides: tuple[tuple[Field, int], ...] = ("lower", 1), ("upper", -1)
-        for name, sign in sides:
-            if (terms := random.get(name)) is not None:
-                reduced = point.reduced_costs()[first + terms.element]
-                slope += sum_at(terms.random, terms.value * reduced * (sign * reduced > 0), size)
-        return slope / self.template.magnify
+    def detail(self, x: Floats, copy: int) -> Detail:
+        template, first = self.template, copy * self._columns
+        own = slice(first + template.states, first + template.first_column[-1])
+        terms, nodes = (self._node_cost[own] + self._surcharge) * x[own], len(template.weight)
+        size = float(template.shape.weight @ sum_at(self._node_of, np.abs(terms), nodes))
+        return Detail(x[own], sum_at(self._node_of, terms, nodes), size)
 
-    def _duals(self, point: Point, copy: int) -> Duals:
+    def node_weights(self, duals: Floats, copy: int) -> Floats:
+        """What multiplies each node's cost in the objective."""
+        if self.template.value_scale is None:
+            return self.template.weight
+        weight: Floats = duals[self._value_rows(copy)] / self.template.value_scale
+        weight[weight < 1e-9] = 0
+        return weight
+
+    def _duals(self, answer: Answer, copy: int) -> Duals:
         template, rows = self.template, self.cut_rows
-        multipliers = point.row_dual[self._rows * self.copies :] / rows.scale / template.magnify
-        binding = (multipliers > 0) & (rows.slot // max(self._exits, 1) == copy)
-        weight = template.weight
-        if template.value_scale is not None:
-            weight = point.row_dual[self._value_rows(copy)] / template.value_scale
-            weight[weight < 1e-9] = 0
+        multipliers = answer.cut_duals / rows.scale / template.magnify
+        exits = self.lp.cut_slot - copy * len(template.slots)
+        binding = (multipliers > 0) & (exits >= 0) & (exits < len(template.theta))
         return Duals(
-            rows=point.row_dual[copy * self._rows + template.reported_rows] / template.magnify,
-            weight=weight / template.magnify,
-            exits=rows.slot[binding] - copy * self._exits,
+            rows=answer.duals[copy * self._rows + template.reported_rows] / template.magnify,
+            weight=self.node_weights(answer.duals, copy) / template.magnify,
+            exits=exits[binding],
             cuts=rows.cut[binding],
             multipliers=multipliers[binding],
         )
 
-    def _load(self, copy: int, job: Job) -> None:
-        node, earlier = job.node, self._nodes[copy]
-        root, *below = self.template.layers
-        if earlier is None or node.body is not earlier.body:
-            self._point_at_futures(copy, node, earlier)
-            values = node.values
-            for layer in below:
-                self._fill(copy, layer, *self.context.tables.lookup(layer.period, values[layer.nodes]))
-        if job.data is not None:
-            table = realise(self.context.program.blocks[root.period - 1], job.data[None])
-            self._fill(copy, root, table, np.zeros(1, dtype=np.int64))
-        elif node is not earlier or self._foreign[copy]:
-            self._fill(copy, root, *self.context.tables.lookup(root.period, np.array(node.root_values)))
-        self._nodes[copy], self._foreign[copy] = node, job.data is not None
-        if job.state is not self._states[copy]:
-            self._states[copy] = job.state
-            self.lp.set_bounds(self._incoming[copy], job.state, job.state)
-
-    def _point_at_futures(self, copy: int, node: SuperNode, earlier: SuperNode | None) -> None:
-        first, store = copy * self._exits, self.context.store
+    def _load_body(self, copy: int, node: SuperNode, earlier: SuperNode | None) -> None:
         if earlier is not None and earlier.body.futures != node.body.futures:
-            self.cut_rows.clear(first + np.arange(self._exits))
-        self._groups[copy] = [Slots(store[future], first + exits) for future, exits in node.body.exits.items()]
+            self.cut_rows.clear(self._exits(copy))
+        if self.risk_rows:
+            self.risk_rows.load(copy, node.body)
+        values = node.values
+        for layer in self.template.layers[1:]:
+            self._fill(np.array([copy]), layer, *self.context.tables.lookup(layer.period, values[layer.nodes]))
 
-    def _fill(self, copy: int, layer: Layer, table: Realised, outcomes: Ints) -> None:
-        template, lp = self.template, self.lp
-        columns = copy * self._columns + template.first_column[layer.nodes, None]
-        rows = copy * self._rows + template.first_row[layer.nodes, None]
+    def _grouped(self, bodies: list[Body]) -> list[Slots]:
+        found: dict[Future, list[Ints]] = {}
+        for copy, body in enumerate(bodies):
+            for future, exits in body.exits.items():
+                found.setdefault(future, []).append(copy * len(self.template.slots) + exits)
+        return [Slots(self.context.store[future], np.concatenate(slots)) for future, slots in found.items()]
+
+    def _fill(self, copies: Ints, layer: Layer, table: Realised, outcomes: Ints) -> None:
+        """Put in the random data of a layer. `outcomes` are rows of `table`, for each copy and then each node."""
+        template, lp, copies = self.template, self.lp, copies[:, None, None]
+        start = copies * self._columns
+        rows = copies * self._rows + template.first_row[layer.nodes, None]
         if len(table.rows):
             sides = table.row_lower[outcomes].ravel(), table.row_upper[outcomes].ravel()
             lp.set_row_bounds((rows + table.rows).ravel(), *sides)
         if len(table.bounded):
             sides = table.lower[outcomes].ravel(), table.upper[outcomes].ravel()
-            lp.set_bounds((columns + table.bounded).ravel(), *sides)
+            lp.set_bounds((start + template.first_column[layer.nodes, None] + table.bounded).ravel(), *sides)
         if len(table.entry_rows):
-            places = (
-                (rows + table.entry_rows).ravel(),
-                copy * self._columns + layer.random_entry_columns.ravel(),
-            )
-            lp.set_entries(*places, table.entries[outcomes].ravel())
+            places = lp.locate((rows + table.entry_rows).ravel(), (start + layer.random_entry_columns).ravel())
+            lp.set_entries(places, table.entries[outcomes].ravel())
         if len(table.costed) and not self._elastic:
-            costed = (columns + table.costed).ravel()
-            self._node_cost[costed] = table.cost[outcomes].ravel()
+            costed = start + template.first_column[layer.nodes, None] + table.costed
+            self._node_cost[costed] = costs = table.cost[outcomes].reshape(costed.shape)
             if template.value_scale is None:
-                self._cost[costed] = (template.weight[layer.nodes, None] * table.cost[outcomes]).ravel()
-                lp.set_costs(costed, self._cost[costed])
+                lp.set_costs(costed.ravel(), (template.weight[layer.nodes, None] * costs).ravel())
             else:
-                value_rows = np.repeat(self._value_rows(copy)[layer.nodes], len(table.costed))
-                lp.set_entries(value_rows, costed, -self._node_cost[costed] / template.value_scale)
+                value_rows = copies * self._rows + self._value_rows(0)[layer.nodes, None]
+                lp.set_entries(lp.locate(value_rows, costed).ravel(), -costs.ravel() / template.value_scale)
+
+    def _exits(self, copy: int) -> Ints:
+        return copy * len(self.template.slots) + np.arange(len(self.template.theta))
 
     def _value_rows(self, copy: int) -> Ints:
         return copy * int(self._rows) + int(self.template.first_row[-1]) + np.arange(len(self.template.weight))

@@ -1,6 +1,7 @@
 """What is asked of a subproblem, and what it answers."""
 
 from dataclasses import dataclass
+from math import inf
 from typing import NamedTuple
 
 from sddp.arrays import Floats, Ints
@@ -16,6 +17,8 @@ class Job(NamedTuple):
     """Which of its stage's LPs to use; by default, one that stays with the super-node."""
     data: Floats | None = None
     """Random data for the root, in place of its own."""
+    consistent: bool = False
+    """Whether the nodes that the risk measure ignores need their best decisions too."""
 
 
 class Duals(NamedTuple):
@@ -45,7 +48,9 @@ class Detail(NamedTuple):
     x: Floats
     """The columns of all the nodes, end to end."""
     costs: Floats
-    """Of each node."""
+    """Of each node, with the penalties in full."""
+    size: float = 0.0
+    """The expected sum of the sizes of the costs' terms, by which to judge their rounding."""
 
 
 @dataclass(eq=False, slots=True, weakref_slot=True)
@@ -53,6 +58,8 @@ class Solution:
     """A solved subproblem. If it is infeasible, `value` and `slope` describe the violation instead."""
 
     value: float
+    """``intercept + slope · state``, as the duals prove it. It may fall short of the optimum, but not exceed it."""
+    intercept: float
     slope: Floats
     proven: bool
     """Whether `value` bounds the cost from below, so that it may give a cut."""
@@ -62,8 +69,20 @@ class Solution:
     """The future cost at each exit."""
     seen: int
     """How many cuts the exits' futures had."""
-    data_slope: Floats | None = None
-    """The change in `value` per unit of the root's random data, through right-hand sides and bounds."""
+    cost: float = inf
+    """The expected cost of the super-node's own periods."""
+    error: float = 0.0
+    """How much a more careful solve might change `value`."""
+    doubt: float = 0.0
+    """What the decisions may have saved by violating rows within the tolerance."""
+    dual_residual: float = 0.0
+    """The largest reduced cost of the wrong sign, in the user's units."""
+    prices: Floats | None = None
+    """The duals of the root's random sides, of the rows of its random entries, and of its random bounds."""
+    weights: dict[int, Floats] | None = None
+    """What the risk measure made of the outcomes after each situation inside the super-node."""
+    consistent: bool = True
+    """False while the decisions at nodes that the risk measure ignores are arbitrary."""
     duals: Duals | None = None
     detail: Detail | None = None
     conflict: list[Involved] | None = None

@@ -1,7 +1,5 @@
 """Stopping in the middle of an iteration: the time limit and interrupts."""
 
-import signal
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -32,23 +30,20 @@ class Watch:
     def over(self) -> bool:
         return self.interrupted or self.remaining <= 0
 
+    def interrupt(self) -> None:
+        self.interrupted = True
+
     def check(self) -> None:
         if self.over:
             raise Halt("interrupted" if self.interrupted else "time_limit")
 
     @contextmanager
-    def catching_signals(self) -> Iterator[None]:
-        """Turn Ctrl-C and SIGTERM into a request to stop, so that no update is left half done."""
-        if threading.current_thread() is not threading.main_thread():
-            yield
-            return
-
-        def request(*_: object) -> None:
-            self.interrupted = True
-
-        earlier = {number: signal.signal(number, request) for number in (signal.SIGINT, signal.SIGTERM)}
+    def within(self, share: float) -> Iterator[None]:
+        """Give up on a step that is not done when this share of the time limit has passed."""
+        limit, self.limit = self.limit, share * self.limit
         try:
             yield
+        except Halt:
+            pass
         finally:
-            for number, handler in earlier.items():
-                signal.signal(number, signal.SIG_DFL if handler is None else handler)
+            self.limit = limit

@@ -49,6 +49,11 @@ class Lattice:
     def degree(self) -> Ints:
         return np.diff(self.first)
 
+    @cached_property
+    def branch(self) -> Ints:
+        """The position of each outcome among those of its situation."""
+        return ranges(np.zeros_like(self.degree), self.degree)
+
     def situations(self, period: int) -> range:
         return range(*np.searchsorted(self.period, [period, period + 1]))
 

@@ -1,6 +1,7 @@
 """Shifts and scales a program, so that the solver's absolute tolerances mean the same everywhere."""
 
 from dataclasses import dataclass, replace
+from math import inf
 
 import numpy as np
 
@@ -8,9 +9,14 @@ from sddp.arrays import Floats, Ints, offsets, sum_at
 from sddp.model.block import Block, Field
 from sddp.model.program import Program
 
+NO_BOUND = 1e20
+"""By the convention of LP solvers and their files, a bound of this size or more is no bound."""
 _PASSES = 4
 _FAINT = 2.0**-10
 """An entry this far below the largest of its row and of its column has no say in the scales."""
+_QUANTITIES = 2.0**-2, 2.0**18
+"""The range into which the typical bound or right-hand side is brought."""
+_SIDES: tuple[Field, ...] = ("lower", "upper", "row_lower", "row_upper")
 
 
 @dataclass(frozen=True)
@@ -22,11 +28,23 @@ class Scaled:
     """
 
     program: Program
+    original: Program
+    """As the user wrote it."""
     shift: Floats
     column_scale: Floats
     row_scale: list[Floats]
     cost_scale: float
     constants: Floats
+    quantity: float = 1.0
+    """A typical bound or right-hand side, in the solver's units."""
+    magnitude: float = 1.0
+    """The largest finite one."""
+    resolution: float = 0.0
+    """An amount of the user's objective that is as good as nothing, however near 0 the optimum lies."""
+    ceiling: float = inf
+    """Penalties are lowered to this, in the user's money per unit of a scaled column. Infinite if none is."""
+    surcharge: Floats | None = None
+    """By how much each column's cost was lowered, in the solver's units."""
 
     def total(self, value: float, after: int = 0) -> float:
         """In the user's units, a cost of all the periods that follow `after`."""
@@ -36,20 +54,33 @@ class Scaled:
 def unscaled(program: Program) -> Scaled:
     """The program as the user wrote it."""
     columns, constants = program.first_column[-1], np.array([block.constant for block in program.blocks])
-    return Scaled(
-        program, np.zeros(columns), np.ones(columns), [np.ones(b.rows) for b in program.blocks], 1.0, constants
-    )
+    rows = [np.ones(block.rows) for block in program.blocks]
+    return Scaled(program, program, np.zeros(columns), np.ones(columns), rows, 1.0, constants)
 
 
-def scale(program: Program) -> Scaled:
+def scale(program: Program, ceiling: float | None = inf) -> Scaled:
+    """Only the costs and their unit depend on `ceiling`. With None, it is chosen to tame any huge penalties.
+
+    A lower penalty relaxes the problem, so cuts made under a ceiling stay valid when it is raised.
+    """
     first_row = offsets([block.rows for block in program.blocks])
     pairs = zip(program.blocks, first_row, strict=False)
     row = np.concatenate([block.entry_row + first for block, first in pairs])
     column = np.concatenate([block.entry_column for block in program.blocks])
     size = _typical(program, "entries")
     rows, columns = _balance(row[size > 0], column[size > 0], size[size > 0], first_row[-1], program.first_column[-1])
+    sides = [_typical(program, name) / (rows if name.startswith("row") else columns) for name in _SIDES]
+    least, typical, largest = _quantities(np.concatenate(sides[:2]), np.concatenate(sides[2:]))
+    unit = _power_of_two(typical / np.clip(typical, *_QUANTITIES))
+    rows, columns = rows * unit, columns * unit
+
     cost = _typical(program, "cost") * columns
-    cost_scale = _cost_scale(cost[cost > 0])
+    penalty = (program.stacked("cost") > 0) & (program.bounds[0] == 0)
+    penalty[program.varying_columns("cost")] = False
+    ceiling = _first_ceiling(cost[cost > 0]) if ceiling is None else ceiling
+    lowered, kept = penalty & (cost > ceiling), np.ones(len(cost))
+    kept[lowered] = ceiling / cost[lowered]
+    cost_scale = _cost_scale((kept * cost)[cost > 0])
     shift = _origin(program, row, column)
     row_scale = np.split(rows, first_row[1:-1])
 
@@ -57,7 +88,7 @@ def scale(program: Program) -> Scaled:
         own = slice(first, first + block.columns)
         activity = sum_at(block.entry_row, block.entries * shift[block.entry_column], block.rows)
         factor: dict[Field, Floats] = {
-            "cost": columns[own] / cost_scale,
+            "cost": columns[own] * kept[own] / cost_scale,
             "lower": 1 / columns[own],
             "upper": 1 / columns[own],
             "row_lower": 1 / rows,
@@ -67,10 +98,10 @@ def scale(program: Program) -> Scaled:
         return replace(
             block,
             cost=block.cost * factor["cost"],
-            lower=(block.lower - shift[own]) * factor["lower"],
-            upper=(block.upper - shift[own]) * factor["upper"],
-            row_lower=(block.row_lower - activity) * factor["row_lower"],
-            row_upper=(block.row_upper - activity) * factor["row_upper"],
+            lower=(_open(block.lower, -1) - shift[own]) * factor["lower"],
+            upper=(_open(block.upper, 1) - shift[own]) * factor["upper"],
+            row_lower=(_open(block.row_lower, -1) - activity) * factor["row_lower"],
+            row_upper=(_open(block.row_upper, 1) - activity) * factor["row_upper"],
             entries=block.entries * factor["entries"],
             random={name: terms.times(factor[name][terms.element]) for name, terms in block.random.items()},
             constant=block.constant + float(block.cost @ shift[own]),
@@ -78,18 +109,57 @@ def scale(program: Program) -> Scaled:
         )
 
     blocks = list(map(convert, program.blocks, program.first_column, row_scale))
-    constants = np.array([block.constant for block in blocks])
-    return Scaled(Program(blocks, program.lattice), shift, columns, row_scale, cost_scale, constants)
+    return Scaled(
+        program=replace(program, blocks=blocks),
+        original=program,
+        shift=shift,
+        column_scale=columns,
+        row_scale=row_scale,
+        cost_scale=cost_scale,
+        constants=np.array([block.constant for block in blocks]),
+        quantity=typical / unit,
+        magnitude=max(largest / unit, 1.0),
+        resolution=1e-9 * cost[cost > 0].min(initial=cost_scale) * min(least / unit, 1.0),
+        ceiling=ceiling if lowered.any() else inf,
+        surcharge=cost * (1 - kept) / cost_scale if lowered.any() else None,
+    )
+
+
+def _open(bounds: Floats, side: int) -> Floats:
+    return np.where(side * bounds >= NO_BOUND, side * inf, bounds)
+
+
+def _power_of_two(value: float) -> float:
+    return float(np.exp2(np.round(np.log2(value))))
+
+
+def _quantities(bounds: Floats, sides: Floats) -> tuple[float, float, float]:
+    """The least, a typical and the largest quantity. Bounds often stand for "no limit", so rows count first."""
+    bounds, sides = (values[(values > 0) & (values < NO_BOUND)] for values in (bounds, sides))
+    if not len(both := np.append(bounds, sides)):
+        return 1.0, 1.0, 1.0
+    typical = np.quantile(sides, 0.5, method="lower") if len(sides) else min(bounds.min(), 1.0)
+    return float(both.min()), float(min(typical, np.quantile(both, 0.5, method="lower"))), float(both.max())
+
+
+def _first_ceiling(cost: Floats) -> float:
+    """A penalty is far above the median cost, or beyond a wide gap among the costs."""
+    if not len(cost):
+        return inf
+    ranked = np.sort(cost)
+    below_gaps = ranked[:-1][ranked[1:] > 2.0**24 * ranked[:-1]]
+    return float(min(2.0**22 * ranked[(len(ranked) - 1) // 2], 2.0**20 * below_gaps.min(initial=inf)))
 
 
 def _typical(program: Program, field: Field) -> Floats:
-    """The magnitude of each element of a field; for a random one, its largest."""
+    """The magnitude of each element of a field; for a random one, its largest finite one."""
     parts = []
     for period, block in enumerate(program.blocks, 1):
         size = np.abs(block.field(field))
         if len(index := block.varying(field)):
             data = program.lattice.values[program.lattice.value_rows(period)]
-            size[index] = np.abs(block.realise(field, data, index)).max(axis=0)
+            sizes = np.abs(block.realise(field, data, index))
+            size[index] = sizes.max(axis=0, where=np.isfinite(sizes), initial=0.0)
         parts.append(size)
     return np.concatenate(parts)
 
@@ -134,7 +204,8 @@ def _origin(program: Program, row: Ints, column: Ints) -> Floats:
     for block in program.blocks:
         movable[block.entry_column[block.varying("entries")]] = False
     guess = np.concatenate([block.guess for block in program.blocks])
-    origin = np.where(movable & np.isfinite(guess), np.clip(guess, lower, upper), 0.0)
+    # Moving a column that has a cost would add a constant, which may dwarf the optimum and take its digits.
+    origin = np.where(movable & np.isfinite(guess) & (cost == 0), np.clip(guess, lower, upper), 0.0)
 
     free = movable & np.isinf(lower) & np.isinf(upper) & (cost > 0) & np.isnan(guess)
     row_lower, row_upper = program.stacked("row_lower"), program.stacked("row_upper")
@@ -143,4 +214,5 @@ def _origin(program: Program, row: Ints, column: Ints) -> Floats:
     side = np.where(entries[at] > 0, row_lower[row[at]], row_upper[row[at]])
     least = np.full(len(cost), -np.inf)
     np.maximum.at(least, column[at], (side - activity[row[at]]) / entries[at])
-    return np.where(np.isfinite(least), least, origin)
+    # A value far below 0 is more likely a floor that only keeps the column bounded.
+    return np.where(least > 0, least, origin)

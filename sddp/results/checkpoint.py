@@ -1,11 +1,10 @@
 """Saves a run as it goes."""
 
-import warnings
 from collections.abc import Callable
 from os import PathLike
 from time import monotonic
 
-from sddp.errors import InputError
+from sddp.errors import InputError, warn
 from sddp.results.files import check_writable
 from sddp.results.result import Result
 
@@ -25,9 +24,11 @@ class Checkpoint:
             self.save(snapshot())
             self._due = start + max(_INTERVAL, (monotonic() - start) / _SHARE)
 
-    def save(self, result: Result) -> None:
-        """A checkpoint that cannot be written is no reason to lose the run."""
+    def save(self, result: Result) -> bool:
+        """Tells whether it worked. A checkpoint that cannot be written is no reason to lose the run."""
         try:
             result.to_netcdf(self._path)
-        except InputError as error:
-            warnings.warn(str(error), stacklevel=2)
+        except Exception as error:
+            warn(str(error) if isinstance(error, InputError) else f"cannot save: {error!r}")
+            return False
+        return True

@@ -1,18 +1,23 @@
 """Gathers a run into a `Result`."""
 
-from dataclasses import asdict
+from dataclasses import fields
 from functools import cache
 from importlib.metadata import version
 from math import isfinite
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from sddp.lp.cuts import Snapshot
 from sddp.model.fingerprint import PARTS, digest, digests
 from sddp.model.problem import Problem
-from sddp.model.program import Program
+from sddp.model.scaling import Scaled
 from sddp.results.cuts import cuts_dataset
 from sddp.results.result import Result
+from sddp.results.unproven import with_doubts_of
+from sddp.risk.record import described, recorded
+from sddp.solver.planning import Plan
 from sddp.solver.training import Training
 
 _UNITS = {"gap": "1", "seconds": "s", "lp_solves": "1", "pivots": "1", "retries": "1", "cuts": "1", "stages": "1"}
@@ -29,29 +34,33 @@ def oriented(row: dict[str, float], sense: str) -> dict[str, float]:
 def proven_bound(result: Result) -> float:
     """The bound that a result's cuts proved, as for a minimisation."""
     bound, sign = (result.lower_bound, 1) if result.sense == "min" else (result.upper_bound, -1)
-    return -np.inf if bound is None else sign * bound
+    return -np.inf if bound is None or result.status == "inaccurate" else sign * bound
 
 
 class Collector:
-    def __init__(self, problem: Problem, program: Program) -> None:
-        self._problem, self._digests = problem, np.array(digests(program))
+    def __init__(self, problem: Problem, plan: Plan, resumed: Result | None) -> None:
+        self._resumed = resumed
+        self._problem, self._plan, self._digests = problem, plan, np.array(digests(plan.program))
         self.fingerprint = digest([part.encode() for part in self._digests.flat])
 
+    def cuts(self, scaled: Scaled, pools: Snapshot) -> xr.Dataset:
+        cuts = cuts_dataset(self._problem, scaled, pools, self._plan.graph, self._plan.risk)
+        return cuts.assign(digest=xr.DataArray(self._digests, {"part": list(PARTS)}, ("digest_period", "part")))
+
     def __call__(self, training: Training, status: str, solution: xr.Dataset) -> Result:
-        problem, passes, scaled = self._problem, training.passes, training.scaled
-        graph, work = passes.graph, passes.engine.work
-        cuts = cuts_dataset(problem, scaled, passes.store, graph, training.options.risk)
-        cuts["digest"] = xr.DataArray(self._digests, {"part": list(PARTS)}, ("digest_period", "part"))
-        final = oriented({"lower_bound": training.lower, "upper_bound": training.upper}, problem.sense)
-        return Result(
+        problem, plan, scaled, work = self._problem, self._plan, training.context.scaled, training.engine.work
+        # Stages that the user chose remain those of the policy, even if the single LP had to give the bounds.
+        graph = plan.graph if work["retry_single_lp"] and not plan.falls_back else training.passes.graph
+        final, audit = oriented(training.bounds.figures(), problem.sense), training.bounds.audit
+        result = Result(
             name=problem.name,
             sense=problem.sense,
             status=status,
-            method=training.options.method,
-            relaxation=training.options.foresight,
+            method=plan.options.method,
+            relaxation=plan.options.foresight,
             lower_bound=_finite(final["lower_bound"]),
             upper_bound=_finite(final["upper_bound"]),
-            gap=_finite(training.gap),
+            gap=_finite(final["gap"]),
             iterations=len(training.history),
             stages=graph.stages,
             stage_ends=graph.ends,
@@ -59,14 +68,32 @@ class Collector:
             lp_solves=work["lp_solves"],
             pivots=work["pivots"],
             retries={name.removeprefix("retry_"): count for name, count in work.items() if name.startswith("retry_")},
-            options={name: _plain(value) for name, value in asdict(training.options).items()},
+            residuals=({"row": audit.row, "bound": audit.bound} if audit else {})
+            | {"dual": float(training.engine.dual_residual)},
+            risk=None if plan.risk.neutral else plan.risk.risk,
+            options=_options(plan),
             versions=dict(_versions()),
             fingerprint=self.fingerprint,
             convergence=_convergence(problem, training),
-            cuts=cuts,
+            cuts=self.cuts(scaled, training.context.store.snapshot()),
             trajectories=solution,
             seconds=training.context.watch.seconds,
         )
+        return with_doubts_of(self._resumed, result)
+
+
+def _options(plan: Plan) -> dict[str, Any]:
+    """As JSON gives them back. A plug-in is kept as its description."""
+    options = plan.options
+    given = {each.name: getattr(options, each.name) for each in fields(options)}
+    sampler = "paths" if isinstance(options.sampler, xr.Dataset | xr.DataArray) else options.sampler
+    return {name: np.asarray(v).tolist() if isinstance(v, tuple | np.generic) else v for name, v in given.items()} | {
+        "risk": recorded(options.risk),
+        "sampler": sampler if sampler is None or isinstance(sampler, str) else described(sampler),
+        "cut_selection": plan.selection and described(plan.selection),
+        "paths": plan.paths if options.method == "sample" else None,
+        "batch": int(options.batch or plan.batch),
+    }
 
 
 def _convergence(problem: Problem, training: Training) -> xr.Dataset:
@@ -81,11 +108,6 @@ def _convergence(problem: Problem, training: Training) -> xr.Dataset:
 
 def _finite(value: float) -> float | None:
     return float(value) + 0.0 if isfinite(value) else None
-
-
-def _plain(value: object) -> object:
-    """As JSON gives it back."""
-    return np.asarray(value).tolist() if isinstance(value, tuple | np.generic) else value
 
 
 @cache

@@ -3,36 +3,37 @@
 import numpy as np
 import xarray as xr
 
-from sddp.lp.cuts import CutStore
+from sddp.lp.cuts import Snapshot
 from sddp.model.problem import Problem
 from sddp.model.scaling import Scaled
+from sddp.results.saved_risk import with_risk
+from sddp.risk.nested import Nested
 from sddp.stages.graph import StageGraph
-from sddp.stages.risk import MeanCVaR
 
 
-def cuts_dataset(problem: Problem, scaled: Scaled, store: CutStore, graph: StageGraph, risk: MeanCVaR) -> xr.Dataset:
+def cuts_dataset(problem: Problem, scaled: Scaled, store: Snapshot, graph: StageGraph, risk: Nested) -> xr.Dataset:
     program, lattice = scaled.program, scaled.program.lattice
     sign = 1.0 if problem.sense == "min" else -1.0
-    pools = sorted((key, pool) for key, pool in store.pools.items() if key[0])
+    pools = [(key, store[key]) for key in sorted(store) if key[0]]
     periods = [int(lattice.period[situation]) for (situation, _), _ in pools]
     names = {period: program.state_names(period) for period in dict.fromkeys(periods)}
     dims = {name: dim for t in names for name, dim in zip(names[t], program.state_dims(t), strict=True)}
     position = {name: i for i, name in enumerate(dims)}
     columns = {period: [position[name] for name in names[period]] for period in names}
 
-    owner = np.repeat(np.arange(len(pools)), [pool.size for _, pool in pools])
+    owner = np.repeat(np.arange(len(pools)), [len(table) for _, (table, _) in pools])
     slope, intercept = np.zeros((len(owner), len(dims))), np.zeros(len(owner))
     optimality = np.zeros(len(owner), dtype=bool)
     reference = np.full((len(pools), len(dims)), np.nan)
     start = 0
-    for i, ((_, pool), period) in enumerate(zip(pools, periods, strict=True)):
-        states, rows = program.states[period], slice(start, start := start + pool.size)
+    for i, ((_, (table, typical)), period) in enumerate(zip(pools, periods, strict=True)):
+        states, rows = program.states[period], slice(start, start := start + len(table))
         shift, scale = scaled.shift[states], scaled.column_scale[states]
-        optimality[rows] = kind = pool.table[:, -1] == 1
+        optimality[rows] = kind = table[:, -1] == 1
         factor = np.where(kind, sign * scaled.cost_scale, 1.0)
-        slope[rows, columns[period]] = slopes = factor[:, None] * pool.table[:, :-2] / scale
-        intercept[rows] = factor * pool.table[:, -2] - slopes @ shift + kind * sign * scaled.total(0.0, period)
-        reference[i, columns[period]] = shift + scale * pool.reference
+        slope[rows, columns[period]] = slopes = factor[:, None] * table[:, :-2] / scale
+        intercept[rows] = factor * table[:, -2] - slopes @ shift + kind * sign * scaled.total(0.0, period)
+        reference[i, columns[period]] = shift + scale * typical
 
     # A situation whose future equals another's has that one's cuts.
     by_situation: dict[int, list[int]] = {}
@@ -48,7 +49,7 @@ def cuts_dataset(problem: Problem, scaled: Scaled, store: CutStore, graph: Stage
         lattice.first[situation] + np.array(b, dtype=int) for situation, b in zip(situations, branches, strict=True)
     )
     labels, money = np.array(lattice.labels, dtype=str), problem.units
-    return xr.Dataset(
+    cuts = xr.Dataset(
         {
             "intercept": ("cut", intercept, {"units": money}),
             "slope": (("cut", "state"), slope, {"units": f"{money} per unit of the state"}),
@@ -72,5 +73,10 @@ def cuts_dataset(problem: Problem, scaled: Scaled, store: CutStore, graph: Stage
             "state": np.array(list(dims), dtype=str),
             "state_dims": ("state", np.array(list(dims.values()), dtype=str)),
         },
-        {"sense": problem.sense, "periods": program.periods, "risk_weight": risk.weight, "risk_tail": risk.tail},
+        {"sense": problem.sense, "periods": program.periods},
     )
+    if any(branches) and not risk.neutral:
+        # A measure may need the outcomes' data to weigh the parts of a split future.
+        first = lattice.first[situations] + np.array([b[0] if b else 0 for b in branches], dtype=int)
+        cuts["function_outcome"] = ("function", "random_value"), lattice.values[lattice.value[first]], {"units": "1"}
+    return with_risk(cuts, risk)

@@ -15,7 +15,7 @@ from sddp.errors import InputError
 from sddp.results.escaping import escaped, restored
 
 FORMAT = "sddp-trees"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _NETCDF = threading.RLock()
 """netCDF-C and HDF5 crash if two threads are in them at once, and xarray's own locks leave gaps."""

@@ -11,7 +11,9 @@ import xarray as xr
 from sddp.arrays import Floats
 from sddp.errors import InputError, did_you_mean
 from sddp.model.axes import quoted
-from sddp.results.restore import saved_risk
+from sddp.results.saved_risk import saved_risk
+from sddp.risk.nested import Risk, measure_in
+from sddp.risk.weigher import Weigher
 
 
 class FutureCost:
@@ -22,18 +24,19 @@ class FutureCost:
     ``f({"storage[A]": 10.0})``. What you leave out keeps its value in `state`.
     """
 
-    def __init__(self, cuts: xr.Dataset, functions: np.ndarray, period: int) -> None:
+    def __init__(self, cuts: xr.Dataset, functions: np.ndarray, period: int, risk: Risk = None) -> None:
         self.period = period
         self._sign = 1.0 if cuts.attrs["sense"] == "min" else -1.0
-        self._risk = saved_risk(cuts)
+        self._measure = measure_in(saved_risk(cuts) if risk is None else risk, period + 1)
         parts = cuts.isel(function=functions)
+        self._outcomes = parts.function_outcome.values if "function_outcome" in parts else None
         present = parts.function_state.notnull().any("function").values
         chosen = np.isin(cuts.owner.values, parts.function_owner.values)
         self.cuts = cuts[["intercept", "slope", "kind", "owner"]].isel(cut=chosen, state=present)
         """The function's own part of the cuts dataset."""
         reference = parts.function_state.values[:1, present].ravel()
         self.state = xr.DataArray(reference, self.cuts.state.coords, "state", "state")
-        """The state that the run's solution reaches here, or else the last one tried."""
+        """The mean of the states that the trajectories reach here or, without any, the forward passes."""
         self._probability = parts.function_probability.values
         optimality = self.cuts.kind.values == "optimality"
         self._parts = [np.flatnonzero(optimality & (self.cuts.owner.values == i)) for i in parts.function_owner.values]
@@ -63,7 +66,9 @@ class FutureCost:
         slopes = self.cuts.slope.values
         heights = self.cuts.intercept.values + slopes @ point
         best = np.array([part[np.argmax(self._sign * heights[part])] for part in self._parts], dtype=int)
-        weights = self._risk.weights(self._probability, self._sign * heights[best])
+        weights = self._probability
+        if self._measure is not None and len(best) > 1:
+            weights = Weigher(self._measure)(weights, self._sign * heights[best], lambda: self._outcomes)
         return float(weights @ heights[best]), weights @ slopes[best]
 
     def _point(self, state: Mapping[str, float] | None, variables: dict[str, Any]) -> Floats:
@@ -89,8 +94,8 @@ class FutureCost:
 class Policy:
     """The future-cost functions at the ends of the stages."""
 
-    def __init__(self, cuts: xr.Dataset) -> None:
-        self._cuts = cuts
+    def __init__(self, cuts: xr.Dataset, risk: Risk = None) -> None:
+        self._cuts, self._risk = cuts, risk
 
     @property
     def periods(self) -> list[int]:
@@ -117,7 +122,7 @@ class Policy:
             chosen = whole
         if nodes and abs(cuts.function_probability.values[chosen].sum() - 1) > 1e-9:
             raise InputError(f"a super-node reaches past period {period} here, so there is no whole function")
-        return FutureCost(cuts, np.flatnonzero(chosen), period)
+        return FutureCost(cuts, np.flatnonzero(chosen), period, self._risk)
 
     def water_values(
         self, period: int, node: str | None = None, *, variable: str = "storage", **state: Any

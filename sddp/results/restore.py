@@ -12,27 +12,25 @@ from sddp.model.fingerprint import PARTS, digests
 from sddp.model.problem import Problem, hints_of
 from sddp.model.program import Program
 from sddp.model.scaling import Scaled
+from sddp.results.saved_risk import other_risk, saved_risk
+from sddp.risk.nested import Nested
+from sddp.risk.record import described
 from sddp.stages.graph import StageGraph
-from sddp.stages.risk import MeanCVaR
 
 
-def saved_risk(cuts: xr.Dataset) -> MeanCVaR:
-    return MeanCVaR(float(cuts.attrs["risk_weight"]), float(cuts.attrs["risk_tail"]))
-
-
-def check_cuts_hold(cuts: xr.Dataset, program: Program, problem: Problem, risk: MeanCVaR) -> None:
-    """Refuse cuts that were made for another problem. `program` is the problem's, as planned."""
+def check_cuts_hold(cuts: xr.Dataset, program: Program, problem: Problem, risk: Nested | None = None) -> None:
+    """Refuse cuts that were made for another problem, or another `risk`. `program` is the problem's, as planned."""
     differences = []
     if cuts.attrs["sense"] != problem.sense:
         differences.append("the sense of the objective")
-    if saved_risk(cuts) != risk and not (risk.neutral and saved_risk(cuts).neutral):
-        differences.append(f"the risk measure ({saved_risk(cuts)} then, {risk} now)")
     if cuts.attrs["periods"] != program.periods:
         differences.append(f"the number of periods ({cuts.attrs['periods']} then, {program.periods} now)")
     else:
-        changed = _changed(cuts, program)
+        changed, first = _changed(cuts, program), int(cuts.period.values.min(initial=program.periods))
         if changed.any() and (earlier := hints_of(problem).earlier_blocks):
             changed = min(changed, _changed(cuts, replace(program, blocks=earlier())), key=np.count_nonzero)
+        if risk and not changed[:, -1].any() and other_risk(cuts, risk)[first:].any():
+            differences.append(f"the risk measure ({described(saved_risk(cuts))} then, {described(risk.risk)} now)")
         for part, periods in zip(PARTS, changed.T, strict=True):
             if len(found := np.flatnonzero(periods) + 1):
                 where = f"period {found[0]}" + (f" and {len(found) - 1} later ones" if len(found) > 1 else "")

@@ -12,10 +12,14 @@ import xarray as xr
 from sddp.errors import InputError, counted
 from sddp.results.files import read_groups, write_groups
 from sddp.results.policy import Policy
+from sddp.results.saved_risk import saved_risk
+from sddp.risk.nested import Risk
+from sddp.risk.record import described
+from sddp.signals import end_if_terminated
 from sddp.solver.statistics import Estimate
 
 _GROUPS = ("convergence", "cuts", "trajectories")
-_JSON = ("options", "relaxation", "versions", "retries", "stage_ends")
+_JSON = ("options", "relaxation", "versions", "retries", "stage_ends", "residuals")
 _OPTIONAL = ("lower_bound", "upper_bound", "gap")
 _FACTS = (
     "name",
@@ -39,7 +43,8 @@ class Result:
     name: str
     sense: str
     status: str
-    """``optimal`` if the gap was met, else ``converged``, ``iteration_limit``, ``time_limit`` or ``interrupted``."""
+    """``optimal`` if the gap was met; else ``converged``, ``iteration_limit``, ``time_limit``, ``stopped``,
+    ``interrupted`` or ``inaccurate``."""
     method: str
     relaxation: bool
     """True where stages had foresight, so that bounds and decisions are those of an easier problem."""
@@ -63,10 +68,19 @@ class Result:
     cuts: xr.Dataset = field(repr=False)
     trajectories: xr.Dataset = field(repr=False)
     """The simulated paths, or else the solution that gave the upper bound; empty if there is neither."""
+    residuals: dict[str, float] = field(default_factory=dict)
+    """In the user's units: the largest violation of a ``row`` and of a ``bound`` by the decisions behind the upper
+    bound, and the largest ``dual`` infeasibility behind any cut."""
+    risk: Risk = None
+    """The measure by which the bounds are adjusted; None for the mean."""
+
+    def __post_init__(self) -> None:
+        if self.risk is None:
+            object.__setattr__(self, "risk", saved_risk(self.cuts))
 
     @cached_property
     def policy(self) -> Policy:
-        return Policy(self.cuts)
+        return Policy(self.cuts, self.risk)
 
     @property
     def estimate(self) -> Estimate | None:
@@ -78,21 +92,24 @@ class Result:
 
     def summary(self) -> dict[str, Any]:
         """The headline figures, as ``sddp solve --json`` prints them."""
-        names = (*_FACTS, *_OPTIONAL, "relaxation", "stage_ends", "retries")
+        names = (*_FACTS, *_OPTIONAL, "relaxation", "stage_ends", "retries", "residuals")
         facts = {name: getattr(self, name) for name in self.__dataclass_fields__ if name in names}
-        return facts | {"estimate": asdict(self.estimate) if self.estimate else None}
+        risk = None if self.risk is None else described(self.risk)
+        return facts | {"risk": risk, "estimate": asdict(self.estimate) if self.estimate else None}
 
     def to_netcdf(self, path: str | PathLike[str]) -> None:
         """Write the result. An earlier file is replaced only once the new one is whole."""
         attrs = {name: value for name in _FACTS + _OPTIONAL if (value := getattr(self, name)) is not None}
         attrs |= {name: json.dumps(getattr(self, name)) for name in _JSON}
         write_groups(path, attrs | {"seed": self.options["seed"]}, {name: getattr(self, name) for name in _GROUPS})
+        end_if_terminated()
 
     def to_csv(self, folder: str | PathLike[str], *, decimal: Literal[".", ","] = ".") -> None:
         """Write a table for each variable. With ``decimal=","``, fields are separated by semicolons."""
         from sddp.results.export import write_csv
 
         write_csv(self, folder, decimal=decimal)
+        end_if_terminated()
 
     def __repr__(self) -> str:
         def number(value: float | None, form: str = ",.12g") -> str:
@@ -104,6 +121,7 @@ class Result:
             f"  lower bound   {number(self.lower_bound)}",
             f"  upper bound   {number(self.upper_bound)}",
             f"  gap           {number(self.gap, '.2g')}",
+            *([f"  risk          the bounds are risk-adjusted, by {described(self.risk)}"] if self.risk else []),
             *([f"  mean cost     {self.estimate}"] if self.estimate else []),
             f"  work          {work_done(self)}",
             f"  trajectories  {shown}",
@@ -120,8 +138,18 @@ def open_result(path: str | PathLike[str]) -> Result:
     """Read a file written by `Result.to_netcdf`."""
     attrs, groups = read_groups(path)
     try:
+        attrs = migrated(attrs)
         fields: dict[str, Any] = {name: attrs[name] for name in _FACTS} | {name: attrs.get(name) for name in _OPTIONAL}
         fields |= {name: json.loads(attrs[name]) for name in _JSON} | {name: groups[name] for name in _GROUPS}
+        return Result(**fields)
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path}: the result is incomplete or damaged ({error})") from None
-    return Result(**fields)
+
+
+def migrated(attrs: dict[str, Any]) -> dict[str, Any]:
+    """A file's attributes as the present format has them. The groups of version 1 are valid as they are."""
+    if attrs["format_version"] == 1:
+        options = json.loads(attrs["options"])
+        options |= {"sampler": None, "cut_selection": None if options["plain"] else "RecentlyBinding(patience=20)"}
+        attrs = attrs | {"format_version": 2, "residuals": "{}", "options": json.dumps(options)}
+    return attrs

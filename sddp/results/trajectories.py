@@ -1,7 +1,6 @@
 """The trajectories dataset."""
 
-import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from math import prod
 from typing import Any
@@ -12,23 +11,34 @@ import xarray as xr
 from scipy import sparse
 
 from sddp.arrays import Floats, sum_at
+from sddp.errors import warn
 from sddp.model.axes import shape_of, size_of
 from sddp.model.block import Block, Report
 from sddp.model.problem import Problem, hints_of
 from sddp.model.scaling import Scaled
 from sddp.model.terms import FIRST_DUAL, NONE
+from sddp.solver.paths import Paths
 from sddp.solver.statistics import Estimate
-from sddp.solver.unfold import Paths
 
 
 def simulated(
-    problem: Problem, scaled: Scaled, paths: Paths, max_values: int, given: xr.Dataset | None = None
+    problem: Problem,
+    scaled: Scaled,
+    parts: Iterable[Paths],
+    count: int,
+    max_values: int,
+    given: xr.Dataset | xr.DataArray | None = None,
 ) -> xr.Dataset:
-    """Trajectories of equally likely paths, with the estimate of the objective as attributes."""
-    dataset = trajectories(problem, scaled, paths, max_values)
+    """Trajectories of `count` equally likely paths, with the estimate of the objective as attributes."""
+    omitted = _too_large(scaled.program.blocks, max_values // (count * scaled.program.periods))
+    found = [_labelled(problem, scaled, paths, omitted, infeasible=True) for paths in parts]
+    dataset = found[0] if len(found) == 1 else xr.concat(found, "scenario", "minimal", "minimal", "override")
+    dataset = dataset.assign_coords(scenario=np.arange(count))
+    dataset["probability"] = dataset.probability.copy(data=np.full(count, 1 / count))
     totals = dataset.cost.values.sum(axis=1)
-    if failed := int(np.isnan(totals).sum()):
-        warnings.warn(f"{failed} of {len(totals)} paths met an infeasible stage, and are NaN from there", stacklevel=3)
+    if failed := int(np.isinf(totals).sum()):
+        warn(f"{failed} of {count} paths met an infeasible stage; from there their cost is infinite, and all else NaN")
+    given = given.to_dataset(name=given.name or "") if isinstance(given, xr.DataArray) else given
     if given is not None and "scenario" in given.indexes:
         dataset = dataset.assign_coords(scenario=given.scenario.values)
     if given is not None and "probability" in given and given.probability.dims == ("scenario",):
@@ -43,12 +53,17 @@ def simulated(
 
 def trajectories(problem: Problem, scaled: Scaled, paths: Paths, max_values: int) -> xr.Dataset:
     """Every report of the model over scenarios and periods, in the user's units; NaN where it has none."""
+    omitted = _too_large(scaled.program.blocks, max_values // paths.node.size)
+    return _labelled(problem, scaled, paths, omitted, infeasible=False)
+
+
+def _labelled(problem: Problem, scaled: Scaled, paths: Paths, omitted: list[str], infeasible: bool) -> xr.Dataset:
+    """`infeasible` says that this is why a node has no decisions."""
     program = scaled.program
     labels = _labels(program.blocks)
     shape = paths.node.shape
     variables: dict[str, Any] = {}
     cost = np.empty(shape)
-    omitted = _too_large(program.blocks, labels, max_values // cost.size)
     for t, (block, values) in enumerate(zip(program.blocks, paths.periods, strict=True)):
         own, nodes = slice(*program.first_column[t : t + 2]), paths.node[:, t]
         x = scaled.shift[own] + scaled.column_scale[own] * values.x
@@ -73,22 +88,27 @@ def trajectories(problem: Problem, scaled: Scaled, paths: Paths, max_values: int
                 target[(slice(None), *np.ix_(*(labels[d].get_indexer(i) for d, i in wanted.items())))] = found
 
     sign = 1 if problem.sense == "min" else -1
+    if infeasible and (failed := np.isnan(cost)).any():
+        # A sum skips NaN, which would make the worst paths look the cheapest.
+        cost[failed] = np.inf
+        for variable in variables.values():
+            if variable.attrs["units"] == problem.units:
+                variable.data[failed] = sign * np.inf
     variables["cost"] = xr.Variable(("scenario", "period"), sign * cost, {"units": problem.units})
     variables["probability"] = xr.Variable("scenario", paths.probability, {"units": "1"})
     if program.lattice.kind in ("tree", "markov"):
-        situations = np.column_stack([v.situation[paths.node[:, t]] for t, v in enumerate(paths.periods)])
-        variables["node"] = xr.Variable(("scenario", "period"), np.array(program.lattice.labels)[situations])
+        variables["node"] = xr.Variable(("scenario", "period"), np.array(program.lattice.labels)[paths.situation])
     coords = {"scenario": np.arange(shape[0]), "period": np.arange(1, shape[1] + 1)}
     dataset = xr.Dataset(variables, coords | {dim: _storable(index.to_numpy()) for dim, index in labels.items()})
     return _with_coords(dataset, problem.coords)
 
 
-def _too_large(blocks: list[Block], labels: dict[str, pd.Index], room: int) -> list[str]:
+def _too_large(blocks: list[Block], room: int) -> list[str]:
     """The largest reports, as many as must go for the rest to fit in `room` values per scenario and period."""
-    dims = {report.name: report.dims for block in blocks for report in block.reports}
+    labels, dims = _labels(blocks), {report.name: report.dims for block in blocks for report in block.reports}
     sizes = pd.Series({name: prod(len(labels[dim]) for dim in dims[name]) for name in dims}, dtype=int).sort_values()
     if omitted := list(sizes.index[sizes.cumsum() > room]):
-        warnings.warn(f"the trajectories omit {', '.join(omitted)}, to stay within max_values", stacklevel=5)
+        warn(f"the trajectories omit {', '.join(omitted)}, to stay within max_values")
     return omitted
 
 
@@ -134,7 +154,7 @@ def _with_coords(dataset: xr.Dataset, coords: Mapping[str, xr.DataArray]) -> xr.
         if name not in dataset.variables and array.ndim == 1 and (dim := array.dims[0]) in dataset.dims:
             aligned = array.reindex({dim: dataset[dim].values}) if dim in array.indexes else array
             if aligned.size != dataset.sizes[dim]:
-                warnings.warn(f"the coordinate {name!r} does not fit the {dim}s, and is left out", stacklevel=2)
+                warn(f"the coordinate {name!r} does not fit the {dim}s, and is left out")
                 continue
             extra[name] = dim, _storable(aligned.values), array.attrs
     return dataset.assign_coords(extra)

@@ -1,8 +1,8 @@
 """Marks a result whose cuts came from a file of another tool, and every result that builds on it."""
 
-import warnings
 from dataclasses import replace
 
+from sddp.errors import warn
 from sddp.results.result import Result
 
 _SOURCE = "unproven"
@@ -20,9 +20,6 @@ def with_doubts_of(resumed: Result | None, result: Result) -> Result:
         return result
     # The optimum of a single LP owes nothing to cuts.
     if result.status == "optimal" and result.stages > 1:
-        warnings.warn(
-            f"the gap was met, but only if the cuts from {source} hold for this problem, so the status is 'converged'",
-            stacklevel=3,
-        )
+        warn(f"the gap was met, but only if the cuts from {source} hold for this problem, so the status is 'converged'")
         result = replace(result, status="converged")
     return unproven(result, source)

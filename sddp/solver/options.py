@@ -1,10 +1,12 @@
-"""The options of a run."""
+"""The options of a run, as the user gave them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral, Real
+from typing import Any
 
 from sddp.errors import InputError
-from sddp.stages.risk import EXPECTATION, MeanCVaR
+from sddp.lp.cut_selection import CutSelection, RecentlyBinding
+from sddp.risk.nested import Risk, is_neutral
 
 _COUNTS = ("k", "iterations", "paths", "batch", "stall", "workers", "max_tree_nodes", "max_lp_columns", "max_values")
 
@@ -21,7 +23,9 @@ class Options:
     iterations: int | None = None
     time_limit: float | None = None
     multicut: bool = False
-    risk: MeanCVaR = EXPECTATION
+    risk: Risk = None
+    sampler: Any = None
+    cut_selection: CutSelection | None = field(default_factory=RecentlyBinding)
     paths: int | None = None
     batch: int | None = None
     foresight: bool = False
@@ -46,18 +50,21 @@ class Options:
                 raise InputError(f"{name} must be a number of 0 or more, not {value!r}")
         if self.method not in ("tree", "sample"):
             raise InputError(f"method is 'tree' or 'sample', not {self.method!r}")
-        if not isinstance(self.risk, MeanCVaR):
-            raise InputError(f"risk must be a MeanCVaR, not {self.risk!r}")
         if self.k is not None and self.stage_ends is not None:
             raise InputError("give k or stage_ends, not both")
-        for name in ("paths", "stall", "confidence_test"):
+        for name in ("paths", "stall", "confidence_test", "sampler"):
             if getattr(self, name) is not None and self.method != "sample":
                 raise InputError(f"{name} applies to the method 'sample' only")
-        if not self.risk.neutral and self.confidence_test:
+        rule = self.cut_selection
+        if rule is not None and (isinstance(rule, type) or not callable(getattr(rule, "keep", None))):
+            raise InputError(f"cut_selection is None or an object with a method keep(idle, age), not {rule!r}")
+        if self.foresight and self.sampler is not None:
+            raise InputError("with foresight a stage has outcomes of its own, which a sampler cannot choose among")
+        if not is_neutral(self.risk) and self.confidence_test:
             raise InputError(
                 "under risk aversion the mean cost says nothing of the gap, so there is no confidence test"
             )
-        if not self.risk.neutral and self.foresight:
+        if not is_neutral(self.risk) and self.foresight:
             raise InputError("under risk aversion foresight is no relaxation, so it would give no bound")
 
 

@@ -46,15 +46,20 @@ class Passes:
 
     def __init__(self, graph: StageGraph, engine: Engine) -> None:
         self.graph, self.engine = graph, engine
-        self.store, self.risk = engine.context.store, engine.context.risk
+        self.store, self.risk = engine.context.store, engine.context.setup.risk
         self.first: list[Solution] = []
         """The first stage's solutions behind the last lower bound."""
         self.cuts_added = 0
         self.runaway: int | None = None
+        """A column that had to be boxed in during this iteration."""
+        self.latest_weights: dict[int, Floats] = {}
+        """What the risk measure last made of each situation's outcomes."""
+        self.ignores = False
+        """Whether it has ever given an outcome no weight."""
         self._recent: dict[Key, Solution] = {}
         self._older: dict[Key, Solution] = {}
-        for future in graph.futures:  # before any thread could race to make one
-            self.store[future]
+        self._scaled = engine.context.scaled
+        self.store.provide(graph)
 
     def begin_iteration(self) -> None:
         self._older, self._recent, self.runaway = self._recent, {}, None
@@ -87,30 +92,44 @@ class Passes:
 
     def solve(self, jobs: list[Job]) -> list[Solution]:
         self.engine.context.watch.check()
+        if self._scaled is not self.engine.context.scaled:  # the penalties have changed
+            self.forget()
+            self.first, self._scaled = [], self.engine.context.scaled
         keys = list(map(_key, jobs))
         fresh = {key: job for key, job in zip(keys, jobs, strict=True) if not self._recall(key, job)}
         for key, solution in zip(fresh, self.engine.solve(list(fresh.values())), strict=True):
             self._recent[key] = solution
             if solution.runaway is not None:
                 self.runaway = solution.runaway
+            if solution.weights:
+                self.latest_weights |= solution.weights
+                self.ignores = self.ignores or not all(weights.all() for weights in solution.weights.values())
         return [self._recent[key] for key in keys]
 
     def solve_groups(self, groups: list[list[Job]]) -> list[list[Solution]]:
         solutions = iter(self.solve([job for group in groups for job in group]))
         return [[next(solutions) for _ in group] for group in groups]
 
+    def weights(self, future: Future, values: Floats) -> Floats:
+        """Those under which the mean of the children's `values` is their risk."""
+        if self.risk.neutral or len(values) == 1:
+            return future.weights
+        weights = self.latest_weights[future.situation] = self.risk.weights(future.situation, future.weights, values)
+        self.ignores = self.ignores or not weights.all()
+        return weights
+
     def add_cuts(self, trial: Trial, solutions: list[Solution]) -> None:
         """Equation (8) of the paper, from a solution for each child."""
         future = trial.future
         self.exclude(trial, dict(enumerate(solutions)))
         if all(solution.proven for solution in solutions):
-            values = np.array([solution.value for solution in solutions])
-            weights = self.risk.weights(future.weights, values)
+            weights = self.weights(future, np.array([solution.value for solution in solutions]))
+            intercept = float(weights @ np.array([solution.intercept for solution in solutions]))
             slope = weights @ np.array([solution.slope for solution in solutions])
             parts = enumerate(zip(future.children, weights, solutions, strict=True))
             sources = [Source(i, node, weight, part.duals) for i, (node, weight, part) in parts if part.duals]
             whole = sources if len(sources) == len(weights) else None
-            self.cuts_added += self.store[future].offer(float(weights @ values), slope, trial.state, False, whole)
+            self.cuts_added += self.store[future].offer(intercept, slope, trial.state, False, whole)
 
     def exclude(self, trial: Trial, solutions: dict[int, Solution]) -> None:
         """Add a feasibility cut for each infeasible child, the worst first."""
@@ -122,7 +141,7 @@ class Passes:
             stretch = 1 / np.clip(np.abs(solution.slope).max(initial=0.0), 1e-6, 1.0)
             sources = [Source(child, future.children[child], stretch, solution.duals, solution.conflict)]
             self.cuts_added += pool.offer(
-                stretch * solution.value, stretch * solution.slope, trial.state, True, sources
+                stretch * solution.intercept, stretch * solution.slope, trial.state, True, sources
             )
 
     def bound(self, first: list[Solution]) -> float:
@@ -133,12 +152,15 @@ class Passes:
                 raise infeasible_error(self.store, node, solution)
         if not all(solution.proven for solution in first):
             return -inf
-        return self.risk.of(root.weights, np.array([solution.value for solution in first]))
+        values = np.array([solution.value for solution in first])
+        return float(self.weights(root, values) @ values)
 
     def _recall(self, key: Key, job: Job) -> bool:
         """Whether an earlier solution is still optimal, as no cut since then excludes it."""
         solution = self._recent.get(key) or self._older.get(key)
-        if solution is None or solution.runaway is not None:
+        if solution is None or solution.runaway is not None or solution.error > self.engine.context.care.accuracy:
+            return False
+        if (job.detail and solution.duals is None) or (job.consistent and not solution.consistent):
             return False
         pools = [(self.store[future], exits) for future, exits in job.node.body.exits.items()]
         if solution.seen != sum(pool.size for pool, _ in pools):

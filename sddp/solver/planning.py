@@ -1,15 +1,20 @@
-"""From a problem and options to a stage graph, refusing what would be too large."""
+"""From a problem and options to a complete plan of the run."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sddp.arrays import Floats, Ints
-from sddp.errors import InputError, StagesTooLarge
+from sddp.errors import InputError
+from sddp.lp.context import Setup
+from sddp.lp.cut_selection import CutSelection, RecentlyBinding
 from sddp.model.lattice import Lattice
 from sddp.model.program import Program
+from sddp.model.scaling import Scaled
+from sddp.risk.nested import Nested
+from sddp.solver import limits
 from sddp.solver.options import Options
 from sddp.stages.automatic import automatic
 from sddp.stages.foresight import with_foresight
@@ -20,82 +25,125 @@ _PATIENCE = 10
 """Iterations that a run which is after cuts gets to make them, before its stages may merge."""
 _TINY_COLUMNS, _TINY_BATCH = 250, 4
 """A call to HiGHS costs such an LP more than its pivots do, so several go in one call: alternative B."""
+_DEFAULT_ITERATIONS = 1000
+"""Sampling has no gap to close, so without a limit of the user's it gets this one."""
 
 
-class Plan(NamedTuple):
+class Wishes(NamedTuple):
+    """What an automatic choice of stages heeds."""
+
+    keeps_cuts: bool = False
+    resumed: Sequence[int] = ()
+    """The stage ends of a saved run."""
+    hinted: Sequence[int] = ()
+    """Those that the problem's builder suggests for sampling."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Everything that is decided before the first LP is built."""
+
     program: Program
     """Foresight changes its lattice."""
     graph: StageGraph
     options: Options
-    """With the number of paths and the batch filled in."""
+    risk: Nested
+    paths: int = 1
+    batch: int = 1
     merge_after: int | None = None
     """The iterations after which the stages are to be merged into one, if the gap is still open."""
+    falls_back: bool = False
+    """Whether the single LP may take over from stages that make too little progress."""
+
+    @property
+    def sampled(self) -> bool:
+        """A single stage leaves nothing to sample."""
+        return self.options.method == "sample" and self.graph.stages > 1
+
+    @property
+    def iterations(self) -> int | None:
+        options = self.options
+        return options.iterations or (_DEFAULT_ITERATIONS if self.sampled and options.time_limit is None else None)
+
+    @property
+    def stalls(self) -> bool:
+        """Whether the run ends when its bound has stalled."""
+        options = self.options
+        return self.sampled and bool(options.stall or not (options.confidence_test or options.iterations))
+
+    @property
+    def selection(self) -> CutSelection | None:
+        """The paper's algorithm keeps every cut."""
+        rule = self.options.cut_selection
+        return None if self.options.plain and rule == RecentlyBinding() else rule
+
+    @property
+    def tree_columns(self) -> float:
+        """Those of the single LP."""
+        return float(np.minimum(self.program.lattice.node_counts(), 1e100) @ np.diff(self.program.first_column))
+
+    @property
+    def outer_nodes(self) -> float:
+        """The super-nodes that an exact pass visits."""
+        return float(self.program.lattice.node_counts()[[0, *self.graph.ends[:-1]]].sum())
+
+    @property
+    def fits_one_lp(self) -> bool:
+        return self.tree_columns <= self.options.max_lp_columns
+
+    def setup(self, scaled: Scaled) -> Setup:
+        return Setup(scaled, self.selection, self.risk, self.batch)
 
 
-def plan(
-    program: Program,
-    options: Options,
-    partition: Any = None,
-    keeps_cuts: bool = False,
-    resumed: Sequence[int] = (),
-    hinted: Sequence[int] = (),
-) -> Plan:
-    """`resumed` are the stage ends of a saved run, which an automatic choice keeps. It samples with `hinted` ones."""
+def plan(program: Program, options: Options, partition: Any = None, wishes: Wishes = Wishes()) -> Plan:  # noqa: B008
     if options.method == "tree":
-        _check_tree(program.lattice, options)
+        limits.check_tree(program, options)
+    for name in ("simulate", "confidence_test"):
+        limits.check_scenarios(name, getattr(options, name) or 0, program.periods)
     if partition is not None:
-        owner = _owners(program.lattice, partition, options)
-        # Risk does not add up over parts of a node's outcomes, but it can be taken of one value for each.
-        multicut = options.multicut or not options.risk.neutral
-        graph = StageGraph(program.lattice, [], owner, multicut)
-        if not options.risk.neutral and any(len(node.root_values) > 1 for node in graph.nodes):
-            raise InputError("under risk aversion, sibling sub-trees cannot be merged")
-        return Plan(program, graph, replace(options, batch=options.batch or 1))
-    merge_after = None
-    chosen: Sequence[int] | None = options.stage_ends
+        return _partitioned(program, options, partition)
+    chosen, merge_after, falls_back = options.stage_ends, None, False
     if options.k is None and chosen is None:
-        if options.foresight and not resumed:
+        if options.foresight and not wishes.resumed:
             raise InputError("with foresight the stages change the answer, so give k or stage_ends")
-        wants_cuts = keeps_cuts or options.plain or options.future_cost_at or options.iterations or options.simulate
         sampled = options.method == "sample"
-        chosen = resumed or (hinted if sampled else ()) or automatic(program, sampled, bool(wants_cuts))
-        if options.method == "tree" and not options.simulate:
+        studied = options.plain or options.future_cost_at or options.iterations or options.sampler is not None
+        wants_cuts = bool(studied or wishes.keeps_cuts or options.simulate)
+        chosen = tuple(wishes.resumed or (wishes.hinted if sampled else ()) or automatic(program, sampled, wants_cuts))
+        if not sampled and not options.simulate:
             merge_after = _PATIENCE if wants_cuts else 0
+        falls_back = not (studied or options.foresight)
     ends = stage_ends(program.periods, options.k, chosen, options.future_cost_at)
     if options.foresight:
         program = replace(program, lattice=with_foresight(program.lattice, ends, options.max_tree_nodes))
     sizes = stage_sizes(program, ends)
-    _check_stages(sizes, ends, options)
+    limits.check_stages(sizes, ends, options)
     graph = StageGraph(program.lattice, ends, multicut=options.multicut)
-    return Plan(program, graph, _with_batch(options, sizes), merge_after)
+    paths, batch = _paths_and_batch(program, graph, options, sizes)
+    return Plan(program, graph, options, Nested(options.risk, program.lattice), paths, batch, merge_after, falls_back)
 
 
-def _with_batch(options: Options, sizes: Floats) -> Options:
+def _paths_and_batch(program: Program, graph: StageGraph, options: Options, sizes: Floats) -> tuple[int, int]:
+    """A batch is never larger than the number of subproblems that can be due at once."""
     if options.method == "tree":
-        return replace(options, batch=options.batch or 1)
-    tiny = not options.plain and len(sizes) > 1 and sizes.max() <= _TINY_COLUMNS
-    paths = options.paths or (_TINY_BATCH if tiny else 2)
-    return replace(options, paths=paths, batch=options.batch or (min(paths, _TINY_BATCH) if tiny else 1))
+        paths, batch = 1, min(options.batch or 1, int(program.lattice.node_counts()[-1]))
+    else:
+        tiny = not options.plain and len(sizes) > 1 and sizes.max() <= _TINY_COLUMNS
+        paths = options.paths or (_TINY_BATCH if tiny else 2)
+        batch = options.batch or (min(paths, _TINY_BATCH) if tiny else 1)
+        batch = min(batch, paths * max(len(future.children) for future in graph.futures))
+        limits.check_paths(program, len(sizes), paths, batch)
+    limits.check_batch(batch, float(sizes.sum()), options)
+    return paths, batch
 
 
-def _check_tree(lattice: Lattice, options: Options) -> None:
-    counts = lattice.node_counts()
-    if counts.sum() > options.max_tree_nodes:
-        about = "more than " if counts[-1] >= 1e300 else ""
-        raise InputError(
-            f"the tree has {about}{counts.sum():,.4g} nodes and {about}{counts[-1]:,.4g} scenarios, too many to visit "
-            f"(max_tree_nodes is {options.max_tree_nodes:,}); sample it instead, with method='sample' (--method sample)"
-        )
-
-
-def _check_stages(sizes: Floats, ends: list[int], options: Options) -> None:
-    if sizes.sum() > options.max_lp_columns:
-        worst = int(np.argmax(sizes))
-        raise StagesTooLarge(
-            f"the LP of periods {[0, *ends][worst] + 1} to {ends[worst]} would have {sizes[worst]:,.4g} columns, and "
-            f"those of all stages {sizes.sum():,.4g} (max_lp_columns is {options.max_lp_columns:,}). A stage holds "
-            "every combination of its periods' outcomes: choose a smaller k, or end stages where the tree branches"
-        )
+def _partitioned(program: Program, options: Options, partition: Any) -> Plan:
+    owner, risk = _owners(program.lattice, partition, options), Nested(options.risk, program.lattice)
+    # Risk does not add up over parts of a node's outcomes, but it can be taken of one value for each.
+    graph = StageGraph(program.lattice, [], owner, options.multicut or not risk.neutral)
+    if not risk.neutral and any(len(node.root_values) > 1 for node in graph.nodes):
+        raise InputError("under risk aversion, sibling sub-trees cannot be merged")
+    return Plan(program, graph, options, risk, batch=min(options.batch or 1, len(graph.nodes)))
 
 
 def _owners(lattice: Lattice, partition: Any, options: Options) -> Ints:

@@ -1,6 +1,7 @@
 """Passes along sampled paths: SDDP, with the paper's alternative A inside each stage."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -8,50 +9,54 @@ from sddp.arrays import NO_FLOATS, Floats, Ints
 from sddp.lp.solution import Job, Solution
 from sddp.solver.accelerations.shared_duals import SharedDuals, can_share
 from sddp.solver.passes import Key, Levels, Passes, Trial
+from sddp.solver.paths import Paths, Recorder
+from sddp.solver.samplers import Explorer
+from sddp.solver.scenarios import Scenarios, Source, choosing, drawn
+from sddp.solver.simulation import Simulation, states_after
+from sddp.solver.tours import Tour
 from sddp.stages.graph import Future
-from sddp.workers.engine import Engine
 
-_LANE_COLUMNS = 15_000
-"""A trial's openings are split among LPs, and so among workers, in shares of about this many columns."""
-_PATH_COLUMNS = 600
-"""Paths share an LP up to this many columns in all: a small one spends less on pivots than on taking in cuts."""
+Step = tuple[int, Job, Solution]
+"""A path, and a super-node that it passed."""
 
 
 class SampledPaths:
-    def __init__(self, passes: Passes, paths: int, rng: np.random.Generator, plain: bool) -> None:
-        self.passes, self.paths, self._rng = passes, paths, rng
+    """With `observed`, the forward passes keep their decisions."""
+
+    def __init__(
+        self, passes: Passes, source: Source, paths: int, rng: np.random.Generator, plain: bool, observed: bool
+    ) -> None:
+        self.passes, self.paths, self._source, self._rng, self._observed = passes, paths, source, rng, observed
+        self.explorers = 0
+        """Further paths of the next forward pass, which seek out rare outcomes and count in no figure."""
         self.costs: Floats = NO_FLOATS
         """Of each path of the last forward pass; infinite where it met an infeasible stage."""
+        self.decisions: Callable[[], Paths] | None = None
+        """Those of the last forward pass."""
         program = passes.store.program
-        sharing = [future for future in passes.graph.futures[1:] if not plain and can_share(program, future)]
-        self._shared = {future: SharedDuals(program, future) for future in sharing}
+        self._explorer = choosing(Explorer(program.periods), program.lattice)
+        self._sharing = {future for future in passes.graph.futures[1:] if not plain and can_share(program, future)}
+        self._shared: dict[Future, SharedDuals] = {}
         self._drawn: dict[Trial, int] = {}
-        self._tours: dict[Future, _Tour] = {}
+        self._tours: dict[Future, Tour] = {}
+        self._count = 0
 
-    def forward(self, paths: int | None = None) -> Levels:
-        passes, count = self.passes, paths or self.paths
-        root, self._drawn = Trial(passes.graph.root, NO_FLOATS), {}
-        levels, at, costs = [[root]], dict.fromkeys(range(count), root), np.zeros(count)
-        while at:
-            jobs = []
-            for path, trial in at.items():
-                child = self._drawn[trial] = self._draw(trial.future.weights)
-                jobs.append(self._job(trial, child, path))
-            reached: dict[Key, Trial] = {}
-            walking, at = list(at), {}
-            for path, job, solution in zip(walking, jobs, passes.solve(jobs), strict=True):
-                shape = job.node.body.shape
-                # The stage's expected cost has the mean of the path's own, and less variance.
-                costs[path] += solution.value - shape.exit_weight @ solution.theta if solution.feasible else np.inf
-                if solution.feasible and len(shape.exit_node):
-                    taken = self._draw(shape.exit_weight)
-                    for exit_ in np.flatnonzero(shape.exit_node == shape.exit_node[taken]).tolist():
-                        trial = passes.trial_at(job.node, solution, exit_, reached, path)
-                        if exit_ == taken:
-                            at[path] = trial
-            if reached:
-                levels.append(list(reached.values()))
-        self.costs = costs
+    def forward(self) -> Levels:
+        passes, self._drawn = self.passes, {}
+        scenarios = self._source(self.paths, self._rng, passes.latest_weights)
+        count, extra = len(scenarios.outcome), self._explorer(self.explorers, self._rng, {}).outcome
+        if scenarios.given is None:
+            levels, costs, steps = self._walk(np.concatenate([scenarios.outcome, extra]), self._observed)
+            self.costs, steps = costs[:count], [step for step in steps if step[0] < count]
+            while self._observed and not passes.engine.workers.fetch([step[2] for step in steps]):
+                passes.forget()
+                steps = self._walk(scenarios.outcome, True)[2]
+            self.decisions = partial(self._recorded, scenarios, steps)
+        else:
+            levels = self._follow(scenarios, self._walk(extra, False, count)[0])
+        self._count += 1
+        for trial in (trial for trials in levels for trial in trials if trial.path < count):
+            passes.store[trial.future].visit(trial.state, self._count)
         return levels
 
     def backward(self, levels: Levels) -> float:
@@ -61,7 +66,7 @@ class SampledPaths:
             for trial, solved in zip(trials, self._solve(trials, list(map(self._choose, trials))), strict=True):
                 if len(solved) < len(trial.future.children) and not all(s.proven for s in solved.values()):
                     solved = self._solve([trial], [self._all(trial)])[0]
-                if trial.future in self._shared and all(s.proven for s in solved.values()):
+                if trial.future in self._sharing and all(s.proven for s in solved.values()):
                     self._add_shared_cut(trial, solved)
                 else:
                     passes.add_cuts(trial, [solved[child] for child in range(len(solved))])
@@ -69,75 +74,98 @@ class SampledPaths:
         solved = self._solve([root], [self._all(root)])[0]
         return passes.bound([solved[child] for child in range(len(solved))])
 
+    def fresh_costs(self, count: int, rng: np.random.Generator) -> Floats:
+        """Of the present policy, along Monte Carlo paths."""
+        outcome, costs = drawn(self.passes.graph.lattice, count, rng).outcome, []
+        for start in range(0, count, 256):
+            self.passes.forget()
+            costs.append(self._walk(outcome[start : start + 256], True)[1])
+        return np.concatenate(costs)
+
+    def _walk(self, outcome: Ints, detail: bool, first: int = 0) -> tuple[Levels, Floats, list[Step]]:
+        """Along the problem's own outcomes. The paths are numbered from `first`."""
+        passes, root = self.passes, Trial(self.passes.graph.root, NO_FLOATS)
+        branches, costs = passes.graph.lattice.branch[outcome].tolist(), np.zeros(len(outcome))
+        levels, at, steps = [[root]], dict.fromkeys(range(len(outcome)), root), []
+        while at:
+            jobs = []
+            for path, trial in at.items():
+                child = branches[path][trial.future.period] if len(trial.future.children) > 1 else 0
+                self._drawn[trial] = child
+                jobs.append(self._job(trial, child, first + path, detail, not passes.risk.neutral))
+            reached: dict[Key, Trial] = {}
+            walking, at = list(at), {}
+            for path, job, solution in zip(walking, jobs, passes.solve(jobs), strict=True):
+                shape = job.node.body.shape
+                steps.append((path, job, solution))
+                # The stage's expected cost has the mean of the path's own, and less variance.
+                costs[path] += solution.cost
+                if solution.feasible and len(shape.exit_node):
+                    exits = shape.exits_along(branches[path])
+                    trials = [passes.trial_at(job.node, solution, exit_, reached, first + path) for exit_ in exits]
+                    at[path] = trials[branches[path][trials[0].future.period] if len(trials) > 1 else 0]
+            if reached:
+                levels.append(list(reached.values()))
+        return levels, costs, steps
+
+    def _follow(self, scenarios: Scenarios, levels: Levels) -> Levels:
+        """Along the user's own data. Its trials join those in `levels`."""
+        graph, program = self.passes.graph, self.passes.store.program
+        paths = Simulation(graph, self.passes.engine, brief=False).run(scenarios)
+        self.costs = np.nan_to_num(sum(period.cost for period in paths.periods), nan=np.inf)
+        self.decisions = lambda: paths
+        for depth, end in enumerate(graph.ends[:-1], 1):
+            reached: dict[Key, Trial] = {}
+            alive = np.flatnonzero(np.isfinite(paths.periods[end - 1].cost))
+            for path, state in zip(alive.tolist(), states_after(program, paths, alive, end), strict=True):
+                for future in graph.futures_of[int(graph.representative[paths.situation[path, end - 1]])]:
+                    reached.setdefault((future.index, state.tobytes()), Trial(future, state, path))
+            levels += [[]] * (depth == len(levels))
+            levels[depth] = [*reached.values(), *levels[depth]]
+        return levels
+
+    def _recorded(self, scenarios: Scenarios, steps: list[Step]) -> Paths:
+        recorder = Recorder(self.passes.store.program, scenarios)
+        for path, job, solution in steps:
+            recorder.follow(path, job.node, solution)
+        return recorder.paths
+
     def _add_shared_cut(self, trial: Trial, solved: dict[int, Solution]) -> None:
-        shared, pool = self._shared[trial.future], self.passes.store[trial.future]
+        shared, pool = self._duals(trial.future), self.passes.store[trial.future]
         before = pool.height(trial.state)
-        values, slopes, missed = shared.bounds(trial.state, solved)
-        weights = self.passes.risk.weights(trial.future.weights, values)
-        value = float(weights @ values)
-        added = pool.offer(value, weights @ slopes, trial.state, False, None)
+        planes = shared.planes(trial.state, solved)
+        weights = self.passes.weights(trial.future, planes.values)
+        added = pool.offer(float(weights @ planes.intercepts), weights @ planes.slopes, trial.state, False, None)
         self.passes.cuts_added += added
         if np.isfinite(before):
-            shared.adapt(missed, value - before if added else 0.0)
+            shared.adapt(planes.missed, float(weights @ planes.values) - before if added else 0.0)
 
     def _all(self, trial: Trial) -> list[int]:
         return self._tour(trial.future).order
 
     def _choose(self, trial: Trial) -> list[int]:
-        if (shared := self._shared.get(trial.future)) is None:
+        if trial.future not in self._sharing:
             return self._all(trial)
         # The forward pass has left its LP at the child that it drew, and may have found it infeasible.
-        return shared.choose(self._tour(trial.future).order, self._drawn.get(trial, 0))
+        start = self._drawn.get(trial, self._count % len(trial.future.children))
+        return self._duals(trial.future).choose(self._tour(trial.future).order, start)
 
     def _solve(self, trials: list[Trial], chosen: list[list[int]]) -> list[dict[int, Solution]]:
         jobs = [[self._job(t, child, t.path) for child in children] for t, children in zip(trials, chosen, strict=True)]
         return [dict(zip(*pair, strict=True)) for pair in zip(chosen, self.passes.solve_groups(jobs), strict=True)]
 
-    def _job(self, trial: Trial, child: int, path: int) -> Job:
+    def _job(self, trial: Trial, child: int, path: int, detail: bool = False, consistent: bool = False) -> Job:
         tour = self._tour(trial.future)
         lane = path % self.paths // tour.paths_per_lane, tour.share[child]
-        return Job(trial.future.children[child], trial.state, detail=False, lane=lane)
+        # Whether anyone looks must not change which solutions can be used again, and with that the run.
+        return Job(trial.future.children[child], trial.state, detail or self._observed, lane, None, consistent)
 
-    def _draw(self, weights: Floats) -> int:
-        if len(weights) == 1:
-            return 0
-        return min(int(np.searchsorted(np.cumsum(weights), self._rng.random(), side="right")), len(weights) - 1)
+    def _duals(self, future: Future) -> SharedDuals:
+        if future not in self._shared or self._shared[future].scaled is not self.passes.engine.context.scaled:
+            self._shared[future] = SharedDuals(self.passes.engine.context, future)
+        return self._shared[future]
 
-    def _tour(self, future: Future) -> "_Tour":
+    def _tour(self, future: Future) -> Tour:
         if future not in self._tours:
-            self._tours[future] = _Tour.of(future, self.passes.engine)
+            self._tours[future] = Tour.of(future, self.passes.engine)
         return self._tours[future]
-
-
-class _Tour(NamedTuple):
-    """How the work on a future's children is ordered and divided."""
-
-    order: list[int]
-    """Each child resembles the one before, so that its LP needs few pivots."""
-    share: list[int]
-    """For each child, which of a path's lanes solves it."""
-    paths_per_lane: int
-
-    @staticmethod
-    def of(future: Future, engine: Engine) -> "_Tour":
-        children = future.children
-        data = engine.context.program.lattice.values[[node.root_values[0] for node in children]]
-        order = _short_path(np.nan_to_num(data, posinf=0.0, neginf=0.0))
-        bodies = np.array([node.body.index for node in children])
-        order = order[np.argsort(bodies[order], kind="stable")]
-        size = max(engine.columns(children[0].body.shape), 1)
-        shares = int(np.clip(len(order) * size // _LANE_COLUMNS, 1, min(4, len(order))))
-        # Markov states keep an LP each, as their cuts differ.
-        kinds = np.unique(bodies, return_inverse=True)[1]
-        share = kinds % 8 if kinds.max() else np.argsort(order) * shares // len(order)
-        return _Tour(order.tolist(), share.tolist(), max(engine.context.batch, _PATH_COLUMNS // size))
-
-
-def _short_path(points: Floats) -> Ints:
-    """A greedy walk through the points, from the one with the least sum."""
-    order = np.argsort(points.sum(axis=1), kind="stable")
-    if len(points) <= 2000:
-        for i in range(1, len(order) - 1):
-            nearest = i + int(np.argmin(np.abs(points[order[i:]] - points[order[i - 1]]).sum(axis=1)))
-            order[[i, nearest]] = order[[nearest, i]]
-    return order

@@ -1,178 +1,110 @@
 """The iteration: forward, backward, and the test for stopping (Fig. 2 of the paper)."""
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import count
 from math import inf, isfinite
+from typing import Protocol
 
 import numpy as np
 
-from sddp.arrays import NO_FLOATS
-from sddp.errors import SolverError
-from sddp.lp.diagnosis import unbounded_error
-from sddp.lp.solution import Job
-from sddp.lp.watch import Halt
-from sddp.model.scaling import Scaled
-from sddp.solver.accelerations.growing import GrowingStages
-from sddp.solver.exact import EveryNode
-from sddp.solver.options import Options
-from sddp.solver.passes import Levels, Passes, Trial
+from sddp.errors import InputError
+from sddp.lp.diagnosis import Ray
+from sddp.solver.bounds import Bounds, Incumbent
+from sddp.solver.exact import EveryNode, local_gap, visits
+from sddp.solver.limits import memory, tree_bytes
+from sddp.solver.options import require_count
+from sddp.solver.passes import Levels, Passes
+from sddp.solver.planning import Plan
+from sddp.solver.precision import Precision
 from sddp.solver.sampled import SampledPaths
-from sddp.solver.statistics import ConfidenceTest, Estimate, Rule, StalledBound
-from sddp.stages.automatic import first_stages
-from sddp.stages.graph import StageGraph
+from sddp.solver.samplers import MonteCarlo
+from sddp.solver.scenarios import Source, choosing
+from sddp.solver.statistics import Estimate
+from sddp.solver.stopping import Progress, rules_of
+from sddp.workers.engine import Engine
 
-_FINE_TOLERANCE = 1e-9
-_FARTHEST_REACH = 1e7
-_GROWING_SHARE = 0.7
-"""Of a time limit. Merging gives no upper bound until it ends, so the rest is kept for forward passes."""
-_DEFAULT_ITERATIONS = 1000
-"""Sampling has no gap to close, so without a limit of the user's it gets this one."""
+_QUICK_PASS = 2000
+"""Subproblems. A pass over so few is always worth its time."""
+_LONGEST_RUNAWAY = 30
+
+
+class Strategy(Protocol):
+    """Something that steers a run: it may add cuts, change the stages, or send out further paths."""
+
+    def revise(self, training: "Training", /) -> None:
+        """Called before each iteration."""
+
+
+class Stuck(Exception):
+    """The gap is open, and no care in the LPs gives another cut."""
 
 
 class Training:
-    """One run. Bounds are in the user's units, as a minimisation."""
+    """One run. `source` gives the paths, if it samples. With `observed`, it keeps their decisions."""
 
-    def __init__(self, scaled: Scaled, passes: Passes, options: Options, merge_after: int | None = None) -> None:
-        self.scaled, self.passes, self.options = scaled, passes, options
-        self._merge_after = merge_after
-        self.context = passes.engine.context
-        self.lower, self.upper = -inf, inf
-        self.best: Trial | None = None
-        """The root of the forward pass that gave the upper bound."""
-        self.history: list[dict[str, float]] = []
-        self._iterations, self._rules = options.iterations, []
-        self.walk: EveryNode | SampledPaths = EveryNode(passes)
-        # A single stage leaves nothing to sample.
-        if options.method == "sample" and passes.graph.stages > 1:
+    def __init__(self, plan: Plan, engine: Engine, source: Source | None = None, observed: bool = False) -> None:
+        self.plan, self.engine, self.context = plan, engine, engine.context
+        self.passes, self.bounds = Passes(plan.graph, engine), Bounds(plan.options.gap)
+        self.precision = Precision(engine, self.bounds, plan.graph.stages)
+        self.walk: EveryNode | SampledPaths = EveryNode(self.passes)
+        if plan.sampled and source:
             # A resumed run must not walk the same paths again.
-            rng = np.random.default_rng([options.seed, 0, passes.store.size])
-            self.walk = SampledPaths(passes, options.paths or 1, rng, options.plain)
-            self._rules = self._sampling_rules(self.walk)
-            if options.iterations is None and options.time_limit is None:
-                self._iterations = _DEFAULT_ITERATIONS
+            rng = np.random.default_rng([plan.options.seed, 0, self.passes.store.size])
+            self.walk = SampledPaths(self.passes, source, plan.paths, rng, plan.options.plain, observed)
+        self.rules = rules_of(plan)
+        self.strategies: Sequence[Strategy] = ()
+        self.on_iteration: Callable[[], bool] = lambda: False
+        """Tells whether to stop."""
+        self.meanwhile: Callable[[], None] | None = None
+        """Called within a long step, whenever there are new cuts."""
+        self.history: list[dict[str, float]] = []
+        self.levels: Levels = []
+        """Of the last forward pass."""
+        self.suspects_rays, self.ended = True, False
+        self._settled, self._runaways = True, 0
 
-    def run(self, on_iteration: Callable[[], None]) -> str:
+    def run(self) -> str:
         """Iterate until there is a reason to stop, and return it."""
-        bounds: list[float] = []
-        try:
-            growing = self._look_ahead()
-            if growing and self._merge_after == 0:
-                self._record()
-                on_iteration()
-            elif not self.options.plain:
-                self._raise_lower(self.walk.backward(self.passes.guessed()))
-            while True:
-                if growing and len(bounds) == self._merge_after:
-                    self._grow_stages(growing)
-                passes, walk = self.passes, self.walk
-                cuts = passes.cuts_added
-                passes.begin_iteration()
-                levels = walk.forward()
-                self._lower_upper(levels)
-                if not self._gap_met():
-                    self._raise_lower(walk.backward(levels))
-                bounds.append(self.lower)
-                self._record()
-                on_iteration()
-                if self._gap_met():
-                    return "optimal"
-                if (passes.cuts_added == cuts and not self._break_stall()) or any(rule(bounds) for rule in self._rules):
-                    return "converged"
-                if len(bounds) == self._iterations:
-                    return "iteration_limit"
-        except Halt as halt:
-            return str(halt)
+        while True:
+            for strategy in self.strategies:
+                strategy.revise(self)
+            improved = self.iterate()
+            self.record()
+            status = self._status()
+            if self.on_iteration() or status:
+                return status or "stopped"
+            self._adjust(improved)
+
+    def iterate(self) -> bool:
+        """A forward and a backward pass. Tells whether they gave a cut."""
+        cuts = self.passes.cuts_added
+        self.passes.begin_iteration()
+        self.levels = self.walk.forward()
+        if isinstance(self.walk, EveryNode):
+            self._take_upper_bound()
+        if not self.solved:
+            self.raise_lower(self.walk.backward(self.levels))
+        return self.passes.cuts_added > cuts
 
     @property
-    def gap(self) -> float:
-        difference = self.upper - self.lower
-        if not isfinite(difference):
-            return inf
-        # An optimum of 0 has no relative gap to speak of.
-        if difference <= 1e-10 * self.scaled.cost_scale:
-            return 0.0
-        return difference / abs(self.lower) if self.lower else inf
+    def solved(self) -> bool:
+        """Whether the gap is met, by decisions that pass the audit."""
+        if self.bounds.met:
+            self.bounds.verify()
+        return self.bounds.met and self._settled
 
-    def _look_ahead(self) -> GrowingStages | None:
-        """Take a deterministic problem's first cuts from a sweep that a coarse solve guides."""
-        passes, ends = self.passes, first_stages(self.scaled.program)
-        if not ends or self.options.plain or passes.graph.stages == 1:
-            return None
-        growing = GrowingStages(self.scaled, ends, self.context.watch, passes.engine.work)
-        growing.sweep()
-        self._raise_lower(growing.add_cuts(passes))
-        return growing
+    def raise_lower(self, value: float) -> None:
+        """To a value in the solver's units."""
+        self.bounds.raise_lower(self.context.scaled.total(value))
 
-    def _grow_stages(self, growing: GrowingStages) -> None:
-        """Merge the stages into one. If that fails or runs short of time, go on with them."""
-        passes, watch, program = self.passes, self.context.watch, self.scaled.program
-        solution, limit = None, watch.limit
-        watch.limit *= _GROWING_SHARE
-        with suppress(Halt):
-            solution = growing.merge()
-        watch.limit = limit
-        self._raise_lower(growing.add_cuts(passes))
-        if solution is not None:
-            passes.engine.release()
-            self.passes = Passes(StageGraph(program.lattice, [program.periods]), passes.engine)
-            self.passes.remember(Job(self.passes.graph.nodes[0], NO_FLOATS), solution)
-            self.passes.cuts_added, self.walk = passes.cuts_added, EveryNode(self.passes)
-            # Its solution is exact, so it also replaces one that is as good by rounding.
-            self.upper = float(np.nextafter(max(self.upper, self.scaled.total(solution.value)), inf))
+    def restage(self, passes: Passes) -> None:
+        """Go on with other stages, and visit all their nodes."""
+        passes.cuts_added, self.passes, self.walk = self.passes.cuts_added, passes, EveryNode(passes)
 
-    def _gap_met(self) -> bool:
-        return self.gap <= self.options.gap
-
-    def _raise_lower(self, value: float) -> None:
-        self.lower = min(max(self.lower, self.scaled.total(value)), self.upper)
-
-    def _lower_upper(self, levels: Levels) -> None:
-        if (cost := self.scaled.total(levels[0][0].cost)) < self.upper:
-            solutions = [visit.solution for trials in levels for trial in trials for visit in trial.visits]
-            if self.passes.engine.workers.fetch(solutions):
-                self.lower, self.upper, self.best = min(self.lower, cost), cost, levels[0][0]
-            else:  # a bound without its trajectory is no use, so this pass is done again
-                self.passes.forget()
-                self._lower_upper(self.walk.forward())
-
-    def _sampling_rules(self, walk: SampledPaths) -> list[Rule]:
-        options = self.options
-        rules: list[Rule] = []
-
-        def estimate() -> Estimate | None:
-            walk.forward(options.confidence_test)
-            return Estimate.of(np.array([self.scaled.total(cost) for cost in walk.costs]))
-
-        if options.confidence_test:
-            rules.append(ConfidenceTest(estimate, every=10))
-        if options.stall or not (options.confidence_test or options.iterations):
-            rules.append(StalledBound(options.gap, options.stall))
-        return rules
-
-    def _break_stall(self) -> bool:
-        """An iteration gave no cut. Tells whether the next can still do better."""
-        passes, context = self.passes, self.context
-        if passes.runaway is not None:
-            if context.reach >= _FARTHEST_REACH:
-                raise unbounded_error(context.program, passes.runaway)
-            context.reach *= 100
-        elif isinstance(self.walk, SampledPaths):
-            return True
-        elif context.tolerance is None:
-            context.tolerance = _FINE_TOLERANCE
-        elif self.best is None:
-            raise SolverError("the problem is on the edge of infeasibility: no cut can be told from rounding")
-        else:
-            return False
-        passes.forget()
-        return True
-
-    def _record(self) -> None:
-        work = self.passes.engine.work
-        row = {
-            "lower_bound": self.lower,
-            "upper_bound": self.upper,
-            "gap": self.gap,
+    def record(self) -> None:
+        work, scaled = self.engine.work, self.context.scaled
+        row = self.bounds.figures() | {
             "seconds": self.context.watch.seconds,
             "lp_solves": work["lp_solves"],
             "pivots": work["pivots"],
@@ -180,6 +112,98 @@ class Training:
             "cuts": self.passes.cuts_added,
             "stages": self.passes.graph.stages,
         }
-        if isinstance(self.walk, SampledPaths) and self.context.risk.neutral:
-            row["sampled_cost"] = self.scaled.total(self.walk.costs.mean())
+        if self.plan.sampled and self.plan.risk.neutral:
+            row["sampled_cost"] = (
+                scaled.total(self.walk.costs.mean()) if isinstance(self.walk, SampledPaths) else np.nan
+            )
         self.history.append(row)
+
+    def estimate(self, paths: int, iteration: int) -> Estimate | None:
+        """Of the present policy's cost, from fresh paths."""
+        require_count("paths", paths, 2)
+        if iteration != len(self.history) or self.ended:
+            raise InputError(f"the policy of iteration {iteration} can be followed only before the run goes on")
+        rng = np.random.default_rng([self.plan.options.seed, 2, iteration])
+        if not self.passes.graph.ends:
+            raise InputError("only stages that end in whole periods can be simulated, not a partition")
+        walk = self.walk
+        if not isinstance(walk, SampledPaths):
+            walk = SampledPaths(self.passes, choosing(MonteCarlo(), self.plan.program.lattice), 1, rng, True, False)
+        costs = walk.fresh_costs(paths, rng)
+        return Estimate.of(np.array([self.context.scaled.total(cost) for cost in costs]))
+
+    def _take_upper_bound(self) -> None:
+        for attempt in count():
+            if not isfinite(cost := self.context.scaled.total(self.levels[0][0].cost)):
+                return
+            self.precision.follow(cost)
+            solutions = [visit.solution for visit in visits(self.levels)]
+            if attempt > 2 or all(solution.error <= self.context.care.accuracy for solution in solutions):
+                candidate = Incumbent(self.context.scaled, self.levels)
+                # Where the risk measure ignores a branch, the gap says nothing of the decisions in it.
+                tolerated = max(self.bounds.target, 1e-9) * abs(cost) + candidate.rounding
+                settled = not self.passes.ignores or local_gap(self.levels) * candidate.scaled.cost_scale <= tolerated
+                preferred = settled and (self.passes.ignores or self.passes.graph.stages == 1)
+                if not self.bounds.takes(candidate, preferred):
+                    return
+                if self.engine.workers.fetch(solutions):
+                    self.bounds.take(candidate)
+                    self._settled = settled
+                    return
+                self.passes.forget()  # a bound without its trajectory is no use
+            self.levels = self.walk.forward()
+
+    def _status(self) -> str | None:
+        solved = self.solved
+        self.history[-1] |= self.bounds.figures()
+        estimate = partial(self.estimate, iteration=len(self.history))
+        progress = Progress.of(len(self.history), self.history[-1], "min", estimate)
+        for rule, status in self.rules:
+            if self.bounds.crossed:
+                return "inaccurate"
+            if rule(progress) and (solved if status == "optimal" else status != "converged" or self._confirmed()):
+                return status
+        return None
+
+    def _confirmed(self) -> bool:
+        """Before a sampled run is called converged: close the gap by exact passes, if those can be afforded."""
+        sampled, bounds, work = self.walk, self.bounds, self.engine.work
+        if not isinstance(sampled, SampledPaths):
+            return False
+        size = self.plan.outer_nodes
+        if size > max(_QUICK_PASS, 2 * work["jobs"]) or tree_bytes(self.plan.program) > memory() / 4:
+            if raised := self.precision.raise_ceiling(inf):
+                self.rules = rules_of(self.plan)
+            return not raised
+        self.walk, levels, budget = EveryNode(self.passes), self.levels, 2 * work["jobs"] + 3 * size
+        try:
+            while not (self.solved or bounds.crossed) and work["jobs"] < budget:
+                budget -= 1
+                if not self.iterate() and not self.solved:
+                    self._adjust(improved=False)
+            return self.solved
+        except Stuck:
+            if not bounds.nearly_met:
+                raise
+            return True
+        finally:
+            self.walk, self.levels = sampled, levels
+            bounds.set_aside()
+            self.history[-1] |= bounds.figures() | {"cuts": self.passes.cuts_added}
+
+    def _adjust(self, improved: bool) -> None:
+        """Follow the bounds with the precision. If an iteration gave no cut, change something that may give one."""
+        passes, precision = self.passes, self.precision
+        precision.follow()
+        self._runaways = 0 if passes.runaway is None else self._runaways + 1
+        if passes.runaway is not None and not improved and precision.reach_further():
+            passes.forget()
+        elif passes.runaway is not None and self.suspects_rays and (not improved or self._runaways > _LONGEST_RUNAWAY):
+            raise Ray(passes.runaway, local=False)
+        elif not precision.raise_ceiling() and not improved and isinstance(self.walk, EveryNode):
+            if self.bounds.met:
+                self._settled = True
+            elif precision.raise_ceiling(2.0**10) or precision.tighten():
+                passes.forget()
+            else:
+                raise Stuck

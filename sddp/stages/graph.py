@@ -44,6 +44,20 @@ class Shape:
     def exit_weight(self) -> Floats:
         return self.weight[self.exit_node] * self.exit_probability
 
+    @cached_property
+    def first_child(self) -> Ints:
+        """Where stages end in whole periods, a node's children follow this one in the order of their outcomes."""
+        return np.searchsorted(self.parent, np.arange(len(self.parent)))
+
+    def exits_along(self, branches: list[int]) -> range:
+        """The exits of the node at which a path leaves. It takes one of `branches` in each period of the problem."""
+        if len(self.exit_node) == 1:
+            return range(1)
+        node = 0
+        for period, _ in self.layers[1:]:
+            node = self.first_child[node] + branches[period - 1]
+        return range(*self.exit_node.searchsorted([node, node + 1]))
+
 
 @dataclass(frozen=True, eq=False)
 class Body:
@@ -55,6 +69,8 @@ class Body:
     """The lattice's value row for each node below the roots."""
     branches: Ints
     """Which of its parent's outcomes each node below the roots is."""
+    situations: Ints
+    """For each node, a situation that has its future."""
     futures: list["Future"]
     """One for each exit."""
 
@@ -127,6 +143,14 @@ class StageGraph:
             depth[future.index] += max((depth[f.index] for body in bodies for f in body.futures), default=0)
         return depth[0]
 
+    @cached_property
+    def futures_of(self) -> dict[int, list[Future]]:
+        """By situation. It has several where its future is split."""
+        found: dict[int, list[Future]] = {}
+        for future in self.futures:
+            found.setdefault(future.situation, []).append(future)
+        return found
+
     def _groups(self, situation: int, branches: Ints) -> list[Ints]:
         """Branches that leave a super-node, grouped by the super-node that they enter."""
         if self.owner is None:
@@ -166,7 +190,7 @@ class StageGraph:
             [np.full(len(situations), -1)],
             [shares],
         )
-        values, branches = [situations[:0]], [situations[:0]]
+        values, branches, reached = [situations[:0]], [situations[:0]], [situations]
         exits: list[tuple[int, Future]] = []
         start = 0
         while True:
@@ -190,6 +214,7 @@ class StageGraph:
             parents.append(start + source[inside])
             start += len(situations)
             situations = self.representative[lattice.target[outcome[inside]]]
+            reached.append(situations)
             periods.append(lattice.period[situations])
             probabilities.append(lattice.probability[outcome[inside]])
             values.append(lattice.value[outcome[inside]])
@@ -203,4 +228,5 @@ class StageGraph:
         )
         shape = self._shapes.setdefault(tuple(array.tobytes() for array in arrays), Shape(*arrays))
         futures = [future for _, future in exits]
-        return Body(len(self._bodies), shape, np.concatenate(values), np.concatenate(branches), futures)
+        below = np.concatenate(values), np.concatenate(branches)
+        return Body(len(self._bodies), shape, *below, np.concatenate(reached), futures)

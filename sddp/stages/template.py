@@ -1,13 +1,13 @@
 """The stage assembler: the sub-tree of a super-node as one linear program."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from sddp.arrays import Floats, Ints, offsets
+from sddp.arrays import NO_INTS, Bools, Floats, Ints, offsets
 from sddp.model.program import Program
 from sddp.stages.graph import Shape
 
@@ -63,6 +63,19 @@ class Template:
     """What multiplies a node's cost in the objective."""
     magnify: float
     """The objective is this many times the cost, so that unlikely nodes stay above the dual tolerance."""
+    per_unit: Floats
+    """Takes a column's reduced cost to one per unit of the user's variable."""
+    slots: Ints
+    """A row for each variable that cuts bound: the columns of its arguments, padded with 0, and last its own."""
+    slot_used: Bools
+    """Which of those arguments are no padding."""
+    varying_entries: Ints
+    """The rows and, below them, the columns of the random entries."""
+    varying_rows: Ints
+    varying_bounds: Ints
+    varying_costs: Ints
+    averse: Ints = field(default_factory=NO_INTS.copy)
+    """The nodes whose outcomes a risk measure weighs. Their slots follow those of the exits."""
     value_scale: float | None = None
     """Under risk aversion costs lie in rows, one for each node after the nodes' own, divided by this."""
 
@@ -70,8 +83,13 @@ class Template:
     def theta(self) -> Ints:
         return int(self.first_column[-1]) + np.arange(len(self.outgoing))
 
+    @cached_property
+    def values(self) -> Ints:
+        """Under risk aversion, the column of each node's value."""
+        return int(self.first_column[-1]) + len(self.outgoing) + np.arange(len(self.weight))
 
-def assemble(program: Program, shape: Shape, magnified: bool = True) -> Template:
+
+def assemble(program: Program, shape: Shape, magnified: bool = True, column_scale: Floats | None = None) -> Template:
     first = shape.layers[0][0]
     incoming = program.states[first - 1]
     blocks = [program.blocks[period - 1] for period in shape.period.tolist()]
@@ -91,6 +109,8 @@ def assemble(program: Program, shape: Shape, magnified: bool = True) -> Template
     rows, columns, entries, layers, reported = [], [], [], [], []
     widths = [len(program.states[period]) for period in np.unique(shape.period[shape.exit_node])]
     outgoing = np.zeros((exits, max(widths, default=0)), dtype=np.int64)
+    used = np.zeros(outgoing.shape, dtype=bool)
+    varying: dict[str, list[Ints]] = {name: [] for name in ("entry_rows", "rows", "bounds", "costs")}
     ancestors, above = np.empty((1, 0), dtype=np.int64), -1
     for period, nodes in shape.layers:
         block = program.blocks[period - 1]
@@ -101,10 +121,15 @@ def assemble(program: Program, shape: Shape, magnified: bool = True) -> Template
         columns.append(located.ravel())
         entries.append(np.tile(block.entries, len(ancestors)))
         layers.append(Layer(period, nodes, located[:, block.varying("entries")]))
+        varying["entry_rows"].append((first_row[nodes, None] + block.entry_row[block.varying("entries")]).ravel())
+        varying["rows"].append((first_row[nodes, None] + block.varying("row_lower", "row_upper")).ravel())
+        varying["bounds"].append((first_column[nodes, None] + block.varying("lower", "upper")).ravel())
+        varying["costs"].append((first_column[nodes, None] + block.varying("cost")).ravel())
         leaving = np.flatnonzero(shape.period[shape.exit_node] == period)
         if len(leaving):
             states = program.states[period]
             outgoing[leaving, : len(states)] = locate(ancestors[shape.exit_node[leaving] - above], states)
+            used[leaving, : len(states)] = True
         reported.append((first_row[nodes, None] + block.reported_rows).ravel())
 
     def padded(parts: list[Floats]) -> Floats:
@@ -123,6 +148,8 @@ def assemble(program: Program, shape: Shape, magnified: bool = True) -> Template
         row_lower=np.concatenate([block.row_lower for block in blocks]),
         row_upper=np.concatenate([block.row_upper for block in blocks]),
     )
+    units = np.ones(program.first_column[-1]) if column_scale is None else column_scale
+    random_columns = np.concatenate([layer.random_entry_columns.ravel() for layer in layers])
     return Template(
         shape=shape,
         linear=linear,
@@ -135,6 +162,13 @@ def assemble(program: Program, shape: Shape, magnified: bool = True) -> Template
         node_cost=padded([block.cost for block in blocks]),
         weight=weight,
         magnify=magnify,
+        per_unit=padded([1 / (magnify * units[slice(*program.first_column[t - 1 : t + 1])]) for t in shape.period]),
+        slots=np.column_stack([outgoing, first_column[-1] + np.arange(exits)]),
+        slot_used=used,
+        varying_entries=np.array([np.concatenate(varying["entry_rows"]), random_columns]),
+        varying_rows=np.concatenate(varying["rows"]),
+        varying_bounds=np.concatenate(varying["bounds"]),
+        varying_costs=np.concatenate(varying["costs"]),
     )
 
 
@@ -154,5 +188,11 @@ def elastic(template: Template) -> Template:
         matrix=sparse.hstack([linear.matrix, slack, -slack], "csc"),
     )
     return replace(
-        template, linear=relaxed, node_cost=0 * cost, weight=0 * template.weight, magnify=1.0, value_scale=None
+        template,
+        linear=relaxed,
+        node_cost=0 * cost,
+        per_unit=0 * cost,
+        weight=0 * template.weight,
+        magnify=1.0,
+        value_scale=None,
     )

@@ -15,6 +15,7 @@ from sddp.model.lattice import Lattice
 from sddp.model.problem import Problem, program_of, with_program
 from sddp.model.program import Program
 from sddp.model.terms import Terms
+from sddp.risk.nested import is_neutral
 from sddp.stages.foresight import with_foresight
 
 _MEANINGS = {
@@ -43,7 +44,7 @@ def stochastic_value(
         commit = max(1, int((lattice.node_counts() == 1).sum()))
     if not 1 <= commit <= periods:
         raise InputError(f"commit must be 1 to {periods}, not {commit}")
-    if "risk" in options and not options["risk"].neutral:
+    if not is_neutral(options.get("risk")):
         raise InputError("these values compare expected costs, so they take no risk measure")
     limits = {name: value for name, value in options.items() if name.startswith("max_") or name == "workers"}
 

@@ -2,7 +2,6 @@
 
 import pickle
 import uuid
-import warnings
 import weakref
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
@@ -10,13 +9,14 @@ from functools import cached_property
 from itertools import count
 from typing import Any
 
-from sddp.errors import InputError
+from sddp.errors import InputError, warn
+from sddp.lp.context import Context
 from sddp.lp.cuts import PoolKey
-from sddp.lp.live import Context
 from sddp.lp.solution import Solution
 from sddp.workers import remote
-from sddp.workers.lanes import Done, Lane, Task, Threads
+from sddp.workers.lanes import Done, Lane, Task
 from sddp.workers.scheduler import ClusterLost, Scheduler
+from sddp.workers.threads import Threads
 
 _ATTEMPTS = 10
 """At one round of work. If workers die in every one, it is likely the work that kills them."""
@@ -91,6 +91,12 @@ class Cluster:
             known.released += (gone := known.lanes.intersection(lanes))
             known.lanes -= gone
 
+    def restart(self) -> None:
+        if self._local:
+            self._local.restart()
+        self._workers = {}
+        vars(self).pop("_setup", None)
+
     def close(self) -> None:
         if self._local:
             self._local.close()
@@ -101,16 +107,14 @@ class Cluster:
         """Cloudpickle also carries classes that workers cannot import, such as a notebook's risk measure."""
         import cloudpickle
 
-        context = self._context
-        setup = remote.Setup(context.program, context.select, context.risk, context.batch)
         try:
-            return bytes(cloudpickle.dumps(setup))
+            return bytes(cloudpickle.dumps(self._context.setup))
         except Exception as error:
             raise InputError(f"a plug-in, such as the risk measure, cannot be sent to the cluster: {error}") from error
 
     def _go_local(self, reason: ClusterLost) -> None:
         self._workers, self._local = {}, Threads(self._context, self._threads)
-        warnings.warn(f"the Dask cluster is lost ({reason}), so the run goes on with local threads", stacklevel=2)
+        warn(f"the Dask cluster is lost ({reason}), so the run goes on with local threads")
 
     def _run_remotely(self, tasks: list[Task]) -> list[Done]:
         done: dict[int, Done] = {}
@@ -172,7 +176,15 @@ class Cluster:
                 pool, key = context.store[future], context.store.key(future)
                 if (sent := known.cuts.get(key, 0)) < pool.size:
                     cuts[key], known.cuts[key] = pool.table[sent:], pool.size
-            number(body, lambda b=body: (b.index, number(b.shape), b.values, b.branches, list(map(number, b.futures))))
+            number(
+                body,
+                lambda b=body: (
+                    b.index,
+                    number(b.shape),
+                    (b.values, b.branches, b.situations),
+                    list(map(number, b.futures)),
+                ),
+            )
         packed = [
             task._replace(jobs=[job._replace(node=(number(job.node.body), job.node.root_values)) for job in task.jobs])  # type: ignore[arg-type]
             for task in tasks
@@ -184,7 +196,7 @@ class Cluster:
             tasks=packed,
             released=known.released,
             expired=[known.expired.pop() for _ in range(len(known.expired))],
-            state=(context.reach, context.tolerance, context.watch.remaining),
+            state=(context.care, context.watch.remaining),
         )
         known.opened, known.released = True, []
         return order

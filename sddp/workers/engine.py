@@ -4,9 +4,10 @@ from collections import Counter
 
 import numpy as np
 
-from sddp.lp.live import Context
+from sddp.lp.context import Context
 from sddp.lp.seeds import WORTH_A_SEED, Seed, borrowed
 from sddp.lp.solution import Job, Solution
+from sddp.model.scaling import Scaled
 from sddp.stages.graph import Shape, SuperNode
 from sddp.workers.lanes import Lane, Task, Workers
 
@@ -19,10 +20,13 @@ class Engine:
     def __init__(self, context: Context, workers: Workers) -> None:
         self.context, self.workers = context, workers
         self.work: Counter[str] = Counter()
+        self.dual_residual = 0.0
+        """The largest of any solution."""
         self._open: set[Lane] = set()
         self._lane_of: dict[SuperNode, Lane] = {}
         self._own_lps = self._own_columns = 0
         self._columns = np.diff(context.program.first_column)
+        self._sizes: dict[Shape, int] = {}
         self._donor: Seed | None = None
 
     def solve(self, jobs: list[Job]) -> list[Solution]:
@@ -30,6 +34,7 @@ class Engine:
         for position, job in enumerate(jobs):
             by_lane.setdefault(self._lane(job), []).append(position)
         solutions: dict[int, Solution] = {}
+        self.work["jobs"] += len(jobs)
         waiting = list(by_lane)
         while waiting:
             # With no basis to borrow yet, one LP goes first and lends its own to the others.
@@ -39,6 +44,7 @@ class Engine:
             for lane, done in zip(lanes, self.workers.run(tasks), strict=True):
                 solutions.update(zip(by_lane[lane], done.solutions, strict=True))
                 self.work += done.work
+                self.dual_residual = max(self.dual_residual, *(s.dual_residual for s in done.solutions))
                 self._donor = done.seed or self._donor
         return [solutions[position] for position in range(len(jobs))]
 
@@ -48,15 +54,23 @@ class Engine:
         self._open, self._lane_of = set(), {}
         self._own_lps = self._own_columns = 0
 
+    def reprice(self, scaled: Scaled) -> None:
+        """Go on with other penalties."""
+        self.release()
+        self.context.reprice(scaled)
+        self.workers.restart()
+
     def columns(self, shape: Shape) -> int:
-        return int(self._columns[shape.period - 1].sum())
+        if shape not in self._sizes:
+            self._sizes[shape] = int(self._columns[shape.period - 1].sum())
+        return self._sizes[shape]
 
     def _lane(self, job: Job) -> Lane:
         node, shape = job.node, job.node.body.shape
         if job.lane is not None:
             return int(shape.period[0]), *job.lane
         if node not in self._lane_of:
-            columns, batch = self.columns(shape), self.context.batch
+            columns, batch = self.columns(shape), self.context.setup.batch
             if batch == 1 and self._own_lps < _OWN_LPS and self._own_columns + columns <= _OWN_COLUMNS:
                 self._own_lps, self._own_columns = self._own_lps + 1, self._own_columns + columns
                 self._lane_of[node] = (-1, node.index)

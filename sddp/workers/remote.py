@@ -7,21 +7,13 @@ from itertools import count
 from typing import Any, NamedTuple
 
 from sddp.arrays import NO_FLOATS, Floats
-from sddp.lp.cuts import CutStore, PoolKey
-from sddp.lp.live import Context
+from sddp.lp.context import Care, Context, Setup
+from sddp.lp.cuts import PoolKey
 from sddp.lp.solution import Solution
 from sddp.lp.watch import Watch
-from sddp.model.program import Program
 from sddp.stages.graph import Body, SuperNode
-from sddp.stages.risk import MeanCVaR
-from sddp.workers.lanes import Done, Lane, Task, Threads
-
-
-class Setup(NamedTuple):
-    program: Program
-    select: bool
-    risk: MeanCVaR
-    batch: int
+from sddp.workers.lanes import Done, Lane, Task
+from sddp.workers.threads import Threads
 
 
 class Order(NamedTuple):
@@ -36,12 +28,12 @@ class Order(NamedTuple):
     released: list[Lane]
     expired: list[int]
     """Tickets of decisions that no one will ask for."""
-    state: tuple[float, float | None, float]
+    state: tuple[Care, float]
 
 
 class Session:
     def __init__(self, setup: Setup, threads: int) -> None:
-        self.context = Context(setup.program, CutStore(setup.program), Watch(), setup.select, setup.risk, setup.batch)
+        self.context = Context(setup, Watch())
         self.threads = Threads(self.context, threads)
         self.kept: dict[int, Floats] = {}
         self._parts: dict[int, Any] = {}
@@ -50,12 +42,12 @@ class Session:
 
     def serve(self, order: Order) -> list[tuple[Done, list[int | None]]]:
         context = self.context
-        context.reach, context.tolerance, remaining = order.state
+        context.care, remaining = order.state
         context.watch.limit = context.watch.seconds + remaining
         for number, part in order.parts.items():
             if isinstance(part, tuple):
-                index, shape, values, branches, futures = part
-                part = Body(index, self._parts[shape], values, branches, [self._parts[f] for f in futures])
+                index, shape, (values, branches, situations), futures = part
+                part = Body(index, self._parts[shape], values, branches, situations, [self._parts[f] for f in futures])
                 for future in part.exits:  # before any thread could race to make its pool
                     context.store[future]
             self._parts[number] = part

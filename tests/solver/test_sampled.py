@@ -11,8 +11,8 @@ import sampling
 import sddp
 from sddp.cli import main
 from sddp.lp.subproblem import Subproblem
-from sddp.solver.statistics import StalledBound
-from sddp.workers import lanes
+from sddp.solver.stopping import StalledBound
+from sddp.workers import threads as lanes
 from tests.hydro.cases import hydros, lake
 from tests.hydro.reference import reference_optimum
 from tests.reservoir import optimum, reservoir
@@ -185,7 +185,7 @@ def test_own_paths_are_followed_without_foresight(problem, trained):
         sddp.simulate(problem, trained, inflows[:, :3])
     with pytest.warns(UserWarning, match="1 of 2 paths met an infeasible stage"):
         paths = sddp.simulate(problem, trained, inflows.where(inflows != 33, -500))
-    assert paths.cost.isnull().values.tolist() == [[False, False, True, True], [False] * 4]
+    assert np.isinf(paths.cost).values.tolist() == [[False, False, True, True], [False] * 4]
 
 
 def test_the_seed_alone_decides(problem, monkeypatch):

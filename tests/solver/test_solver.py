@@ -51,13 +51,12 @@ def test_no_time_gives_no_bounds(day):
     assert (result.status, result.lower_bound, result.upper_bound) == ("time_limit", None, None)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_keeps_the_result_so_far(day, optimum, number):
-    before = signal.getsignal(number)
-    result = sddp.solve(day, k=1, plain=True, progress=lambda row: os.kill(os.getpid(), number))
+def test_ctrl_c_keeps_the_result_so_far(day, optimum):
+    before = signal.getsignal(signal.SIGINT)
+    result = sddp.solve(day, k=1, plain=True, progress=lambda row: os.kill(os.getpid(), signal.SIGINT))
     assert (result.status, result.iterations) == ("interrupted", 1)
     assert result.lower_bound <= optimum <= result.upper_bound
-    assert signal.getsignal(number) is before
+    assert signal.getsignal(signal.SIGINT) is before
 
 
 def store(m, target=9):

@@ -17,8 +17,9 @@ from sddp.formats.cuts.planes import Planes, probes
 from sddp.formats.sof.places import Place
 from sddp.formats.sof.writer import write_json
 from sddp.model.problem import Problem
-from sddp.results.restore import check_cuts_hold, saved_risk
+from sddp.results.restore import check_cuts_hold
 from sddp.results.result import Result
+from sddp.risk.nested import Nested
 
 _REMEDY = "solve(problem, k=1, resume=result) gives cuts in every period"
 
@@ -41,8 +42,8 @@ def write_cuts(
     if result.relaxation:
         raise InputError("cuts that were trained with foresight belong to another problem than the one without")
     naming = Naming(as_problem(problem), nodes, states)
-    check_cuts_hold(result.cuts, naming.program, naming.problem, saved_risk(result.cuts))
-    functions = _Functions(result.cuts, naming)
+    check_cuts_hold(result.cuts, naming.program, naming.problem)
+    functions = _Functions(result.cuts, naming, Nested(result.risk, naming.lattice))
     entries = {node: functions.entry(situations[0]) for node, situations in naming.situations.items()}
     empty = {node for node, entry in entries.items() if not (entry["single_cuts"] or entry["multi_cuts"])}
     if len(empty) == len(entries):
@@ -65,7 +66,8 @@ def write_cuts(
 class _Functions:
     """The optimality cuts of each situation."""
 
-    def __init__(self, cuts: xr.Dataset, naming: Naming) -> None:
+    def __init__(self, cuts: xr.Dataset, naming: Naming, risk: Nested) -> None:
+        self._risk = risk
         self._cuts, self._naming, self._sign = cuts, naming, 1.0 if naming.problem.sense == "min" else -1.0
         self._intercept, self._slope = cuts.intercept.values, cuts.slope.values
         self._reference, self._probability = cuts.function_state.values, cuts.function_probability.values
@@ -96,7 +98,7 @@ class _Functions:
             parts = [function for branches, function in sorted(functions.items()) if branches]
             for number, function in enumerate(parts, 1):
                 entry["multi_cuts"] += [{"realization": number} | cut for cut in self._listed(function, place, period)]
-            entry["risk_set_cuts"] = self._weights(parts, period).tolist()
+            entry["risk_set_cuts"] = self._weights(parts, period, situation).tolist()
         return entry
 
     def _states(self, period: int) -> dict[str, int]:
@@ -121,14 +123,16 @@ class _Functions:
             for intercept, slope in zip((intercepts / place.discount).tolist(), slopes.tolist(), strict=True)
         ]
 
-    def _weights(self, parts: list[int], period: int) -> Floats:
+    def _weights(self, parts: list[int], period: int, situation: int) -> Floats:
         """Those that the risk measure gives the parts at a spread of states: under the mean, their probabilities."""
-        columns, risk = list(self._states(period).values()), saved_risk(self._cuts)
+        columns = list(self._states(period).values())
         points = probes(*self._naming.bounds(period), self._reference[parts[0], columns])
         heights = []
         for rows in (self._rows[function] for function in parts):
             slope = self._sign * self._slope[np.ix_(rows, columns)]
             heights.append(Planes(self._sign * self._intercept[rows], slope, np.nan * slope).height(points))
-        weights = np.array([risk.weights(self._probability[parts], costs) for costs in np.transpose(heights)])
+        weights = np.array(
+            [self._risk.weights(situation, self._probability[parts], costs) for costs in np.transpose(heights)]
+        )
         distinct: Floats = weights[np.unique(weights.round(12), axis=0, return_index=True)[1]]
         return distinct

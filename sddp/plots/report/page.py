@@ -11,7 +11,6 @@ from sddp.plots.paths import mean, numeric
 from sddp.plots.report import gallery, markup, tables
 from sddp.plots.report.markup import Html
 from sddp.results.files import check_writable, replacing
-from sddp.results.restore import saved_risk
 from sddp.results.result import Result
 
 _HYDROTHERMAL = {"hours", "hydro_area", "downstream", "storage_min", "storage_max", "generation_max"}
@@ -116,7 +115,7 @@ def _caveats(result: Result) -> Iterator[str]:
             yield f"{stop}, before it had a solution, so there are no trajectories to show."
     if result.relaxation:
         yield "This is a relaxation: each stage saw all of its periods' outcomes at its start."
-    if not saved_risk(result.cuts).neutral:
+    if result.risk is not None:
         yield "The objective is risk-averse, so means over scenarios cannot be compared with the bounds."
     if "cost" in paths and (failed := int(paths.cost.isnull().any("period").sum())):
         yield f"{failed:,} of {paths.sizes['scenario']:,} paths met an infeasible stage, and are left out from there."

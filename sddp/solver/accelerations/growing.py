@@ -7,11 +7,13 @@ neighbours are merged, pair by pair, and most pivots are made in small LPs, wher
 """
 
 from collections import Counter
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
 
 from sddp.arrays import NO_FLOATS, NO_INTS, Floats, Ints, sum_at
+from sddp.lp.checks import ROUNDING, violations, without_noise
 from sddp.lp.cuts import Source
 from sddp.lp.highs import AT_LOWER, BASIC, PRESOLVED, TOLERANCE, Lp, Status
 from sddp.lp.solution import Detail, Duals, Solution
@@ -22,11 +24,19 @@ from sddp.solver.passes import Passes
 from sddp.stages.template import Linear
 
 
+class OverBudget(Exception):
+    """The merges have cost more than they could save."""
+
+
 class GrowingStages:
     """For a deterministic problem, starting from the stages that end in `ends`."""
 
     def __init__(self, scaled: Scaled, ends: list[int], watch: Watch, work: Counter[str]) -> None:
-        self._ends, self._watch, self._work = [0, *ends], watch, work
+        self.scaled, self._ends, self._watch, self._work = scaled, [0, *ends], watch, work
+        self.budget = np.inf
+        """The count `effort` at which to give up."""
+        self.after_merge: Callable[[], None] = lambda: None
+        """Called when some of the stages have become one."""
         self._horizon = horizon = Horizon.of(scaled)
         self._aids = aids = look_ahead(scaled, horizon, ends, watch, work)
         self._x, self._y = aids.guess, np.zeros(len(aids.linear.row_lower))
@@ -47,25 +57,51 @@ class GrowingStages:
         """The solution of the single LP, or None if it is not to be had this way."""
         if (x := self._merge(0, len(self._ends) - 1)) is None:
             return None
-        horizon, periods = self._horizon, self._ends[-1]
-        self._x = x = x[: len(horizon.linear.cost)]
-        y = self._y @ self._aids.rows
-        costs = sum_at(horizon.columns.period, horizon.linear.cost * x, periods)
-        duals = Duals(y[horizon.reported_rows], np.ones(periods), NO_INTS, NO_INTS, NO_FLOATS)
-        return Solution(costs.sum(), NO_FLOATS, True, NO_FLOATS, NO_FLOATS, 0, duals=duals, detail=Detail(x, costs))
+        horizon, whole, periods = self._horizon, self._horizon.linear, self._ends[-1]
+        self._x = x = np.clip(x[: len(whole.cost)], whole.lower, whole.upper)
+        y, (values, residual) = self._y @ self._aids.rows, self._values()
+        terms = (whole.cost + (0.0 if self.scaled.surcharge is None else self.scaled.surcharge)) * x
+        beyond = violations(whole.matrix @ x, whole.row_lower, whole.row_upper) - ROUNDING * (
+            abs(whole.matrix) @ abs(x)
+        )
+        doubt = float(np.abs(np.append(y, whole.cost)).max() * np.maximum(beyond, 0.0).sum())
+        return Solution(
+            value=(value := float(values.sum())),
+            intercept=value,
+            slope=NO_FLOATS,
+            proven=True,
+            states=NO_FLOATS,
+            theta=NO_FLOATS,
+            seen=0,
+            cost=float(terms.sum()),
+            error=abs(float(whole.cost @ x) - value) + doubt,
+            doubt=doubt,
+            dual_residual=residual,
+            duals=Duals(y[horizon.reported_rows], np.ones(periods), NO_INTS, NO_INTS, NO_FLOATS),
+            detail=Detail(x, sum_at(horizon.columns.period, terms, periods), float(np.abs(terms).sum())),
+        )
+
+    def _values(self) -> tuple[Floats, float]:
+        """Each period's part of the bound that the present duals prove, and their largest error in the user's units."""
+        horizon, whole, y, scaled = self._horizon, self._horizon.linear, self._y @ self._aids.rows, self.scaled
+        x, values = self._x[: len(whole.cost)], np.zeros(self._ends[-1])
+        price = np.abs(np.append(y, whole.cost)).max()
+        sizes = np.abs(y) @ abs(whole.matrix) + np.abs(whole.cost) + 1e-4 * price
+        reduced = without_noise(whole.cost - y @ whole.matrix, sizes)
+        for dual, at, lower, upper, kinds in (
+            (y, whole.matrix @ x, whole.row_lower, whole.row_upper, horizon.rows),
+            (reduced, x, whole.lower, whole.upper, horizon.columns),
+        ):
+            side = np.where(dual > 0, lower, upper)
+            wrong = np.isinf(side) & (np.abs(dual) <= TOLERANCE)
+            side[wrong] = (at - np.copysign(scaled.magnitude, dual))[wrong]
+            values += sum_at(kinds.period, dual * side, len(values))
+        return values, float((np.abs(reduced) / scaled.column_scale).max(where=wrong, initial=0.0) * scaled.cost_scale)
 
     def add_cuts(self, passes: Passes) -> float:
         """Add the cut of the present duals at the end of each stage of `passes`. Returns the bound that they prove."""
-        store, graph = passes.store, passes.graph
+        store, graph, values = passes.store, passes.graph, self._values()[0]
         horizon, whole, y = self._horizon, self._horizon.linear, self._y @ self._aids.rows
-        values = np.zeros(self._ends[-1])
-        for dual, lower, upper, kinds in (
-            (y, whole.row_lower, whole.row_upper, horizon.rows),
-            (whole.cost - y @ whole.matrix, whole.lower, whole.upper, horizon.columns),
-        ):
-            side = np.where(dual > 0, lower, upper)
-            side[np.isinf(side) & (np.abs(dual) <= TOLERANCE)] = 0
-            values += sum_at(kinds.period, dual * side, len(values))
         reported, last = horizon.reported_rows, len(values)
         next_cut = NO_INTS
         for future in sorted(graph.futures[1:], key=lambda future: -future.period):
@@ -78,7 +114,7 @@ class GrowingStages:
             sources = [Source(0, future.children[0], 1.0, duals)] if last == len(values) or len(next_cut) else None
             states = store.program.states[end]
             slope, state = -((y * (horizon.rows.period >= end)) @ whole.matrix[:, states]), self._x[states]
-            added = pool.offer(after + slope @ state, slope, state, False, sources)
+            added = pool.offer(after, slope, state, False, sources)
             passes.cuts_added, pool.reference = passes.cuts_added + added, state
             next_cut, last = np.array([pool.size - 1]) if added else NO_INTS, end
         return float(values.sum())
@@ -88,6 +124,7 @@ class GrowingStages:
             middle = (first + last) // 2
             self._merge(middle, last)
             self._merge(first, middle)
+            self.after_merge()
         return self._solve(self._ends[first], self._ends[last])
 
     def _borrow(self, first: int, last: int) -> None:
@@ -123,7 +160,10 @@ class GrowingStages:
         lp = Lp(linear, self._watch, self._work)
         lp.start_from(self._column_status[columns], self._row_status[rows[held]])
         while True:
-            if (status := lp.solve()) is Status.FAILED:
+            status = lp.solve_within(self.budget - self._work["effort"])
+            if status is Status.FAILED and self._work["effort"] >= self.budget:
+                raise OverBudget
+            if status is Status.FAILED:
                 self._work["retry_presolve"] += 1
                 status = lp.solve_cold(PRESOLVED)
             point = lp.point()

@@ -1,14 +1,18 @@
 """Cuts from a few of a stage's openings.
 
-Where only right-hand sides and bounds are random, a dual solution for one opening is feasible for
-every other, at any state, and stays so as cuts are added. It therefore bounds them all from below.
-The best such bound stands in for each opening that is not solved, so the cut is always valid, and
-it is exact once the right dual solutions have been seen.
+Where only right-hand sides and bounds are random, a dual solution for one opening is feasible for every other, at
+any state, and stays so as cuts are added. It therefore bounds them all from below. The best such bound stands in
+for each opening that is not solved, so the cut is always valid, and it is exact once the right duals have been seen.
+
+A random coefficient on an incoming state is a right-hand side too. It only gives each opening a slope of its own.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from sddp.arrays import Floats
+from sddp.lp.context import Context
 from sddp.lp.solution import Solution
 from sddp.model.program import Program
 from sddp.stages.graph import Future
@@ -20,24 +24,47 @@ _TOLERATED = 5.0
 
 
 def can_share(program: Program, future: Future) -> bool:
-    children = future.children
+    children, block = future.children, program.blocks[future.period]
     return (
         len(children) >= _FEWEST_OPENINGS
         and all(node.body is children[0].body and len(node.root_values) == 1 for node in children)
-        and not {"cost", "entries"} & set(program.blocks[future.period].random)
+        and "cost" not in block.random
+        and bool((block.entry_column[block.varying("entries")] < program.first_column[future.period]).all())
         and bool(np.isfinite(program.lattice.values[[node.root_values[0] for node in children]]).all())
     )
 
 
-class SharedDuals:
-    """The latest dual solutions of a future's children, each as a plane in the state and the opening."""
+class Planes(NamedTuple):
+    """A bound on each child's cost, as a function of the state."""
 
-    def __init__(self, program: Program, future: Future) -> None:
-        self._data = program.lattice.values[[node.root_values[0] for node in future.children]]
-        self._heights = np.full((_KEPT, len(self._data)), -np.inf)
-        self._slopes = np.zeros((_KEPT, len(program.states[future.period])))
-        self._count = 0
-        self._share = 1.0
+    intercepts: Floats
+    slopes: Floats
+    values: Floats
+    missed: float
+    """By how much a stand-in tends to fall short."""
+
+
+class SharedDuals:
+    """The latest dual solutions of a future's children, each as a plane for every child."""
+
+    def __init__(self, context: Context, future: Future) -> None:
+        program, block = context.program, context.program.blocks[future.period]
+        self.scaled = context.scaled
+        values = np.array([node.root_values[0] for node in future.children])
+        table, rows = context.tables.lookup(future.period + 1, values)
+        states = program.states[future.period]
+        sides = np.hstack([table.row_lower, table.lower])[rows], np.hstack([table.row_upper, table.upper])[rows]
+        self._lower, self._upper = (np.where(np.isinf(side), 0.0, side) for side in sides)
+        self._entries = table.entries[rows]
+        self._state_of = np.searchsorted(states, block.entry_column[block.varying("entries")])
+        self._to_states = np.equal.outer(self._state_of, np.arange(len(states))).astype(float)
+        self._of_entries = np.zeros(self._lower.shape[1] + len(self._state_of), dtype=bool)
+        self._of_entries[len(table.rows) :][: len(self._state_of)] = True
+        self._heights = np.full((_KEPT, len(values)), -np.inf)
+        self._slopes = np.zeros((_KEPT, len(states)))
+        """Without the part that the random coefficients give."""
+        self._prices = np.zeros((_KEPT, len(self._state_of)))
+        self._count, self._share = 0, 1.0
         self._missed = self._gained = 0.0
 
     def choose(self, tour: list[int], first: int) -> list[int]:
@@ -45,24 +72,28 @@ class SharedDuals:
         count, start = round(self._share), tour.index(first)
         return [tour[(start + i * len(tour) // count) % len(tour)] for i in range(count)]
 
-    def bounds(self, state: Floats, solved: dict[int, Solution]) -> tuple[Floats, Floats, float]:
-        """A value and a slope for every child, and by how much a stand-in tends to fall short."""
+    def planes(self, state: Floats, solved: dict[int, Solution]) -> Planes:
         children, rows = list(solved), (self._count + np.arange(len(solved))) % _KEPT
-        for row, (child, solution) in zip(rows, solved.items(), strict=True):
-            assert solution.data_slope is not None
-            shift = self._data @ solution.data_slope
-            self._heights[row] = solution.value - solution.slope @ state + shift - shift[child]
-            self._slopes[row] = solution.slope
-        self._count += len(solved)
-        planes = self._heights[: self._count] + (self._slopes[: self._count] @ state)[:, None]
+        for row, (child, solution) in zip(rows.tolist(), solved.items(), strict=True):
+            assert solution.prices is not None
+            sides, self._prices[row] = solution.prices[~self._of_entries], solution.prices[self._of_entries]
+            shift = self._lower @ np.maximum(sides, 0.0) + self._upper @ np.minimum(sides, 0.0)
+            self._heights[row] = solution.intercept + (shift - shift[child])
+            self._slopes[row] = solution.slope + (self._prices[row] * self._entries[child]) @ self._to_states
+        self._count = count = self._count + len(solved)
+        planes = self._heights[:count] + (self._slopes[:count] @ state)[:, None]
+        if len(self._state_of):
+            planes -= self._prices[:count] @ (self._entries * state[self._state_of]).T
         best = planes.argmax(axis=0)
-        values, slopes = planes[best, np.arange(len(best))], self._slopes[best]
+        each = np.arange(len(best))
+        values, slopes = planes[best, each], self._slopes[best] - (self._prices[best] * self._entries) @ self._to_states
         # Leave each solved child's own plane out, to see what the others would have made of it.
         planes[rows, children] = -np.inf
-        shortfall = np.mean(values[children] - planes[:, children].max(axis=0)) if len(planes) > 1 else 0.0
-        return values, slopes, float(shortfall) * (1 - len(solved) / len(values))
+        shortfall = (values[children] - planes[:, children].max(axis=0)).sum() if len(planes) > 1 else 0.0
+        missed = float(shortfall) * (1 / len(solved) - 1 / len(values))
+        return Planes(self._heights[best, each], slopes, values, missed)
 
     def adapt(self, missed: float, gained: float) -> None:
         self._missed, self._gained = 0.8 * self._missed + missed, 0.8 * self._gained + gained
         factor = 1.2 if self._missed > _TOLERATED * self._gained or not gained else 1 / 1.1
-        self._share = min(max(self._share * factor, 1.0), len(self._data), _KEPT - 1)
+        self._share = min(max(self._share * factor, 1.0), len(self._entries), _KEPT - 1)

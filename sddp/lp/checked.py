@@ -1,0 +1,238 @@
+"""A stage's LP, with a copy of its data outside HiGHS against which every answer is checked."""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from sddp.arrays import NO_FLOATS, NO_INTS, Bools, Floats, Ints, sum_at
+from sddp.lp.checks import ROUNDING, Verdict, least_terms, violations, without_noise
+from sddp.lp.highs import AT_LOWER, BASIC, TOLERANCE, Lp, Settings, Status, Statuses
+from sddp.lp.known import Known
+from sddp.lp.refinement import refined
+from sddp.lp.watch import Watch
+from sddp.model.scaling import Scaled
+from sddp.stages.template import Linear, Template
+
+VIOLATED = 10 * TOLERANCE
+"""A smaller violation is tolerated: the stage before could not tell a cut for it from rounding."""
+
+
+class Answer(NamedTuple):
+    """A solution of the whole LP, known columns included."""
+
+    x: Floats
+    duals: Floats
+    cut_duals: Floats
+    reduced: Floats
+
+
+class CheckedLp:
+    """`copies` of a template along the diagonal, followed by cuts. HiGHS sees it without the known columns.
+
+    A cut is a row ``values · x[columns[slot]] >= lower`` on the columns of one *slot*: its arguments, then
+    the variable that it bounds.
+    """
+
+    def __init__(self, template: Template, copies: int, scaled: Scaled, watch: Watch, work: Counter[str]) -> None:
+        linear = template.linear.repeated(copies)
+        self._template, self._copies, self._scaled, self._watch, self._work = template, copies, scaled, watch, work
+        self.cost, self.lower, self.upper = linear.cost.copy(), linear.lower.copy(), linear.upper.copy()
+        self.row_lower, self.row_upper = linear.row_lower.copy(), linear.row_upper.copy()
+        self._matrix = matrix = sparse.csr_array(linear.matrix, copy=True)
+        matrix.sort_indices()
+        self._sizes = sparse.csr_array((np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
+        # Views, which follow the entries as they change.
+        self._transposed, self._sizes_transposed = matrix.T, self._sizes.T
+        rows, columns = template.linear.matrix.shape
+        start, first_row = columns * np.arange(copies)[:, None], rows * np.arange(copies)[:, None]
+        entry_row = np.repeat(np.arange(rows * copies), np.diff(matrix.indptr))
+        self._places = entry_row * len(self.cost) + matrix.indices
+        self.incoming: Ints = start + np.arange(template.states)
+        self.columns: Ints = (start[:, :, None] + template.slots).reshape(-1, template.slots.shape[1])
+        varying = self.locate(first_row + template.varying_entries[0], start + template.varying_entries[1])
+        bounded = (start + template.varying_bounds).ravel()
+        self._known = known = Known(linear, matrix, self.incoming.ravel(), varying.ravel(), bounded)
+        self._open_columns, self._open_rows = np.flatnonzero(~known.columns), np.flatnonzero(~known.rows)
+        self._column_in_lp, self._row_in_lp = np.cumsum(~known.columns) - 1, np.cumsum(~known.rows) - 1
+        self._moved_rows = np.zeros(len(self.row_lower), dtype=bool)
+        self._moved_rows[entry_row[known.columns[matrix.indices]]] = True
+        self._moved_rows[(first_row + template.varying_rows).ravel()] = True
+        self._moving = np.flatnonzero(self._moved_rows & ~known.rows)
+        self._passing = bool(known.columns[self.columns[:, :-1][np.tile(template.slot_used, (copies, 1))]].any())
+        """Whether the cuts have known arguments, so that their sides move too."""
+        self._dearest = np.abs(np.append(template.linear.cost, template.node_cost)).max(initial=0.0)
+        self._given, self._stale = np.zeros(len(self.cost)), True
+        self.cut_slot, self.cut_lower, self.cut_values = NO_INTS, NO_FLOATS, np.empty((0, self.columns.shape[1]))
+
+        mine, own = self._open_columns, self._open_rows
+        part = sparse.csc_array(matrix[own][:, mine])
+        part.eliminate_zeros()
+        seen = Linear(
+            self.cost[mine], self.lower[mine], self.upper[mine], part, self.row_lower[own], self.row_upper[own]
+        )
+        self.lp = Lp(seen, watch, work, branching=len(template.weight) > len(template.layers))
+
+    def locate(self, rows: Ints, columns: Ints) -> Ints:
+        """The positions of these entries, for `set_entries`."""
+        return np.searchsorted(self._places, rows * len(self.cost) + columns)
+
+    def set_states(self, states: Floats) -> None:
+        """Of the first copies."""
+        self._given[self.incoming[: len(states)]], self._stale = states, True
+
+    def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
+        self.row_lower[rows], self.row_upper[rows], self._stale = lower, upper, True
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        self.lower[columns], self.upper[columns] = lower, upper
+        mine = ~self._known.columns[columns]
+        self.lp.set_bounds(self._column_in_lp[columns[mine]], lower[mine], upper[mine])
+
+    def set_costs(self, columns: Ints, costs: Floats) -> None:
+        self.cost[columns], mine = costs, ~self._known.columns[columns]
+        self._dearest = np.abs(costs).max(initial=self._dearest)
+        self.lp.set_costs(self._column_in_lp[columns[mine]], costs[mine])
+
+    def set_entries(self, positions: Ints, values: Floats) -> None:
+        changed = self._matrix.data[positions] != values
+        self._matrix.data[positions], self._sizes.data[positions], self._stale = values, np.abs(values), True
+        if (changed := changed & ~self._known.columns[self._matrix.indices[positions]]).any():
+            rows, columns = np.divmod(self._places[positions[changed]], len(self.cost))
+            self.lp.set_entries(self._row_in_lp[rows], self._column_in_lp[columns], values[changed])
+
+    def add_cuts(self, slots: Ints, values: Floats, lower: Floats) -> None:
+        columns = self.columns[slots]
+        present, sides = values != 0, lower
+        if self._passing:
+            present &= ~self._known.columns[columns]
+            sides = lower - np.einsum("ij,ij->i", values, self._given[columns])
+        counts = present.sum(axis=1)
+        self.lp.add_rows(sides, counts.cumsum() - counts, self._column_in_lp[columns[present]], values[present])
+        self.cut_slot, self.cut_lower = np.concatenate([self.cut_slot, slots]), np.concatenate([self.cut_lower, lower])
+        self.cut_values = np.concatenate([self.cut_values, values])
+
+    def delete_cuts(self, gone: Bools) -> None:
+        self.lp.delete_rows(len(self._open_rows) + np.flatnonzero(gone))
+        kept = ~gone
+        self.cut_slot, self.cut_lower, self.cut_values = (
+            self.cut_slot[kept],
+            self.cut_lower[kept],
+            self.cut_values[kept],
+        )
+
+    def cut_activity(self, x: Floats) -> Floats:
+        activity: Floats = np.einsum("ij,ij->i", self.cut_values, x[self.columns][self.cut_slot])
+        return activity
+
+    def solve(self, cold: Settings | None = None) -> Status:
+        self._move_sides()
+        return self.lp.solve() if cold is None else self.lp.solve_cold(cold)
+
+    def primal(self) -> tuple[Floats, Floats]:
+        """The last solve's columns, and HiGHS's duals for `answer`."""
+        point, x = self.lp.point(), self._given.copy()
+        x[self._open_columns] = point.x[: len(self._open_columns)]
+        return x, point.row_dual
+
+    def answer(self, x: Floats, own_duals: Floats) -> Answer:
+        duals = np.zeros(len(self.row_lower))
+        duals[self._open_rows] = own_duals[: len(self._open_rows)]
+        return self._priced(x, duals, own_duals[len(self._open_rows) :])
+
+    def refine(self, start: Answer | None) -> Answer | None:
+        """A more accurate answer than `start`, from an LP apart."""
+        self._move_sides()
+        point = None if start is None else (start.x, np.append(start.duals, start.cut_duals))
+        found = refined(self.current(), point, start and self.basis(), self._watch, self._work)
+        if found is None:
+            return None
+        duals, cut_duals = np.split(found[1], [len(self.row_lower)])
+        return self._priced(found[0], duals * ~self._known.rows, cut_duals)
+
+    def check(self, answer: Answer) -> Verdict:
+        """Judge an answer. Its columns are moved into their bounds, so that only rows can be violated."""
+        (x, y, cut_duals, reduced), copies, scaled = answer, self._copies, self._scaled
+        states, slope = self._given[self.incoming], reduced[self.incoming]
+        np.minimum(np.maximum(x, self.lower, out=x), self.upper, out=x)
+        x[self.incoming] = states
+        activity, owner = self._matrix @ x, self.cut_slot // max(len(self._template.slots), 1)
+        sizes = np.abs(y)
+        price = max(sizes.max(initial=0.0), self._dearest)
+        reduced = without_noise(reduced, self._sizes_transposed @ sizes + (np.abs(self.cost) + 1e-4 * price))
+        reduced[self.incoming] = 0
+        columns = least_terms(reduced, x, self.lower, self.upper, scaled.magnitude)
+        rows = least_terms(y, activity, self.row_lower, self.row_upper, scaled.magnitude)
+        cuts = cut_duals * self.cut_lower
+        terms = np.concatenate([columns.reshape(copies, -1), rows.reshape(copies, -1)], axis=1)
+        intercept = terms.sum(axis=1) + sum_at(owner, cuts, copies)
+        # Where huge terms cancel, their rounding must not lift the bound.
+        margin = 1e-15 * (np.abs(terms).sum(axis=1) + sum_at(owner, np.abs(cuts), copies))
+        intercept -= margin * (margin * scaled.cost_scale > scaled.resolution)
+        value = intercept + np.einsum("ij,ij->i", slope, states)
+
+        beyond = violations(activity, self.row_lower, self.row_upper) - ROUNDING * (self._sizes @ np.abs(x))
+        doubt = price * np.maximum(beyond, 0.0).reshape(copies, -1).sum(axis=1)
+        # A violated cut understates its variable. A feasibility cut has none, and counts like a row.
+        short = self.cut_lower - self.cut_activity(x) - ROUNDING * np.abs(self.cut_lower)
+        error = (self.cost * x).reshape(copies, -1).sum(axis=1) - value
+        if short.max(initial=0.0) > 0:
+            worth = self._template.magnify / np.maximum(self.cut_values[:, -1], self._template.magnify / max(price, 1))
+            error += sum_at(owner, np.maximum(short, 0.0) * worth, copies)
+        wrong = (np.abs(reduced) * (columns != reduced * x)).reshape(copies, -1) * self._template.per_unit
+        violated = beyond.max(initial=0.0) > 3 * VIOLATED and self._is_violated(beyond, x)
+        return Verdict(intercept, slope, value, error, doubt, wrong.max(axis=1, initial=0.0), violated)
+
+    def basis(self) -> tuple[Statuses, Statuses] | None:
+        """The status of each column, and of each row and cut, if the last solve left a basis."""
+        if (basis := self.lp.basis()) is None:
+            return None
+        columns, rows = np.full(len(self.cost), BASIC), np.full(len(self.row_lower), AT_LOWER)
+        columns[self.incoming] = AT_LOWER
+        columns[self._open_columns] = basis[0][: len(self._open_columns)]
+        rows[self._open_rows] = basis[1][: len(self._open_rows)]
+        return columns, np.append(rows, basis[1][len(self._open_rows) :])
+
+    def start_from(self, columns: Statuses, rows: Statuses, cuts: Statuses) -> None:
+        if len(self._open_columns):
+            self.lp.start_from(columns[self._open_columns], np.append(rows[self._open_rows], cuts))
+
+    def current(self) -> Linear:
+        """The whole LP as it stands, with its incoming states fixed by their bounds."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[self.incoming] = upper[self.incoming] = self._given[self.incoming]
+        row, place = np.nonzero(self.cut_values)
+        entries = self.cut_values[row, place], (row, self.columns[self.cut_slot[row], place])
+        cuts = sparse.csr_array(entries, shape=(len(self.cut_slot), len(lower)))
+        matrix = sparse.vstack([self._matrix, cuts], "csc")
+        matrix.eliminate_zeros()
+        sides = np.append(self.row_lower, self.cut_lower), np.append(self.row_upper, np.full(cuts.shape[0], np.inf))
+        return Linear(self.cost.copy(), lower, upper, matrix, *sides)
+
+    def _is_violated(self, beyond: Floats, x: Floats) -> bool:
+        return bool((beyond > 3 * VIOLATED + 1e-9 * (self._sizes @ np.abs(x))).any())
+
+    def _priced(self, x: Floats, duals: Floats, cut_duals: Floats) -> Answer:
+        binding = np.flatnonzero(cut_duals > 0)
+        reduced = self.cost - self._transposed @ duals
+        if len(binding):
+            weighted = self.cut_values[binding] * cut_duals[binding, None]
+            reduced -= sum_at(self.columns[self.cut_slot[binding]].ravel(), weighted.ravel(), len(reduced))
+        self._known.price(duals, reduced)
+        return Answer(x, duals, np.maximum(cut_duals, 0.0), reduced)
+
+    def _move_sides(self) -> None:
+        """Take the known columns over to the right-hand sides, in one call."""
+        if not self._stale:
+            return
+        self._known.complete(self._given, self.row_lower)
+        moving, self._stale = self._moving, False
+        shift = (self._matrix @ self._given)[moving]
+        rows, lower, upper = self._row_in_lp[moving], self.row_lower[moving] - shift, self.row_upper[moving] - shift
+        if self._passing and (count := len(self.cut_slot)):
+            rows = np.concatenate([rows, len(self._open_rows) + np.arange(count)])
+            lower = np.concatenate([lower, self.cut_lower - self.cut_activity(self._given)])
+            upper = np.concatenate([upper, np.full(count, np.inf)])
+        if len(rows):
+            self.lp.set_row_bounds(rows, lower, upper)

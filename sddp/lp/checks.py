@@ -1,0 +1,51 @@
+"""What a primal and a dual solution prove, worked out from the data alone and not from the solver's word."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sddp.arrays import Floats
+
+ROUNDING = 1e-13
+"""Of a sum, relative to the sizes of its terms."""
+DIGITS = 1e-11
+"""An objective that is known to this share of its size is as good as exact."""
+
+
+class Verdict(NamedTuple):
+    """The figures of one solution, with an element for each of the LP's independent copies."""
+
+    intercept: Floats
+    slope: Floats
+    """At any incoming state, the optimum is at least ``intercept + slope · state``."""
+    value: Floats
+    """That bound at the present state."""
+    error: Floats
+    """How far the optimum may lie above `value`."""
+    doubt: Floats
+    """What the primal solution may have saved by violating rows."""
+    dual_residual: Floats
+    """The largest reduced cost of the wrong sign, per unit of the user's variable."""
+    violated: bool
+    """Whether a row is violated by more than any tolerance explains."""
+
+
+def least_terms(price: Floats, at: Floats, lower: Floats, upper: Floats, reach: float) -> Floats:
+    """The least of each ``price · x``, for x within its bounds and within `reach` of `at`.
+
+    Their sum bounds an LP's optimum from below whatever the prices, so wrong duals give a weak bound, not a
+    false one. `reach` stands in for infinite bounds, which a wrong sign would otherwise turn into −∞.
+    """
+    terms: Floats = price * np.minimum(np.maximum(at - np.copysign(reach, price), lower), upper)
+    return terms
+
+
+def without_noise(reduced: Floats, sizes: Floats) -> Floats:
+    """Reduced costs, with 0 for those that are only the rounding of terms whose `sizes` add up to this."""
+    cleaned: Floats = reduced * (np.abs(reduced) > 10 * ROUNDING * sizes)
+    return cleaned
+
+
+def violations(activity: Floats, lower: Floats, upper: Floats) -> Floats:
+    amounts: Floats = np.maximum(np.maximum(lower - activity, activity - upper), 0.0)
+    return amounts

@@ -1,0 +1,56 @@
+"""What the live LPs of one process share."""
+
+from dataclasses import dataclass, field
+from math import inf
+from typing import NamedTuple
+
+from sddp.lp.cut_selection import CutSelection
+from sddp.lp.cuts import CutStore
+from sddp.lp.watch import Watch
+from sddp.model.program import Program
+from sddp.model.scaling import Scaled
+from sddp.risk.nested import Nested
+from sddp.stages.data import DataTables
+
+
+class Setup(NamedTuple):
+    """All that a worker needs to build its LPs."""
+
+    scaled: Scaled
+    selection: CutSelection | None
+    risk: Nested
+    batch: int
+
+
+class Care(NamedTuple):
+    """How the LPs are to be solved from now on."""
+
+    reach: float = 10.0
+    """How far a state may go, in multiples of the largest quantity, while the cuts leave its stage unbounded."""
+    tolerance: float | None = None
+    """Replaces the LP solver's, once that has proved too coarse."""
+    accuracy: float = inf
+    """An LP whose value is less certain than this, in the solver's units, is solved again more carefully."""
+
+
+@dataclass(eq=False)
+class Context:
+    setup: Setup
+    watch: Watch
+    care: Care = field(default_factory=Care)
+
+    def __post_init__(self) -> None:
+        self.store, self.tables = CutStore(self.program), DataTables(self.program)
+
+    @property
+    def scaled(self) -> Scaled:
+        return self.setup.scaled
+
+    @property
+    def program(self) -> Program:
+        return self.setup.scaled.program
+
+    def reprice(self, scaled: Scaled) -> None:
+        """Go on with higher penalties, and so perhaps another unit of cost. The cuts still hold."""
+        self.store.rescale(self.scaled.cost_scale / scaled.cost_scale)
+        self.setup, self.tables = self.setup._replace(scaled=scaled), DataTables(scaled.program)

@@ -1,0 +1,81 @@
+"""What follows the training: the trajectories, and the states at which the policy is read by default."""
+
+from collections.abc import Iterator
+from math import inf
+
+import numpy as np
+import xarray as xr
+
+from sddp.errors import warn
+from sddp.lp.cuts import CutStore
+from sddp.lp.watch import Halt
+from sddp.model.problem import Problem
+from sddp.results.trajectories import simulated, trajectories
+from sddp.solver.exact import chances
+from sddp.solver.paths import Paths
+from sddp.solver.scenarios import drawn
+from sddp.solver.simulation import Simulation, states_after
+from sddp.solver.training import Training
+from sddp.solver.unfold import unfold
+from sddp.stages.graph import StageGraph
+
+
+def final_trajectories(problem: Problem, training: Training) -> xr.Dataset:
+    """Simulated if that is asked for or usual, or else those of the upper bound. No failure here loses the run."""
+    for step, name in ((_simulated, "simulation"), (_of_upper_bound, "trajectories")):
+        try:
+            if (found := step(problem, training)) is not None:
+                return found
+        except Halt:
+            continue
+        except Exception as error:
+            warn(f"the {name} failed, but the result has the bounds and cuts: {error!r}")
+    return xr.Dataset()
+
+
+def _simulated(problem: Problem, training: Training) -> xr.Dataset | None:
+    plan, passes, engine, best = training.plan, training.passes, training.engine, training.bounds.best
+    count = plan.options.simulate
+    if count is None and training.history and plan.options.method == "sample" and (plan.sampled or best is None):
+        # Enough for a first look, at a small share of the work that training took.
+        count = int(np.clip((500 + engine.work["lp_solves"] // 40) // passes.graph.stages, 10, 100))
+    if not count:
+        return None
+    training.context.watch.limit = inf
+    training.precision.settle()
+    engine.release()
+    whole = best and passes.graph.stages == 1 and best.levels[0][0].future is passes.graph.root
+    known = best.levels[0][0].visits if best and whole and best.scaled is training.context.scaled else []
+    simulation = Simulation(passes.graph, engine, {visit.node: visit.solution for visit in known})
+    scenarios = drawn(plan.program.lattice, count, np.random.default_rng([plan.options.seed, 1]))
+    parts = _visiting(simulation.parts(scenarios), plan.graph, passes.store)
+    return simulated(problem, training.context.scaled, parts, count, plan.options.max_values)
+
+
+def _visiting(parts: Iterator[Paths], graph: StageGraph, store: CutStore) -> Iterator[Paths]:
+    """Let the mean of the simulated states stand for each future."""
+    for pool in store.pools.values():
+        pool.forget_visits()
+    for paths in parts:
+        for end in graph.ends[:-1]:
+            alive = np.flatnonzero(np.isfinite(paths.periods[end - 1].cost))
+            states = states_after(store.program, paths, alive, end)
+            situations = graph.representative[paths.situation[alive, end - 1]]
+            for situation in np.unique(situations).tolist():
+                for future in graph.futures_of[situation]:
+                    store[future].visit(states[situations == situation].mean(axis=0), (situations == situation).sum())
+        yield paths
+
+
+def _of_upper_bound(problem: Problem, training: Training) -> xr.Dataset | None:
+    passes, best = training.passes, training.bounds.best
+    if best is None:
+        return None
+    for trial in (probability := chances(best.levels)):
+        passes.store[trial.future].forget_visits()
+    for trial, chance in probability.items():
+        passes.store[trial.future].visit(trial.state, chance)
+    root = best.levels[0][0]
+    current = best.scaled is training.context.scaled and root.future is passes.graph.root
+    paths = unfold(best.scaled.program, root, (passes.store, passes.first) if current else None)
+    return trajectories(problem, best.scaled, paths, training.plan.options.max_values)

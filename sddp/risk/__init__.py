@@ -1,0 +1,1 @@
+"""Risk measures, and their nesting over the periods."""

@@ -1,0 +1,65 @@
+"""Mean-CVaR, and its two ends: the expectation and the worst case."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sddp.arrays import Floats
+from sddp.errors import InputError
+
+
+@dataclass(frozen=True)
+class MeanCVaR:
+    """In each period, ``(1 − weight) · mean + weight · CVaR`` of the cost from there on.
+
+    CVaR is the mean over the worst share `tail` of the outcomes.
+
+    >>> MeanCVaR(weight=0.5, tail=0.25).weights(np.full(4, 0.25), np.array([1.0, 9, 2, 3])).tolist()
+    [0.125, 0.625, 0.125, 0.125]
+    """
+
+    weight: float
+    tail: float
+
+    def __post_init__(self) -> None:
+        if not (0 <= self.weight <= 1 and 0 < self.tail <= 1):
+            raise InputError(f"mean-CVaR needs 0 <= weight <= 1 and 0 < tail <= 1, not {self.weight} and {self.tail}")
+
+    @property
+    def neutral(self) -> bool:
+        return self.weight == 0 or self.tail == 1
+
+    def weights(self, probabilities: Floats, costs: Floats) -> Floats:
+        """The probabilities under which the mean of `costs` is their risk."""
+        if self.neutral:
+            return probabilities
+        worst = np.argsort(-costs, kind="stable")
+        in_tail = np.empty(len(costs))
+        in_tail[worst] = np.diff(np.minimum(np.cumsum(probabilities[worst]), self.tail), prepend=0)
+        return (1 - self.weight) * probabilities + self.weight * in_tail / self.tail
+
+    def of(self, probabilities: Floats, costs: Floats) -> float:
+        """The risk of `costs`."""
+        return float(self.weights(probabilities, costs) @ costs) if np.isfinite(costs).all() else np.inf
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """The mean, for use in a `Mixture`."""
+
+    def weights(self, probabilities: Floats, costs: Floats) -> Floats:
+        return probabilities
+
+
+@dataclass(frozen=True)
+class WorstCase:
+    """The largest cost of any outcome that can happen.
+
+    >>> WorstCase().weights(np.array([0.5, 0.5, 0.0]), np.array([1.0, 2, 9])).tolist()
+    [0.0, 1.0, 0.0]
+    """
+
+    def weights(self, probabilities: Floats, costs: Floats) -> Floats:
+        weights = np.zeros(len(costs))
+        weights[np.argmax(np.where(probabilities > 0, costs, -np.inf))] = 1
+        return weights

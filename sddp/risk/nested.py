@@ -1,0 +1,82 @@
+"""The measure of each period, applied to the outcomes of a lattice."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from numbers import Integral
+from typing import TypeAlias
+
+import numpy as np
+
+from sddp.arrays import Floats, Ints
+from sddp.errors import InputError
+from sddp.model.lattice import Lattice
+from sddp.risk.chi_squared import ChiSquared
+from sddp.risk.mean_cvar import Expectation, MeanCVaR
+from sddp.risk.mixture import Mixture
+from sddp.risk.protocol import Measure
+from sddp.risk.weigher import Weigher
+
+Risk: TypeAlias = Measure | Mapping[int, Measure] | None
+"""As users give it: for every period, or by the period whose outcomes are weighed."""
+
+_PROBES, _PROBED_SITUATIONS = 6, 8
+
+
+def is_neutral(risk: Risk) -> bool:
+    """Whether it is known to be the mean throughout."""
+    if isinstance(risk, Mapping):
+        return all(map(is_neutral, risk.values()))
+    if type(risk) is Mixture:
+        return all(is_neutral(measure) or not share for share, measure in risk.parts)
+    if type(risk) is ChiSquared:
+        return risk.radius == 0
+    return risk is None or type(risk) is Expectation or (type(risk) is MeanCVaR and risk.neutral)
+
+
+def measure_in(risk: Risk, period: int) -> Measure | None:
+    """The measure that weighs this period's outcomes; None for the mean."""
+    measure = risk.get(period) if isinstance(risk, Mapping) else risk
+    return None if is_neutral(measure) else measure
+
+
+class Nested:
+    def __init__(self, risk: Risk, lattice: Lattice) -> None:
+        for period in risk if isinstance(risk, Mapping) else ():
+            if not isinstance(period, Integral) or not 1 <= period <= lattice.periods:
+                raise InputError(f"the keys of `risk` are periods from 1 to {lattice.periods}, not {period!r}")
+        self.risk, self.lattice = risk, lattice
+        measures = [measure_in(risk, period) for period in range(1, lattice.periods + 1)]
+        weighers = {id(measure): Weigher(measure) for measure in measures if measure is not None}
+        self._weighers = [weighers.get(id(measure)) for measure in measures]
+        self.neutral = not weighers
+
+    def averse(self, period: int) -> bool:
+        return self._weighers[period - 1] is not None
+
+    def weights(self, situation: int, probabilities: Floats, costs: Floats) -> Floats:
+        """The weights of all the outcomes that follow a situation, in their order."""
+        lattice = self.lattice
+        if self.neutral or len(costs) == 1 or (weigher := self._weighers[lattice.period[situation]]) is None:
+            return probabilities
+        rows: Ints = lattice.value[lattice.first[situation] : lattice.first[situation + 1]]
+        try:
+            weights: Floats = weigher(probabilities, costs, lambda: lattice.values[rows])
+        except InputError as error:
+            raise InputError(f"period {lattice.period[situation] + 1}: {error}") from None
+        return weights
+
+    def of(self, situation: int, probabilities: Floats, costs: Floats) -> float:
+        return float(self.weights(situation, probabilities, costs) @ costs) if np.isfinite(costs).all() else np.inf
+
+    @cached_property
+    def signature(self) -> Floats:
+        """For each period, the risk of some fixed costs. Measures that agree in it are taken to be the same."""
+        lattice, found = self.lattice, np.zeros((self.lattice.periods, _PROBES))
+        for period in (period for period in range(lattice.periods) if self.averse(period + 1)):
+            branching = [situation for situation in lattice.situations(period) if lattice.degree[situation] > 1]
+            for situation in branching[:: max(len(branching) // _PROBED_SITUATIONS, 1)]:
+                chance = lattice.probability[lattice.first[situation] : lattice.first[situation + 1]]
+                # No random numbers, which might differ between versions of numpy.
+                probes = np.sin(np.outer(1.7 + np.arange(_PROBES), 1.0 + np.arange(len(chance))) ** 2)
+                found[period] += [self.of(situation, chance, costs) - chance @ costs for costs in probes]
+        return found

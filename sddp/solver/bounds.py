@@ -1,0 +1,112 @@
+"""The bounds of a run, in the user's units and as for a minimisation, with the evidence behind them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import inf, isfinite
+
+import numpy as np
+
+from sddp.lp.checks import DIGITS
+from sddp.model.scaling import Scaled
+from sddp.solver.audit import Audit, audit
+from sddp.solver.exact import chances
+from sddp.solver.passes import Levels
+
+
+@dataclass(eq=False)
+class Incumbent:
+    """A full forward pass with a decision at every node."""
+
+    scaled: Scaled
+    levels: Levels
+
+    def __post_init__(self) -> None:
+        scaled, doubt, size = self.scaled, 0.0, 0.0
+        for trial, chance in chances(self.levels).items():
+            for share, visit in zip(trial.future.weights.tolist(), trial.visits, strict=True):
+                assert visit.solution.detail is not None
+                doubt += chance * share * visit.solution.doubt
+                size += chance * share * visit.solution.detail.size
+        self.cost = scaled.total(self.levels[0][0].cost)
+        self.doubt = doubt * scaled.cost_scale
+        """What it may have saved by violating rows within the solver's tolerance."""
+        size = size * scaled.cost_scale + float(np.abs(scaled.constants).sum())
+        self.rounding = scaled.resolution + 1e-14 * size + DIGITS * abs(self.cost)
+
+    @cached_property
+    def audit(self) -> Audit:
+        return audit(self.scaled, self.levels)
+
+
+class Bounds:
+    def __init__(self, target: float) -> None:
+        self.target = target
+        """The gap to reach."""
+        self.proven = -inf
+        """The highest bound that the cuts have given."""
+        self.upper = inf
+        self.best: Incumbent | None = None
+        self.audit: Audit | None = None
+        """Of the last forward pass that was verified."""
+
+    @property
+    def lower(self) -> float:
+        """Above the upper bound by rounding alone, it is that bound. Above it by more, it is shown as it is."""
+        return self.proven if self.crossed else min(self.proven, self.upper)
+
+    @property
+    def crossed(self) -> bool:
+        best = self.best
+        return best is not None and self.proven - self.upper > best.rounding + best.doubt + 1e-9 * abs(self.upper)
+
+    @property
+    def gap(self) -> float:
+        return self._gap(self.upper, self.best)
+
+    @property
+    def met(self) -> bool:
+        return 0 <= self.gap <= self.target
+
+    @property
+    def nearly_met(self) -> bool:
+        """Whether what is left of the gap is within the LP solver's tolerance."""
+        return 0 <= self.gap <= max(self.target, 1e-7)
+
+    def figures(self) -> dict[str, float]:
+        return {"lower_bound": self.lower, "upper_bound": self.upper, "gap": self.gap}
+
+    def raise_lower(self, value: float) -> None:
+        self.proven = max(self.proven, value)
+
+    def takes(self, candidate: Incumbent, preferred: bool) -> bool:
+        """Whether a forward pass is the best yet. For a `preferred` one, it is enough to meet the gap."""
+        upper = self._upper(candidate)
+        return upper < self.upper or (preferred and self._gap(upper, candidate) <= self.target)
+
+    def take(self, candidate: Incumbent) -> None:
+        self.upper, self.best = self._upper(candidate), candidate
+
+    def set_aside(self) -> None:
+        """Keep of the upper bound only its audit, unless it is evidence of a wrong cut."""
+        if self.best is not None and not self.crossed:
+            self.audit, self.upper, self.best = self.best.audit, inf, None
+
+    def verify(self) -> None:
+        """Give up an upper bound whose decisions fail the audit."""
+        if self.best is not None:
+            self.audit = self.best.audit
+            if self.audit.fault:
+                self.upper, self.best = inf, None
+
+    def _upper(self, candidate: Incumbent) -> float:
+        tolerated = max(0.2 * min(self.target, 1e-6) * abs(candidate.cost), candidate.rounding)
+        return candidate.cost + candidate.doubt * (candidate.doubt > tolerated)
+
+    def _gap(self, upper: float, best: Incumbent | None) -> float:
+        lower = self.proven if self.crossed else min(self.proven, upper)
+        if best is None or not isfinite(difference := upper - lower):
+            return inf
+        # An optimum of 0 has no relative gap to speak of.
+        if abs(difference) <= best.rounding:
+            return 0.0
+        return difference / abs(lower) if lower else float(np.copysign(inf, difference))

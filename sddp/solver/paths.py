@@ -1,0 +1,72 @@
+"""Decisions and duals along scenarios, in the solver's units."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sddp.arrays import Floats, Ints
+from sddp.lp.solution import Solution
+from sddp.model.program import Program
+from sddp.solver.scenarios import Scenarios
+from sddp.stages.graph import SuperNode
+
+
+class PeriodValues(NamedTuple):
+    """A period's results, with a row for each node. NaN where there is no decision."""
+
+    x: Floats
+    duals: Floats
+    cost: Floats
+    data: Floats
+
+
+@dataclass(frozen=True)
+class Paths:
+    periods: list[PeriodValues]
+    node: Ints
+    """The row of each scenario in each period."""
+    situation: Ints
+    """The situation that it has then reached."""
+    probability: Floats
+
+
+def blank(program: Program, period: int, data: Floats) -> PeriodValues:
+    block, nodes = program.blocks[period - 1], len(data)
+    x, duals = np.full((nodes, block.columns), np.nan), np.full((nodes, len(block.reported_rows)), np.nan)
+    return PeriodValues(x, duals, np.full(nodes, np.nan), data)
+
+
+class Recorder:
+    """Fills in `paths` for equally likely scenarios, from the solutions of the super-nodes on their way."""
+
+    def __init__(self, program: Program, scenarios: Scenarios) -> None:
+        lattice, count = program.lattice, len(scenarios.outcome)
+        self._lattice, self._outcome, data = lattice, scenarios.outcome, scenarios.data(lattice)
+        self.known = np.ones(self._outcome.shape, dtype=bool)
+        """Whether the data is that of the outcome, so that an LP has a decision for it."""
+        if scenarios.given is not None:
+            self.known = (data == Scenarios(self._outcome).data(lattice)).all(axis=2)
+        periods = [blank(program, t + 1, data[:, t]) for t in range(lattice.periods)]
+        rows = np.broadcast_to(np.arange(count)[:, None], self._outcome.shape)
+        self.paths = Paths(periods, rows, lattice.target[self._outcome], np.full(count, 1 / count))
+
+    def follow(self, scenario: int, super_node: SuperNode, solution: Solution) -> int:
+        """Copy decisions as far as the LP has them for this scenario. Returns the last period decided, or −1."""
+        if solution.detail is None or solution.duals is None:
+            return -1
+        shape, node, column, row = super_node.body.shape, 0, 0, 0
+        for period, nodes in shape.layers:
+            if nodes.start:
+                branch = self._lattice.branch[self._outcome[scenario, period - 1]]
+                node = int(shape.first_child[node] + branch)
+                ignored = not (solution.consistent or solution.duals.weight[node] > 0)
+                if ignored or not self.known[scenario, period - 1]:
+                    return period - 1
+            values, position, weight = self.paths.periods[period - 1], node - nodes.start, solution.duals.weight[node]
+            width, height = values.x.shape[1], values.duals.shape[1]
+            values.x[scenario] = solution.detail.x[column + position * width :][:width]
+            values.duals[scenario] = solution.duals.rows[row + position * height :][:height] / (weight or np.nan)
+            values.cost[scenario] = solution.detail.costs[node]
+            column, row = column + (nodes.stop - nodes.start) * width, row + (nodes.stop - nodes.start) * height
+        return period

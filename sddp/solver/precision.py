@@ -1,0 +1,72 @@
+"""How carefully the LPs are solved, and how high the penalties stand, as a run goes on."""
+
+from math import inf, isfinite
+
+from sddp.lp.context import Care
+from sddp.model.scaling import Scaled, scale
+from sddp.solver.bounds import Bounds
+from sddp.workers.engine import Engine
+
+_FINE_TOLERANCE = 1e-9
+_FARTHEST_REACH = 1e7
+_TIGHTEST = 1e-4
+
+
+def accuracy_for(scaled: Scaled, size: float, gap: float, stages: int) -> float:
+    """For each LP, in the solver's units, if an objective of this `size` is to be known well within the gap."""
+    return max(0.1 * min(max(gap, 1e-10), 1e-6) * size, 0.1 * scaled.resolution) / stages / scaled.cost_scale
+
+
+def final_accuracy(scaled: Scaled, bound: float, stages: int) -> float:
+    """For following a policy whose cuts prove this bound."""
+    return accuracy_for(scaled, abs(bound), 1e-6, stages) if isfinite(bound) and bound else inf
+
+
+class Precision:
+    def __init__(self, engine: Engine, bounds: Bounds, stages: int) -> None:
+        self._engine, self._bounds, self._stages, self._factor = engine, bounds, stages, 1.0
+
+    @property
+    def capped(self) -> bool:
+        """Whether some penalties are lower than the user's."""
+        return self._engine.context.scaled.ceiling < inf
+
+    def follow(self, cost: float = inf) -> None:
+        """Ask of each LP what the size of the objective calls for. `cost` is a first sign of that size."""
+        context, bounds = self._engine.context, self._bounds
+        if sizes := [abs(value) for value in (bounds.proven, bounds.upper, cost) if isfinite(value)]:
+            # A lower bound of 0 is mostly just a first one.
+            size = min(sizes) or max(sizes)
+            accuracy = self._factor * accuracy_for(context.scaled, size, bounds.target, self._stages)
+            self._set(context.care._replace(accuracy=accuracy))
+
+    def raise_ceiling(self, factor: float = 1.0) -> bool:
+        """By `factor`, or as far as the objective has shown itself able to bear. Tells whether it rose."""
+        scaled, bound = self._engine.context.scaled, self._bounds.proven
+        borne = 2.0**20 * abs(bound) / scaled.quantity if isfinite(bound) else 0.0
+        if not self.capped or (factor == 1 and borne < 2.0**6 * scaled.ceiling):
+            return False
+        self._engine.reprice(scale(scaled.original, max(borne, factor * scaled.ceiling)))
+        self.follow()
+        return True
+
+    def settle(self) -> None:
+        """Make the LPs those that `sddp.simulate` would have."""
+        self.raise_ceiling(inf)
+        self._set(Care(accuracy=final_accuracy(self._engine.context.scaled, self._bounds.proven, self._stages)))
+
+    def reach_further(self) -> bool:
+        care = self._engine.context.care
+        return care.reach < _FARTHEST_REACH and self._set(care._replace(reach=100 * care.reach))
+
+    def tighten(self) -> bool:
+        """Tells whether there was any more care to take."""
+        if self._factor <= _TIGHTEST:
+            return False
+        self._factor /= 100
+        self.follow()
+        return self._set(self._engine.context.care._replace(tolerance=_FINE_TOLERANCE))
+
+    def _set(self, care: Care) -> bool:
+        self._engine.context.care = care
+        return True

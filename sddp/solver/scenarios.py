@@ -1,0 +1,103 @@
+"""Paths through the uncertainty: drawn, chosen by a sampler, or given by the user."""
+
+from collections.abc import Callable, Mapping
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from sddp.arrays import Floats, Ints
+from sddp.errors import InputError
+from sddp.model.lattice import Lattice
+from sddp.plugins import declares
+from sddp.solver.samplers import MonteCarlo, Shuffled
+
+
+class Scenarios(NamedTuple):
+    """Paths through a lattice, over (scenario, period)."""
+
+    outcome: Ints
+    given: Floats | None = None
+    """Their data, if that is not their outcomes'."""
+
+    def part(self, chosen: slice | list[int]) -> "Scenarios":
+        return Scenarios(self.outcome[chosen], None if self.given is None else self.given[chosen])
+
+    def data(self, lattice: Lattice) -> Floats:
+        return lattice.values[lattice.value[self.outcome]] if self.given is None else self.given
+
+
+Source = Callable[[int, np.random.Generator, Mapping[int, Floats]], Scenarios]
+"""Gives a number of paths. The last argument has the risk measure's latest weights, by situation."""
+
+
+def source(sampler: Any, lattice: Lattice, read: Callable[[xr.Dataset | xr.DataArray], Scenarios]) -> Source:
+    """Any of the things that `sampler` may be, in one form."""
+    if isinstance(sampler, xr.Dataset | xr.DataArray):
+        paths = read(sampler)
+        order = Shuffled(len(paths.outcome))
+        return lambda count, rng, _: paths.part(order.take(count, rng))
+    sampler = MonteCarlo() if sampler is None else sampler
+    if not isinstance(sampler, type) and callable(getattr(sampler, "choose", None)):
+        return choosing(sampler, lattice)
+    if not isinstance(sampler, type) and callable(getattr(sampler, "draw", None)):
+        return lambda count, rng, _: read(sampler.draw(count, rng))
+    raise InputError(
+        "sampler is a Dataset of paths, or an object with a method choose(probabilities, period, rng) or "
+        f"draw(count, rng), such as sddp.MonteCarlo(); it is not {sampler!r}"
+    )
+
+
+def choosing(sampler: Any, lattice: Lattice) -> Source:
+    weighs = declares(sampler.choose, "weights", 4)
+    first, target, chances = lattice.first.tolist(), lattice.target.tolist(), lattice.probability.view()
+    chances.flags.writeable = False
+
+    def paths(count: int, rng: np.random.Generator, weights: Mapping[int, Floats]) -> Scenarios:
+        outcome = np.empty((count, lattice.periods), dtype=np.int64)
+        for path in outcome:
+            situation = 0
+            for t in range(len(path)):
+                own = chances[first[situation] : first[situation + 1]]
+                more = [weights.get(int(lattice.representative[situation]), own).copy()] if weighs else []
+                branch = sampler.choose(own, t + 1, rng, *more)
+                if not (isinstance(branch, int | Integral) and 0 <= int(branch) < len(own)):
+                    raise InputError(
+                        f"{type(sampler).__name__}.choose returned {branch!r} in period {t + 1}, "
+                        f"and not a whole number from 0 to {len(own) - 1}"
+                    )
+                path[t] = chosen = first[situation] + int(branch)
+                situation = target[chosen]
+        return Scenarios(outcome)
+
+    return paths
+
+
+def drawn(lattice: Lattice, count: int, rng: np.random.Generator) -> Scenarios:
+    """Monte Carlo, for many paths at once."""
+    outcome, situation = np.empty((count, lattice.periods), dtype=np.int64), np.zeros(count, dtype=np.int64)
+    chance = rng.random(outcome.shape)
+    for t in range(lattice.periods):
+        for s in np.unique(situation):
+            first, end = lattice.first[s : s + 2]
+            steps = np.cumsum(lattice.probability[first:end])[:-1]
+            outcome[situation == s, t] = first + np.searchsorted(steps, chance[situation == s, t], side="right")
+        situation = lattice.target[outcome[:, t]]
+    return Scenarios(outcome)
+
+
+def matched(lattice: Lattice, data: Floats, labels: np.ndarray | None = None) -> Scenarios:
+    """Follow each path by the nearest outcomes, or by the nearest that lead to situations with these `labels`."""
+    outcome, names = np.empty(data.shape[:2], dtype=np.int64), np.array(lattice.labels)
+    for scenario, path in enumerate(data):
+        situation = 0
+        for t, values in enumerate(path):
+            options = np.arange(*lattice.first[situation : situation + 2])
+            if labels is not None and (named := names[lattice.target[options]] == labels[scenario, t]).any():
+                options = options[named]
+            known = lattice.values[lattice.value[options]]
+            distance = np.square(np.subtract(known, values, where=known != values, out=np.zeros_like(known)))
+            outcome[scenario, t] = options[np.argmin(distance.sum(axis=1))]
+            situation = lattice.target[outcome[scenario, t]]
+    return Scenarios(outcome, data)

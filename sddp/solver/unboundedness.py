@@ -1,0 +1,104 @@
+"""The proof that a problem is unbounded: a ray that holds in every outcome, and a solution to start it from."""
+
+from contextlib import suppress
+from dataclasses import replace
+from math import inf
+
+import numpy as np
+
+from sddp.arrays import Floats
+from sddp.errors import SolverError
+from sddp.model.block import Block
+from sddp.model.program import Program
+from sddp.model.scaling import scale
+from sddp.model.terms import Terms
+from sddp.risk.nested import Nested
+from sddp.solver.accelerations.strategies import Explore
+from sddp.solver.exact import EveryNode, TooWide
+from sddp.solver.planning import Plan
+from sddp.solver.samplers import MonteCarlo
+from sddp.solver.scenarios import choosing
+from sddp.solver.training import Stuck, Training
+from sddp.workers.started import started
+
+_WIDEST = 20_000
+"""Subproblems in one stage. A sampled run that needs more for the proof goes without."""
+
+
+def has_ray(training: Training) -> bool | None:
+    """Whether some direction lowers the objective without end, all outcomes considered. None if that is not found."""
+    plan = _variant(training, _directions(training.context.program), gap=0.5)
+    with started(plan.setup(scale(plan.program)), training.context.watch, workers=1) as engine:
+        proof = _exact(Training(plan, engine), training)
+        with suppress(TooWide, Stuck, SolverError):
+            proof.run()
+        best = proof.bounds.best
+        if best is not None and best.cost + best.doubt < -100 * best.rounding and not best.audit.fault:
+            return True
+        return False if proof.bounds.met else None
+
+
+def confirm_feasible(training: Training) -> bool:
+    """Raise `InfeasibleError` if there is no solution. Tells whether every outcome could be visited."""
+    program = training.plan.program
+    blocks = [
+        replace(block, cost=0 * block.cost, random={f: terms for f, terms in block.random.items() if f != "cost"})
+        for block in program.blocks
+    ]
+    plan = _variant(training, Program(blocks, program.lattice), gap=0.5)
+    plan = replace(plan, risk=Nested(None, program.lattice))
+    with started(plan.setup(scale(plan.program)), training.context.watch, workers=1) as engine:
+        try:
+            _exact(Training(plan, engine), training).run()
+        except Stuck:
+            raise SolverError("the problem is on the edge of infeasibility: no cut can be told from rounding") from None
+        except TooWide:
+            engine.release()
+            plan = replace(plan, options=replace(plan.options, method="sample", iterations=50))
+            sampled = Training(plan, engine, choosing(MonteCarlo(), program.lattice))
+            sampled.strategies = [Explore(plan)]
+            sampled.run()
+            return False
+    return True
+
+
+def _variant(training: Training, program: Program, gap: float) -> Plan:
+    """The run's present stages, for another program with the same tree."""
+    own = training.plan.options
+    options = type(own)(gap=gap, seed=own.seed, cut_selection=own.cut_selection)
+    return replace(training.plan, program=program, graph=training.passes.graph, options=options)
+
+
+def _exact(proof: Training, training: Training) -> Training:
+    proof.walk = EveryNode(proof.passes, _WIDEST if training.plan.sampled else inf)
+    return proof
+
+
+def _directions(program: Program) -> Program:
+    """The problem of the best direction within a unit box: each finite bound and right-hand side becomes 0."""
+    values = program.lattice.values
+    width, endless = values.shape[1], np.where(np.isinf(values), values, 0.0)
+
+    def cone(sides: Floats, reach: float) -> Floats:
+        return np.where(np.isinf(sides), np.copysign(reach, sides), 0.0)
+
+    def convert(block: Block) -> Block:
+        random = dict(block.random)
+        for name in random.keys() - {"cost", "entries"}:
+            # Random data matters to a side only where it is infinite. It is read from a copy that is 0 elsewhere.
+            terms: Terms = random[name]
+            boxed = not name.startswith("row")
+            random[name] = terms._replace(random=terms.random + width * (1 + boxed), value=np.sign(terms.value))
+        return replace(
+            block,
+            lower=cone(block.lower, 1.0),
+            upper=cone(block.upper, 1.0),
+            row_lower=cone(block.row_lower, inf),
+            row_upper=cone(block.row_upper, inf),
+            random=random,
+            constant=0.0,
+            guess=np.zeros(block.columns),
+        )
+
+    lattice = replace(program.lattice, values=np.hstack([values, endless, np.sign(endless)]))
+    return Program(list(map(convert, program.blocks)), lattice)

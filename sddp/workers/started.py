@@ -1,0 +1,24 @@
+"""An engine with its workers, for the length of a run."""
+
+import os
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import Any
+
+from sddp.errors import InputError
+from sddp.lp.context import Context, Setup
+from sddp.lp.watch import Watch
+from sddp.workers.cluster import Cluster
+from sddp.workers.engine import Engine
+from sddp.workers.threads import Threads
+
+
+@contextmanager
+def started(setup: Setup, watch: Watch, workers: int | None = None, cluster: Any = None) -> Iterator[Engine]:
+    context = Context(setup, watch)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if cluster is not None and workers:
+        raise InputError("give workers or a cluster, not both")
+    pool = Threads(context, workers or cores) if cluster is None else Cluster(context, cluster, cores)
+    with closing(pool):
+        yield Engine(context, pool)

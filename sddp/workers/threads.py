@@ -1,0 +1,47 @@
+"""Workers on this machine."""
+
+import time
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor, wait
+
+from sddp.lp.context import Context
+from sddp.lp.solution import Solution
+from sddp.workers.lanes import Done, Lane, Lanes, Task
+
+_WORTH_A_THREAD = 4e-4
+"""Seconds per job. Shorter ones are mostly Python, which threads only slow down."""
+
+
+class Threads:
+    """HiGHS releases the interpreter while it solves."""
+
+    def __init__(self, context: Context, count: int) -> None:
+        self._lanes = Lanes(context)
+        self._pool = ThreadPoolExecutor(count, "sddp") if count > 1 else None
+        self._seconds_per_job = 0.0
+
+    def run(self, tasks: list[Task]) -> list[Done]:
+        if self._pool is None or len(tasks) == 1 or self._seconds_per_job < _WORTH_A_THREAD:
+            return list(map(self._timed, tasks))
+        futures = [self._pool.submit(self._timed, task) for task in tasks]
+        wait(futures)
+        return [future.result() for future in futures]
+
+    def fetch(self, solutions: list[Solution]) -> bool:
+        return True
+
+    def release(self, lanes: Iterable[Lane]) -> None:
+        self._lanes.release(lanes)
+
+    def restart(self) -> None:
+        self._lanes = Lanes(self._lanes.context)
+
+    def close(self) -> None:
+        if self._pool:
+            self._pool.shutdown()
+
+    def _timed(self, task: Task) -> Done:
+        start = time.thread_time()
+        done = self._lanes.run(task)
+        self._seconds_per_job += 0.2 * ((time.thread_time() - start) / len(task.jobs) - self._seconds_per_job)
+        return done
