@@ -1,20 +1,22 @@
 PYTHON ?= python3
 VENV ?= .venv
 JOBS ?= 2
+LOWEST ?= $(VENV)-lowest
 BIN := $(VENV)/bin
 # Byte-compiling every module would take most of the time; Python compiles those it imports.
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --editable
 
-.PHONY: help demo test lint notebooks dev clean
+.PHONY: help demo test test-lowest lint notebooks dev clean
 .NOTPARALLEL:
 
 help:
-	@echo "make demo       create $(VENV) and solve the built-in week"
-	@echo "make test       run the tests in JOBS=$(JOBS) processes; ARGS='-k name' goes to pytest"
-	@echo "make lint       check style, formatting, types and the direction of imports"
-	@echo "make notebooks  run the notebooks and save their outputs"
-	@echo "make dev        install all that test and lint need"
-	@echo "make clean      remove $(VENV)"
+	@echo "make demo         create $(VENV) and solve the built-in week"
+	@echo "make test         run the tests in JOBS=$(JOBS) processes; ARGS='-k name' goes to pytest"
+	@echo "make test-lowest  the same in $(LOWEST), on the oldest versions that pyproject.toml allows"
+	@echo "make lint         check style, formatting, types and the direction of imports"
+	@echo "make notebooks    run the notebooks and save their outputs"
+	@echo "make dev          install all that test and lint need"
+	@echo "make clean        remove $(VENV) and $(LOWEST)"
 	@echo "PYTHON=python3.13 chooses the interpreter from which $(VENV) is created."
 
 demo: $(VENV)/.required
@@ -22,6 +24,9 @@ demo: $(VENV)/.required
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest --numprocesses $(JOBS) --dist worksteal $(ARGS)
+
+test-lowest: $(LOWEST)/.lowest
+	$(LOWEST)/bin/python -m pytest --numprocesses $(JOBS) --dist worksteal $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -36,14 +41,15 @@ dev: $(VENV)/.dev
 
 clean:
 	if [ -f "$(VENV)/pyvenv.cfg" ]; then rm -rf "$(VENV)"; fi
+	if [ -f "$(LOWEST)/pyvenv.cfg" ]; then rm -rf "$(LOWEST)"; fi
 
 # Each stamp is written only once its step has succeeded, so an interrupted step is repeated.
-$(VENV)/.created:
+$(VENV)/.created $(LOWEST)/.created:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null || { \
 		echo "sddp-trees needs Python 3.11 or later, but '$(PYTHON) --version' says: $$($(PYTHON) --version 2>&1)"; \
 		echo "Name another interpreter, as in: make $(MAKECMDGOALS) PYTHON=python3.11"; \
 		exit 1; } >&2
-	$(PYTHON) -m venv $(VENV)
+	$(PYTHON) -m venv $(@D)
 	@touch $@
 
 $(VENV)/.required: pyproject.toml $(VENV)/.created
@@ -57,3 +63,9 @@ $(VENV)/.test: pyproject.toml $(VENV)/.created
 $(VENV)/.dev: pyproject.toml $(VENV)/.created
 	$(INSTALL) '.[dev]'
 	@touch $(VENV)/.required $(VENV)/.test $@
+
+# pip cannot choose the oldest versions. With --upgrade, uv chooses afresh when a minimum has moved.
+$(LOWEST)/.lowest: pyproject.toml $(LOWEST)/.created
+	$(LOWEST)/bin/python -m pip install --quiet --disable-pip-version-check uv
+	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST)/bin/python --upgrade --resolution lowest-direct --editable '.[test]'
+	@touch $@
