@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from sddp.arrays import NO_FLOATS, NO_INTS, Bools, Floats, Ints, sum_at
-from sddp.lp.checks import ROUNDING, Verdict, least_terms, violations, without_noise
+from sddp.lp.checks import ROUNDING, Verdict, least_terms, sifted, violations
 from sddp.lp.highs import AT_LOWER, BASIC, TOLERANCE, Lp, Settings, Status, Statuses
 from sddp.lp.known import Known
 from sddp.lp.refinement import refined
@@ -160,9 +160,10 @@ class CheckedLp:
         activity, owner = self._matrix @ x, self.cut_slot // max(len(self._template.slots), 1)
         sizes = np.abs(y)
         price = max(sizes.max(initial=0.0), self._dearest)
-        reduced = without_noise(reduced, self._sizes_transposed @ sizes + (np.abs(self.cost) + 1e-4 * price))
+        reduced, faint = sifted(reduced, self._sizes_transposed @ sizes + np.abs(self.cost), price)
         reduced[self.incoming] = 0
-        columns = least_terms(reduced, x, self.lower, self.upper, scaled.magnitude)
+        reach = np.where(faint, np.abs(x) + scaled.quantity, scaled.magnitude)
+        columns = least_terms(reduced, x, self.lower, self.upper, reach)
         rows = least_terms(y, activity, self.row_lower, self.row_upper, scaled.magnitude)
         cuts = cut_duals * self.cut_lower
         terms = np.concatenate([columns.reshape(copies, -1), rows.reshape(copies, -1)], axis=1)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sddp.arrays import Floats
+from sddp.arrays import Bools, Floats
 
 ROUNDING = 1e-13
 """Of a sum, relative to the sizes of its terms."""
@@ -30,7 +30,7 @@ class Verdict(NamedTuple):
     """Whether a row is violated by more than any tolerance explains."""
 
 
-def least_terms(price: Floats, at: Floats, lower: Floats, upper: Floats, reach: float) -> Floats:
+def least_terms(price: Floats, at: Floats, lower: Floats, upper: Floats, reach: Floats | float) -> Floats:
     """The least of each ``price · x``, for x within its bounds and within `reach` of `at`.
 
     Their sum bounds an LP's optimum from below whatever the prices, so wrong duals give a weak bound, not a
@@ -40,10 +40,14 @@ def least_terms(price: Floats, at: Floats, lower: Floats, upper: Floats, reach: 
     return terms
 
 
-def without_noise(reduced: Floats, sizes: Floats) -> Floats:
-    """Reduced costs, with 0 for those that are only the rounding of terms whose `sizes` add up to this."""
-    cleaned: Floats = reduced * (np.abs(reduced) > 10 * ROUNDING * sizes)
-    return cleaned
+def sifted(reduced: Floats, sizes: Floats, price: float) -> tuple[Floats, Bools]:
+    """Reduced costs without the rounding of terms whose `sizes` add up to this, and which of them are still faint.
+
+    A faint one is most likely the error of duals as large as `price`. It is heeded only near the present point,
+    since over a range as wide as the problem's largest bound it would swamp the objective.
+    """
+    size = np.abs(reduced)
+    return reduced * (size > 1e-15 * sizes), size <= 10 * ROUNDING * (sizes + 1e-4 * price)
 
 
 def violations(activity: Floats, lower: Floats, upper: Floats) -> Floats:

@@ -13,7 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from sddp.arrays import NO_FLOATS, NO_INTS, Floats, Ints, sum_at
-from sddp.lp.checks import ROUNDING, violations, without_noise
+from sddp.lp.checks import ROUNDING, sifted, violations
 from sddp.lp.cuts import Source
 from sddp.lp.highs import AT_LOWER, BASIC, PRESOLVED, TOLERANCE, Lp, Status
 from sddp.lp.solution import Detail, Duals, Solution
@@ -86,11 +86,12 @@ class GrowingStages:
         horizon, whole, y, scaled = self._horizon, self._horizon.linear, self._y @ self._aids.rows, self.scaled
         x, values = self._x[: len(whole.cost)], np.zeros(self._ends[-1])
         price = np.abs(np.append(y, whole.cost)).max()
-        sizes = np.abs(y) @ abs(whole.matrix) + np.abs(whole.cost) + 1e-4 * price
-        reduced = without_noise(whole.cost - y @ whole.matrix, sizes)
+        sizes = np.abs(y) @ abs(whole.matrix) + np.abs(whole.cost)
+        reduced, faint = sifted(whole.cost - y @ whole.matrix, sizes, price)
+        near = np.where(faint, np.abs(x) + scaled.quantity, np.inf)
         for dual, at, lower, upper, kinds in (
             (y, whole.matrix @ x, whole.row_lower, whole.row_upper, horizon.rows),
-            (reduced, x, whole.lower, whole.upper, horizon.columns),
+            (reduced, x, np.maximum(whole.lower, x - near), np.minimum(whole.upper, x + near), horizon.columns),
         ):
             side = np.where(dual > 0, lower, upper)
             wrong = np.isinf(side) & (np.abs(dual) <= TOLERANCE)
