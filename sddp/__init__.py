@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from sddp import plots as plots
     from sddp.api import simulate, solve
     from sddp.lp.cut_selection import CutSelection, RecentlyBinding
+    from sddp.model.cycle import Cycle
     from sddp.model.expression import Expression
     from sddp.model.period import Period
     from sddp.model.problem import Problem
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 __all__ = [
     "ChiSquared",
     "CutSelection",
+    "Cycle",
     "Estimate",
     "Expectation",
     "Expression",
@@ -63,6 +65,7 @@ __all__ = [
 _HOMES = {
     "ChiSquared": "risk.chi_squared",
     "CutSelection": "lp.cut_selection",
+    "Cycle": "model.cycle",
     "Estimate": "solver.statistics",
     "Expectation": "risk.mean_cvar",
     "Expression": "model.expression",

@@ -144,7 +144,7 @@ def solve(
     resumed = [end for end in saved.stage_ends if end < problem.periods] if saved else []
 
     wishes = Wishes(bool(saver or saved), resumed, hints_of(problem).stage_ends)
-    planned = plan(program_of(problem), options, partition, wishes)
+    planned = plan(program_of(problem, cyclic=True), options, partition, wishes)
     collect = Collector(problem, planned, saved)
     with prepared(problem, planned, watch, cluster, saved, collect.fingerprint, bool(callbacks)) as training:
         with watched(problem, training, collect, callbacks, saver, progress):
@@ -162,6 +162,7 @@ def simulate(
     result: Result,
     paths: int | xr.Dataset | xr.DataArray = 100,
     *,
+    periods: int | None = None,
     seed: int = 0,
     risk: Risk = None,
     workers: int | None = None,
@@ -170,7 +171,8 @@ def simulate(
     """Follow the policy of `result`, and return the trajectories.
 
     `paths` is a number of fresh samples, or the problem's random variables over ``(scenario, period)``. Give `risk`
-    only for a result that was read from a file and trained with a measure of your own.
+    only for a result that was read from a file and trained with a measure of your own. Under a cycle, paths
+    have any number of `periods`: by default all that given paths have, or else until costs count less than 1e-4.
     """
     end_if_terminated()
     problem, saved = as_problem(problem), result.options
@@ -187,23 +189,26 @@ def simulate(
         max_tree_nodes=saved["max_tree_nodes"],
         max_lp_columns=saved["max_lp_columns"],
     )
-    planned = plan(program_of(problem), options)
+    planned = plan(program_of(problem, cyclic=True), options)
     check_cuts_hold(result.cuts, planned.program, problem, None if risk is None else planned.risk)
-    given = None
+    given, loop = None, planned.program.lattice.loop
+    require_count("periods", periods)
+    if periods not in (None, problem.periods) and not loop:
+        raise InputError(f"without a cycle, a simulation runs for the problem's {problem.periods} periods")
     if isinstance(paths, xr.Dataset | xr.DataArray):
         if options.foresight:
             raise InputError("a policy trained with foresight can follow its own openings only")
-        given, scenarios = paths, given_scenarios(problem, planned, paths)
+        given, scenarios = paths, given_scenarios(problem, planned, paths, periods)
     else:
         require_count("paths", paths)
-        check_scenarios("paths", paths, problem.periods)
-        scenarios = drawn(planned.program.lattice, paths, np.random.default_rng([seed, 1]))
+        check_scenarios("paths", paths, periods or (loop.long_horizon if loop else problem.periods))
+        scenarios = drawn(planned.program.lattice, paths, np.random.default_rng([seed, 1]), periods)
     scaled = scale(planned.program)
     with started(planned.setup(scaled), Watch(), workers, cluster) as engine:
         load_cuts(result.cuts, scaled, engine.context.store, planned.graph)
         engine.context.care = Care(accuracy=final_accuracy(scaled, proven_bound(result), planned.graph.stages))
         parts = Simulation(planned.graph, engine).parts(scenarios)
-        return simulated(problem, scaled, parts, len(scenarios.outcome), saved["max_values"], given)
+        return simulated(problem, scaled, parts, scenarios.outcome.shape, saved["max_values"], given)
 
 
 def as_problem(problem: Problem | xr.Dataset) -> Problem:

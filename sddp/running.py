@@ -10,7 +10,7 @@ import xarray as xr
 from sddp.errors import InputError
 from sddp.lp.watch import Watch
 from sddp.model.paths import path_data
-from sddp.model.problem import Problem, hints_of
+from sddp.model.problem import Problem, hints_of, unrolled
 from sddp.model.scaling import scale
 from sddp.progress import Show, progress_display
 from sddp.results.checkpoint import Checkpoint
@@ -29,12 +29,15 @@ from sddp_labels.periods import in_period_order
 Callback = Callable[[Run], object]
 
 
-def given_scenarios(problem: Problem, plan: Plan, paths: xr.Dataset | xr.DataArray) -> Scenarios:
+def given_scenarios(
+    problem: Problem, plan: Plan, paths: xr.Dataset | xr.DataArray, periods: int | None = None
+) -> Scenarios:
     if not isinstance(paths, xr.Dataset | xr.DataArray):
         raise InputError(f"paths are an xarray Dataset over (scenario, period), not {type(paths).__name__}")
     given = paths.to_dataset(name=paths.name or "") if isinstance(paths, xr.DataArray) else paths
     data = problem.translate_paths(in_period_order(given, "the paths")) if problem.translate_paths else given
-    return matched(plan.program.lattice, *path_data(plan.program, data))
+    program = unrolled(problem, periods or data.sizes.get("period") or 1) if problem.cycle else plan.program
+    return matched(plan.program.lattice, *path_data(program, data))
 
 
 def listed(on_iteration: Callback | Iterable[Callback] | None) -> list[Callback]:

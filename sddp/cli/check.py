@@ -45,7 +45,7 @@ def check(**options: Any) -> None:
             warnings += likely_mistakes(hydro.read_case(source, **size_limit(options["max_bytes"])))
             _warn(warnings)  # now, since a wrong unit may be why the problem cannot be built
         problem = read_input(options)
-    program = program_of(problem)
+    program = program_of(problem, cyclic=True)
     click.echo(problem)
     columns, rows = sum(b.columns for b in program.blocks), sum(b.rows for b in program.blocks)
     click.echo(f"  one path     {columns:,} variables, {rows:,} constraints")

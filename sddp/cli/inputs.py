@@ -9,6 +9,7 @@ import click
 from sddp.errors import InputError
 
 if TYPE_CHECKING:
+    from sddp.model.cycle import Cycle
     from sddp.model.problem import Problem
 
 Command = Callable[..., Any]
@@ -38,6 +39,7 @@ input_options = stacked(
         metavar="N",
         help="Per period: the size of an SMPS file's sample, or of --history's [default: 20].",
     ),
+    click.option("--cycle", metavar="TO,DISCOUNT", help="A case goes on from period TO after its last, discounted."),
     click.option("--max-bytes", type=click.IntRange(1), metavar="N", help="Read input files of up to this size."),
 )
 
@@ -66,6 +68,8 @@ def read_input(options: dict[str, Any]) -> "Problem":
             "--history goes with a case, and --max-order and --openings with --history; "
             "--openings also goes with an SMPS stoch file"
         )
+    if (cycle := _cycle(options.pop("cycle"))) and not is_case:
+        raise InputError("--cycle goes with a case")
     if is_smps:
         return sddp.formats.read_smps(source, core, time, seed=seed, **fit, **limit)
     if is_sof:
@@ -73,6 +77,20 @@ def read_input(options: dict[str, Any]) -> "Problem":
     case = sddp.hydro.read_case(source, **limit) if source else sddp.hydro.example()
     case.attrs["name"] = source.resolve().name if source else "synthetic week"
     if history is None:
-        return sddp.hydro.build_problem(case)
+        return sddp.hydro.build_problem(case, cycle=cycle)
     flows = sddp.hydro.read_history(history, **limit)
-    return sddp.hydro.build_problem(case, sddp.hydro.fit_inflows(case, flows, seed=seed, **fit))
+    inflows = sddp.hydro.fit_inflows(case, flows, seed=seed, first_known=not cycle or cycle.to > 1, **fit)
+    return sddp.hydro.build_problem(case, inflows, cycle=cycle)
+
+
+def _cycle(text: str | None) -> "Cycle | None":
+    from sddp.model.cycle import Cycle
+
+    if text is None:
+        return None
+    try:
+        to, discount = text.split(",")
+        numbers = int(to), float(discount)
+    except ValueError:
+        raise InputError(f"--cycle takes a period and a discount, such as 1,0.9, not {text!r}") from None
+    return Cycle(*numbers)

@@ -61,6 +61,16 @@ class Autoregression:
         """The inflows if the noise always takes its mean, over (period, plant)."""
         return self._path(self.factor, self.shift)
 
+    @cached_property
+    def depth(self) -> int:
+        """No inflow depends on one that lies more periods back."""
+        longest = int(np.bincount(self.group).max())
+        return len(self.past) * longest + longest - 1
+
+    def until(self, period: int) -> "Autoregression":
+        names = "group", "intercept", "coefficient", "factor", "shift", "certain"
+        return replace(self, **{name: getattr(self, name)[:period] for name in names})
+
     def earlier(self, t: int, lag: int) -> int:
         """The period that holds the inflow of `lag` inflow periods before period `t`; row ``-1 - result`` of `past`."""
         group = int(self.group[t]) - lag

@@ -1,6 +1,6 @@
 """Uncertainty as the solver sees it: known data, trees, openings and Markov chains in one form."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from sddp.arrays import Floats, Ints, ranges, sum_at
 from sddp.model.block import Group
+from sddp.model.cycle import Loop
 
 if TYPE_CHECKING:
     from sddp.model.autoregression import Autoregression
@@ -40,6 +41,7 @@ class Lattice:
     """The user's labels of the periods, unless they just count from 1."""
     autoregression: "Autoregression | None" = None
     """What turns the values into an inflow, if the model reads that from PAR openings."""
+    loop: Loop | None = None
 
     @property
     def periods(self) -> int:
@@ -53,6 +55,42 @@ class Lattice:
     def branch(self) -> Ints:
         """The position of each outcome among those of its situation."""
         return ranges(np.zeros_like(self.degree), self.degree)
+
+    @cached_property
+    def same(self) -> Ints:
+        """The situation from which a path goes on after each: that one itself, unless a cycle leads back."""
+        same = np.arange(len(self.period))
+        if self.loop:
+            same[-len(self.loop.situations) :] = self.loop.situations
+        return same
+
+    @cached_property
+    def onward(self) -> Ints:
+        """That situation after each outcome."""
+        return self.same[self.target]
+
+    def own(self, time: int) -> int:
+        """The period that a path is in at this time."""
+        return self.loop.own(time) if self.loop else time
+
+    def number(self, time: int) -> int:
+        """That period as the user counts them."""
+        return self.loop.number(time) if self.loop else time
+
+    def until(self, period: int) -> "Lattice":
+        inner, count = self.situations(period).start, self.situations(period).stop
+        outcomes = self.first[inner]
+        return replace(
+            self,
+            period=self.period[:count],
+            labels=self.labels[:count],
+            first=np.minimum(self.first[: count + 1], outcomes),
+            probability=self.probability[:outcomes],
+            target=self.target[:outcomes],
+            value=self.value[:outcomes],
+            values=self.values[: self.value_rows(period).stop],
+            autoregression=self.autoregression and self.autoregression.until(period),
+        )
 
     def situations(self, period: int) -> range:
         return range(*np.searchsorted(self.period, [period, period + 1]))
@@ -83,7 +121,7 @@ class Lattice:
     def representative(self) -> Ints:
         """For each situation, the first of its period that has the same future."""
         chosen = np.arange(len(self.period))
-        for period in range(self.periods, 0, -1):
+        for period in range(self.periods - bool(self.loop), 0, -1):
             seen: dict[bytes, int] = {}
             if len(here := self.situations(period)) > 1:
                 for s in here:

@@ -50,6 +50,8 @@ class Randomness:
     """Read once the model asks for the inflow."""
     inflows: list[Ints] = field(default_factory=list)
     """The inflow's columns in each period."""
+    depth: int = 0
+    """The most periods that any has reached back."""
 
 
 class _InflowNeeded(BaseException):
@@ -59,8 +61,10 @@ class _InflowNeeded(BaseException):
 class Period:
     """One period of a model. `Problem` hands one to the model's function for each period in turn."""
 
-    def __init__(self, periods: int, earlier: list[Draft], random: Randomness, sign: float) -> None:
-        self.number = len(earlier) + 1
+    def __init__(self, number: int, periods: int, earlier: list[Draft], random: Randomness, sign: float) -> None:
+        self._time = len(earlier) + 1
+        """It runs on where a cycle takes `number` back."""
+        self.number = number
         """The number of this period, from 1."""
         self.periods = periods
         """The number of the last period."""
@@ -102,12 +106,14 @@ class Period:
 
     def past(self, name: str, lag: int = 1) -> Expression:
         """A variable of an earlier period by name, whether or not this period declares it."""
-        if not isinstance(lag, Integral) or not 0 <= lag < self.number:
+        if not isinstance(lag, Integral) or not 0 <= lag < self._time:
             raise InputError(f"a lag of {lag!r} does not lead to a period")
+        self._reach(lag)
         draft = self._earlier[-lag] if lag else self._draft
         if name not in draft.variables:
-            hint = did_you_mean(name, draft.variables)
-            raise InputError(f"period {self.number - lag} has no variable {name!r}{hint}")
+            hint, number = did_you_mean(name, draft.variables), self.number - lag
+            where = f"period {number}" if self._time == self.number else f"along the cycle, the period {lag} earlier"
+            raise InputError(f"{where} has no variable {name!r}{hint}")
         group = draft.variables[name]
         return Expression(Terms.columns(draft.first_column + group.indices), group.axes)
 
@@ -194,7 +200,8 @@ class Period:
 
     def _drawn_inflow(self, model: Autoregression) -> Expression:
         if self._inflow is None:
-            t, columns = self.number - 1, self._random.inflows
+            t, columns = self._time - 1, self._random.inflows
+            self._reach(model.depth)
             if len(columns) < t:
                 raise _InflowNeeded
             name = _OWN_INFLOW if INFLOW in self._draft.variables else INFLOW
@@ -210,23 +217,27 @@ class Period:
     def _lagged_inflow(self, model: Autoregression, lag: int, initial: Any) -> Expression:
         if not isinstance(lag, Integral) or lag < 0:
             raise InputError(f"a lag of {lag!r} does not lead to a period")
-        if lag < self.number:
-            return Expression(Terms.columns(self._random.inflows[self.number - 1 - lag]), model.axes)
+        self._reach(lag)
+        if lag < self._time:
+            return Expression(Terms.columns(self._random.inflows[self._time - 1 - lag]), model.axes)
         if initial is not None:
             return Expression(Terms.constants(ax.spread(initial, model.axes)), model.axes)
-        if lag - self.number >= len(model.past):
+        if lag - self._time >= len(model.past):
             raise InputError(f"{INFLOW}.lag({lag}) lies before the openings' `past`: give it an `initial` value")
-        return Expression(Terms.constants(model.past[lag - self.number]), model.axes)
+        return Expression(Terms.constants(model.past[lag - self._time]), model.axes)
 
     def _compile(self) -> Block:
         model, columns = self._random.autoregression, self._random.inflows
-        if model and self._inflow is None and not model.draws[self.number - 1] and len(columns) == self.number - 1:
+        if model and self._inflow is None and not model.draws[self._time - 1] and len(columns) == self._time - 1:
             columns.append(columns[-1])  # the period did not ask for a copy of the inflow that it shares
         elif model:
             inflow = self._drawn_inflow(model)
             if INFLOW not in self._draft.reports:
                 self.report(INFLOW, inflow, units=model.units)
         return self._draft.compile()
+
+    def _reach(self, lag: int | Integral) -> None:
+        self._random.depth = max(self._random.depth, int(lag))
 
     def _decisions(self, expression: Expression) -> Terms:
         terms = terms_over(expression, axes_in(expression))
@@ -235,7 +246,8 @@ class Period:
         return terms
 
     def _lagged(self, group: Group, declared: Any, lag: int, initial: Any) -> Expression:
-        if isinstance(lag, Integral) and lag >= self.number:
+        if isinstance(lag, Integral) and lag >= self._time:
+            self._reach(lag)
             if initial is None and declared is None:
                 raise InputError(f"{group.name}.lag({lag}) lies before period 1: give it an `initial` value")
             values = ax.spread(declared if initial is None else initial, group.axes)
@@ -243,18 +255,18 @@ class Period:
         return Expression(terms_over(self.past(group.name, lag), group.axes), group.axes)
 
 
-def compile_periods(model: Any, periods: int, random: Randomness, sign: float) -> list[Block]:
-    """Run the model's function on each period."""
+def compile_periods(model: Any, numbers: list[int], periods: int, random: Randomness, sign: float) -> list[Block]:
+    """Run the model's function on the periods of these numbers, of which the user has `periods`."""
     drafts: list[Draft] = []
     blocks = []
-    for number in range(1, periods + 1):
-        period = Period(periods, drafts, random, sign)
+    for number in numbers:
+        period = Period(number, periods, drafts, random, sign)
         token = DATA_COLUMNS.set(random.inflows)
         try:
             model(period)
             blocks.append(period._compile())
         except _InflowNeeded:
-            return compile_periods(model, periods, random, sign)  # now with the inflow in every period
+            return compile_periods(model, numbers, periods, random, sign)  # now with the inflow in every period
         except InputError as error:
             error.args = (f"period {number}: {error}",)
             raise

@@ -20,18 +20,21 @@ from sddp.model.autoregression import (
 )
 from sddp.model.block import Block, Field, name_in
 from sddp.model.coordinates import checked_coords
+from sddp.model.cycle import Cycle, Loop
 from sddp.model.hints import Hints
 from sddp.model.infinities import check_infinities
+from sddp.model.lattice import Lattice
 from sddp.model.period import Period, Randomness, compile_periods
 from sddp.model.program import Program
 from sddp.model.uncertainty import as_dataset, to_lattice
+from sddp.model.unrolling import Build, along, discounted, looped
 
 
 class Problem:
     """A multistage linear program, written as a function of one period.
 
     `model` is called with a `Period` for each of the `periods`. `uncertainty` is a dataset or a
-    scenario tree whose variables the model reads with `Period.random`.
+    scenario tree whose variables the model reads with `Period.random`. With a `cycle`, the horizon has no end.
 
     >>> import sddp
     >>> def reservoir(m):
@@ -55,6 +58,7 @@ class Problem:
         units: str | None = None,
         coords: Mapping[str, xr.DataArray] | None = None,
         translate_paths: Callable[[xr.Dataset], xr.Dataset] | None = None,
+        cycle: Cycle | None = None,
     ) -> None:
         if sense not in ("min", "max"):
             raise InputError(f"sense is 'min' or 'max', not {sense!r}")
@@ -71,27 +75,32 @@ class Problem:
         self.uncertainty = uncertainty
         self.method: Literal["tree", "sample"] = "sample" if lattice.kind in ("openings", "markov") else "tree"
         """What `sddp.solve` uses unless it is told otherwise."""
-        reader = partial(read_autoregression, data, lattice) if offers_inflow(lattice) else None
-        random = Randomness(lattice.variables, reader)
-        blocks = compile_periods(model, lattice.periods, random, 1.0 if sense == "min" else -1.0)
-        if random.autoregression:
-            blocks, lattice = with_autoregression(blocks, lattice, random.autoregression)
-        self._program = _without_constant_states(Program(blocks, lattice))
-        self._hints = Hints(carried=(INFLOW,) if random.autoregression else ())
+        self.cycle = cycle
+        self._periods, sign = lattice.periods, 1.0 if sense == "min" else -1.0
+        self._unrolled: Build | None = None
+        if cycle is None:
+            self._program = _compiled(model, data, lattice, sign)[0]
+        else:
+            loop, self.method = Loop.of(cycle, lattice.periods), "sample"
+            self._unrolled = partial(_along_cycle, model, data, sign, loop)
+            self._program = looped(self._unrolled, data, loop)
+        blocks = self._program.blocks
+        self._hints = Hints(carried=(INFLOW,) if self._program.lattice.autoregression else ())
         _check_bounds(self._program)
         check_infinities(self._program)
         _check_reports(blocks)
-        self.coords = checked_coords(coords or {}, self._program)
+        self.coords = checked_coords(coords or {}, Program(blocks[: self._periods], lattice))
         """Further coordinates for the trajectories, such as the hours of each period."""
 
     @property
     def periods(self) -> int:
-        return self._program.periods
+        return self._periods
 
     @property
     def scenarios(self) -> float:
         """The number of paths through the uncertainty; a float, as it may be astronomic."""
-        return float(self._program.lattice.node_counts()[-1])
+        count = float(self._program.lattice.node_counts()[-1])
+        return np.inf if self.cycle and count > 1 else count
 
     def states(self, period: int) -> list[str]:
         """The variables up to `period` that later periods refer to."""
@@ -109,6 +118,7 @@ class Problem:
         constraints = dict.fromkeys(group.name for block in program.blocks for group in block.constraints)
         return "\n".join([
             f"<sddp.Problem {self.name!r}: {self.sense}imise over {self.periods} periods>",
+            *([f"  cycle        to period {c.to}, discounted by {c.discount:g}"] if (c := self.cycle) else []),
             f"  uncertainty  {program.lattice.kind}, {counted(self.scenarios, 'scenario')}",
             f"  variables    {span([b.columns for b in program.blocks])} per period: {', '.join(variables)}",
             f"  constraints  {span([b.rows for b in program.blocks])} per period: {', '.join(constraints)}",
@@ -116,8 +126,40 @@ class Problem:
         ])  # fmt: skip
 
 
-def program_of(problem: Problem) -> Program:
+def program_of(problem: Problem, cyclic: bool = False) -> Program:
+    """A caller that knows of cycles says so."""
+    if problem.cycle and not cyclic:
+        raise InputError("this needs a horizon with an end, but the problem has a cycle")
     return problem._program
+
+
+def unrolled(problem: Problem, periods: int) -> Program:
+    """A problem with a cycle, written out for so many periods."""
+    assert problem._unrolled is not None
+    return problem._unrolled(periods)[0]
+
+
+def _compiled(
+    model: Callable[[Period], object], data: xr.Dataset, lattice: Lattice, sign: float, loop: Loop | None = None
+) -> tuple[Program, int]:
+    """The program, and the most periods that it reaches back."""
+    times = range(1, lattice.periods + 1)
+    numbers = [loop.number(time) if loop else time for time in times]
+    reader = partial(read_autoregression, data, lattice) if offers_inflow(lattice) else None
+    random = Randomness(lattice.variables, reader)
+    blocks = compile_periods(model, numbers, loop.last if loop else lattice.periods, random, sign)
+    if random.autoregression:
+        blocks, lattice = with_autoregression(blocks, lattice, random.autoregression)
+    if loop:
+        blocks = [discounted(block, loop.weight(time)) for time, block in zip(times, blocks, strict=True)]
+    return _without_constant_states(Program(blocks, lattice)), random.depth
+
+
+def _along_cycle(
+    model: Callable[[Period], object], data: xr.Dataset, sign: float, loop: Loop, periods: int
+) -> tuple[Program, int]:
+    data = along(data, loop, periods)
+    return _compiled(model, data, to_lattice(data, periods), sign, loop)
 
 
 def with_program(problem: Problem, program: Program) -> Problem:

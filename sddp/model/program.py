@@ -53,6 +53,8 @@ class Program:
         last_use = np.zeros(self.first_column[-1], dtype=np.int64)
         for period, block in enumerate(self.blocks, 1):
             last_use[block.entry_column] = period
+        if self.lattice.loop:
+            last_use[self.lattice.loop.states] = self.periods + 1
         found = [NO_INTS]
         for period in range(1, self.periods + 1):
             known = np.concatenate([found[-1], np.arange(*self.first_column[period - 1 : period + 1])])

@@ -48,7 +48,10 @@ class Scaled:
 
     def total(self, value: float, after: int = 0) -> float:
         """In the user's units, a cost of all the periods that follow `after`."""
-        return float(value * self.cost_scale + self.constants[after:].sum())
+        constant = self.constants[after:].sum()
+        if loop := self.program.lattice.loop:
+            constant += self.constants[loop.start :].sum() * loop.cycle.discount / (1 - loop.cycle.discount)
+        return float(value * self.cost_scale + constant)
 
 
 def unscaled(program: Program) -> Scaled:
@@ -72,7 +75,7 @@ def scale(program: Program, ceiling: float | None = inf) -> Scaled:
     sides = [_typical(program, name) / (rows if name.startswith("row") else columns) for name in _SIDES]
     least, typical, largest = _quantities(np.concatenate(sides[:2]), np.concatenate(sides[2:]))
     unit = _power_of_two(typical / np.clip(typical, *_QUANTITIES))
-    rows, columns = rows * unit, columns * unit
+    rows, columns = rows * unit, _alike_in_each_lap(program, columns * unit)
 
     cost = _typical(program, "cost") * columns
     penalty = (program.stacked("cost") > 0) & (program.bounds[0] == 0)
@@ -81,7 +84,7 @@ def scale(program: Program, ceiling: float | None = inf) -> Scaled:
     lowered, kept = penalty & (cost > ceiling), np.ones(len(cost))
     kept[lowered] = ceiling / cost[lowered]
     cost_scale = _cost_scale((kept * cost)[cost > 0])
-    shift = _origin(program, row, column)
+    shift = _alike_in_each_lap(program, _origin(program, row, column))
     row_scale = np.split(rows, first_row[1:-1])
 
     def convert(block: Block, first: int, rows: Floats) -> Block:
@@ -123,6 +126,14 @@ def scale(program: Program, ceiling: float | None = inf) -> Scaled:
         ceiling=ceiling if lowered.any() else inf,
         surcharge=cost * (1 - kept) / cost_scale if lowered.any() else None,
     )
+
+
+def _alike_in_each_lap(program: Program, values: Floats) -> Floats:
+    """The same cuts serve at both ends of a cycle's last lap, so the states there need the same units."""
+    if loop := program.lattice.loop:
+        for first, last in zip(program.states[loop.start].tolist(), loop.states.tolist(), strict=True):
+            values[last] = values[first]
+    return values
 
 
 def _open(bounds: Floats, side: int) -> Floats:

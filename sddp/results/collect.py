@@ -52,6 +52,7 @@ class Collector:
         # Stages that the user chose remain those of the policy, even if the single LP had to give the bounds.
         graph = plan.graph if work["retry_single_lp"] and not plan.falls_back else training.passes.graph
         final, audit = oriented(training.bounds.figures(), problem.sense), training.bounds.audit
+        ends = [end for end in graph.ends if end <= problem.periods]
         result = Result(
             name=problem.name,
             sense=problem.sense,
@@ -62,9 +63,12 @@ class Collector:
             upper_bound=_finite(final["upper_bound"]),
             gap=_finite(final["gap"]),
             iterations=len(training.history),
-            stages=graph.stages,
-            stage_ends=graph.ends,
-            states=sum(len(scaled.program.states[period]) for period in {f.period for f in graph.futures}),
+            stages=len(ends) or graph.stages,
+            stage_ends=ends,
+            states=sum(
+                len(scaled.program.states[period])
+                for period in {f.period for f in graph.futures if f.period <= problem.periods}
+            ),
             lp_solves=work["lp_solves"],
             pivots=work["pivots"],
             retries={name.removeprefix("retry_"): count for name, count in work.items() if name.startswith("retry_")},

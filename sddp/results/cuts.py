@@ -7,6 +7,7 @@ from sddp.lp.cuts import Snapshot
 from sddp.model.problem import Problem
 from sddp.model.scaling import Scaled
 from sddp.results.saved_risk import with_risk
+from sddp.results.steady_state import cycle_attrs
 from sddp.risk.nested import Nested
 from sddp.stages.graph import StageGraph
 
@@ -73,7 +74,7 @@ def cuts_dataset(problem: Problem, scaled: Scaled, store: Snapshot, graph: Stage
             "state": np.array(list(dims), dtype=str),
             "state_dims": ("state", np.array(list(dims.values()), dtype=str)),
         },
-        {"sense": problem.sense, "periods": program.periods},
+        {"sense": problem.sense, "periods": program.periods} | cycle_attrs(lattice.loop),
     )
     if any(branches) and not risk.neutral:
         # A measure may need the outcomes' data to weigh the parts of a split future.

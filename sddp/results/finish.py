@@ -38,7 +38,9 @@ def _simulated(problem: Problem, training: Training) -> xr.Dataset | None:
     count = plan.options.simulate
     if count is None and training.history and plan.options.method == "sample" and (plan.sampled or best is None):
         # Enough for a first look, at a small share of the work that training took.
-        count = int(np.clip((500 + engine.work["lp_solves"] // 40) // passes.graph.stages, 10, 100))
+        loop = plan.program.lattice.loop
+        stages = len(passes.graph.seams(loop.long_horizon)) if loop else passes.graph.stages
+        count = int(np.clip((500 + engine.work["lp_solves"] // 40) // stages, 10, 100))
     if not count:
         return None
     training.context.watch.limit = inf
@@ -49,7 +51,7 @@ def _simulated(problem: Problem, training: Training) -> xr.Dataset | None:
     simulation = Simulation(passes.graph, engine, {visit.node: visit.solution for visit in known})
     scenarios = drawn(plan.program.lattice, count, np.random.default_rng([plan.options.seed, 1]))
     parts = _visiting(simulation.parts(scenarios), plan.graph, passes.store)
-    return simulated(problem, training.context.scaled, parts, count, plan.options.max_values)
+    return simulated(problem, training.context.scaled, parts, scenarios.outcome.shape, plan.options.max_values)
 
 
 def _visiting(parts: Iterator[Paths], graph: StageGraph, store: CutStore) -> Iterator[Paths]:
@@ -57,10 +59,10 @@ def _visiting(parts: Iterator[Paths], graph: StageGraph, store: CutStore) -> Ite
     for pool in store.pools.values():
         pool.forget_visits()
     for paths in parts:
-        for end in graph.ends[:-1]:
+        for end in graph.seams(len(paths.periods)):
             alive = np.flatnonzero(np.isfinite(paths.periods[end - 1].cost))
             states = states_after(store.program, paths, alive, end)
-            situations = graph.representative[paths.situation[alive, end - 1]]
+            situations = graph.representative[graph.lattice.same[paths.situation[alive, end - 1]]]
             for situation in np.unique(situations).tolist():
                 for future in graph.futures_of[situation]:
                     store[future].visit(states[situations == situation].mean(axis=0), (situations == situation).sum())

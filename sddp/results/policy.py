@@ -12,6 +12,7 @@ from sddp.arrays import Floats
 from sddp.errors import InputError, did_you_mean
 from sddp.model.axes import quoted
 from sddp.results.saved_risk import saved_risk
+from sddp.results.steady_state import steady_state
 from sddp.risk.nested import Risk, measure_in
 from sddp.risk.weigher import Weigher
 
@@ -27,7 +28,8 @@ class FutureCost:
     def __init__(self, cuts: xr.Dataset, functions: np.ndarray, period: int, risk: Risk = None) -> None:
         self.period = period
         self._sign = 1.0 if cuts.attrs["sense"] == "min" else -1.0
-        self._measure = measure_in(saved_risk(cuts) if risk is None else risk, period + 1)
+        following = cuts.attrs.get("cycle_to", 0) if period == cuts.attrs["periods"] else period + 1
+        self._measure = measure_in(saved_risk(cuts) if risk is None else risk, following)
         parts = cuts.isel(function=functions)
         self._outcomes = parts.function_outcome.values if "function_outcome" in parts else None
         present = parts.function_state.notnull().any("function").values
@@ -95,12 +97,12 @@ class Policy:
     """The future-cost functions at the ends of the stages."""
 
     def __init__(self, cuts: xr.Dataset, risk: Risk = None) -> None:
-        self._cuts, self._risk = cuts, risk
+        self._cuts, self._risk = steady_state(cuts), risk
 
     @property
     def periods(self) -> list[int]:
-        """The periods after which there is a function. After the last, it is zero."""
-        return [*np.unique(self._cuts.function_period.values).tolist(), int(self._cuts.attrs["periods"])]
+        """The periods after which there is a function. After the last, it is zero unless there is a cycle."""
+        return sorted({*self._cuts.function_period.values.tolist(), int(self._cuts.attrs["periods"])})
 
     def future_cost(self, period: int, node: str | None = None) -> FutureCost:
         """The function at the end of `period`. In a tree or a Markov chain, also name the `node` or state."""

@@ -13,6 +13,7 @@ from sddp.model.problem import Problem, hints_of
 from sddp.model.program import Program
 from sddp.model.scaling import Scaled
 from sddp.results.saved_risk import other_risk, saved_risk
+from sddp.results.steady_state import cycle_attrs
 from sddp.risk.nested import Nested
 from sddp.risk.record import described
 from sddp.stages.graph import StageGraph
@@ -23,7 +24,9 @@ def check_cuts_hold(cuts: xr.Dataset, program: Program, problem: Problem, risk: 
     differences = []
     if cuts.attrs["sense"] != problem.sense:
         differences.append("the sense of the objective")
-    if cuts.attrs["periods"] != program.periods:
+    if {name: value for name, value in cuts.attrs.items() if "cycle" in name} != cycle_attrs(program.lattice.loop):
+        differences.append("the cycle")
+    elif cuts.attrs["periods"] != program.periods:
         differences.append(f"the number of periods ({cuts.attrs['periods']} then, {program.periods} now)")
     else:
         changed, first = _changed(cuts, program), int(cuts.period.values.min(initial=program.periods))

@@ -25,12 +25,12 @@ def simulated(
     problem: Problem,
     scaled: Scaled,
     parts: Iterable[Paths],
-    count: int,
+    shape: tuple[int, ...],
     max_values: int,
     given: xr.Dataset | xr.DataArray | None = None,
 ) -> xr.Dataset:
-    """Trajectories of `count` equally likely paths, with the estimate of the objective as attributes."""
-    omitted = _too_large(scaled.program.blocks, max_values // (count * scaled.program.periods))
+    """Trajectories of equally likely paths over (scenario, period), with the objective's estimate as attributes."""
+    count, omitted = shape[0], _too_large(scaled.program.blocks, max_values // prod(shape))
     found = [_labelled(problem, scaled, paths, omitted, infeasible=True) for paths in parts]
     dataset = found[0] if len(found) == 1 else xr.concat(found, "scenario", "minimal", "minimal", "override")
     dataset = dataset.assign_coords(scenario=np.arange(count))
@@ -64,14 +64,17 @@ def _labelled(problem: Problem, scaled: Scaled, paths: Paths, omitted: list[str]
     shape = paths.node.shape
     variables: dict[str, Any] = {}
     cost = np.empty(shape)
-    for t, (block, values) in enumerate(zip(program.blocks, paths.periods, strict=True)):
-        own, nodes = slice(*program.first_column[t : t + 2]), paths.node[:, t]
+    loop, discounts = program.lattice.loop, paths.discounts(program)
+    for t, values in enumerate(paths.periods):
+        block = program.blocks[index := program.lattice.own(t + 1) - 1]
+        own, nodes = slice(*program.first_column[index : index + 2]), paths.node[:, t]
         x = scaled.shift[own] + scaled.column_scale[own] * values.x
-        duals = values.duals * scaled.cost_scale / scaled.row_scale[t][block.reported_rows]
+        duals = values.duals * scaled.cost_scale / scaled.row_scale[index][block.reported_rows]
+        duals /= loop.weight(index + 1) if loop else 1.0
         one = np.ones((len(x), 1))
         # The last column of each serves the terms that have no such factor.
         factors, data = np.hstack([x, duals, one]), np.hstack([values.data, one])
-        cost[:, t] = (block.constant + scaled.cost_scale * values.cost)[nodes]
+        cost[:, t] = discounts[t] * (block.constant + scaled.cost_scale * values.cost)[nodes]
         for name in variables.keys() & hints_of(problem).carried:
             variables[name].data[:, t] = variables[name].data[:, t - 1]
         for report in (report for report in block.reports if report.name not in omitted):
@@ -100,7 +103,19 @@ def _labelled(problem: Problem, scaled: Scaled, paths: Paths, omitted: list[str]
         variables["node"] = xr.Variable(("scenario", "period"), np.array(program.lattice.labels)[paths.situation])
     coords = {"scenario": np.arange(shape[0]), "period": np.arange(1, shape[1] + 1)}
     dataset = xr.Dataset(variables, coords | {dim: _storable(index.to_numpy()) for dim, index in labels.items()})
-    return _with_coords(dataset, problem.coords)
+    if loop is None:
+        return _with_coords(dataset, problem.coords)
+    numbers, weights = ([each(time) for time in coords["period"].tolist()] for each in (loop.number, loop.weight))
+    # Dates do not come round again.
+    repeated = {
+        name: array
+        for name, array in problem.coords.items()
+        if "period" not in array.dims or array.dtype.kind in "biuf"
+    }
+    dataset = _with_coords(dataset.assign_coords(period=numbers), repeated, loop.last)
+    return dataset.assign_coords(
+        period=coords["period"], cycle_period=("period", numbers), cycle_discount=("period", weights)
+    )
 
 
 def _too_large(blocks: list[Block], room: int) -> list[str]:
@@ -148,10 +163,13 @@ def _storable(values: np.ndarray) -> np.ndarray:
     return np.array([str(value) for value in values], dtype=str) if values.dtype == object else values
 
 
-def _with_coords(dataset: xr.Dataset, coords: Mapping[str, xr.DataArray]) -> xr.Dataset:
+def _with_coords(dataset: xr.Dataset, coords: Mapping[str, xr.DataArray], lap: int = 0) -> xr.Dataset:
+    """With a `lap`, the dataset's periods are numbers up to that, which repeat."""
     extra = {}
     for name, array in coords.items():
         if name not in dataset.variables and array.ndim == 1 and (dim := array.dims[0]) in dataset.dims:
+            if lap and dim == "period" and dim not in array.indexes:
+                array = array.assign_coords(period=np.arange(1, lap + 1))
             aligned = array.reindex({dim: dataset[dim].values}) if dim in array.indexes else array
             if aligned.size != dataset.sizes[dim]:
                 warn(f"the coordinate {name!r} does not fit the {dim}s, and is left out")

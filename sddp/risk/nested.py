@@ -41,17 +41,18 @@ def measure_in(risk: Risk, period: int) -> Measure | None:
 
 class Nested:
     def __init__(self, risk: Risk, lattice: Lattice) -> None:
+        last = lattice.number(lattice.periods)
         for period in risk if isinstance(risk, Mapping) else ():
-            if not isinstance(period, Integral) or not 1 <= period <= lattice.periods:
-                raise InputError(f"the keys of `risk` are periods from 1 to {lattice.periods}, not {period!r}")
+            if not isinstance(period, Integral) or not 1 <= period <= last:
+                raise InputError(f"the keys of `risk` are periods from 1 to {last}, not {period!r}")
         self.risk, self.lattice = risk, lattice
-        measures = [measure_in(risk, period) for period in range(1, lattice.periods + 1)]
+        measures = [measure_in(risk, lattice.number(period)) for period in range(1, lattice.periods + 1)]
         weighers = {id(measure): Weigher(measure) for measure in measures if measure is not None}
         self._weighers = [weighers.get(id(measure)) for measure in measures]
         self.neutral = not weighers
 
     def averse(self, period: int) -> bool:
-        return self._weighers[period - 1] is not None
+        return self._weighers[self.lattice.own(period) - 1] is not None
 
     def weights(self, situation: int, probabilities: Floats, costs: Floats) -> Floats:
         """The weights of all the outcomes that follow a situation, in their order."""

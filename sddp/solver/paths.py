@@ -30,6 +30,11 @@ class Paths:
     """The situation that it has then reached."""
     probability: Floats
 
+    def discounts(self, program: Program) -> Floats:
+        """At each time, the discount of a cycle that the program's costs do not already hold."""
+        loop, times = program.lattice.loop, range(1, len(self.periods) + 1)
+        return np.array([loop.weight(time) / loop.weight(loop.own(time)) if loop else 1.0 for time in times])
+
 
 def blank(program: Program, period: int, data: Floats) -> PeriodValues:
     block, nodes = program.blocks[period - 1], len(data)
@@ -47,16 +52,16 @@ class Recorder:
         """Whether the data is that of the outcome, so that an LP has a decision for it."""
         if scenarios.given is not None:
             self.known = (data == Scenarios(self._outcome).data(lattice)).all(axis=2)
-        periods = [blank(program, t + 1, data[:, t]) for t in range(lattice.periods)]
+        periods = [blank(program, lattice.own(t + 1), data[:, t]) for t in range(data.shape[1])]
         rows = np.broadcast_to(np.arange(count)[:, None], self._outcome.shape)
         self.paths = Paths(periods, rows, lattice.target[self._outcome], np.full(count, 1 / count))
 
-    def follow(self, scenario: int, super_node: SuperNode, solution: Solution) -> int:
-        """Copy decisions as far as the LP has them for this scenario. Returns the last period decided, or −1."""
+    def follow(self, scenario: int, super_node: SuperNode, solution: Solution, after: int) -> int:
+        """Copy decisions from the time `after` on, as far as the LP has them. Returns the last time decided, or −1."""
         if solution.detail is None or solution.duals is None:
             return -1
         shape, node, column, row = super_node.body.shape, 0, 0, 0
-        for period, nodes in shape.layers:
+        for period, (_, nodes) in zip(range(after + 1, len(self.paths.periods) + 1), shape.layers, strict=False):
             if nodes.start:
                 branch = self._lattice.branch[self._outcome[scenario, period - 1]]
                 node = int(shape.first_child[node] + branch)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from sddp.lp.cut_selection import CutSelection, RecentlyBinding
 from sddp.model.lattice import Lattice
 from sddp.model.program import Program
 from sddp.model.scaling import Scaled
-from sddp.risk.nested import Nested
+from sddp.risk.nested import Nested, is_neutral
 from sddp.solver import limits
 from sddp.solver.options import Options
 from sddp.stages.automatic import automatic
@@ -80,11 +81,15 @@ class Plan:
     @property
     def tree_columns(self) -> float:
         """Those of the single LP."""
+        if self.program.lattice.loop:
+            return inf
         return float(np.minimum(self.program.lattice.node_counts(), 1e100) @ np.diff(self.program.first_column))
 
     @property
     def outer_nodes(self) -> float:
         """The super-nodes that an exact pass visits."""
+        if self.program.lattice.loop:
+            return inf
         return float(self.program.lattice.node_counts()[[0, *self.graph.ends[:-1]]].sum())
 
     @property
@@ -96,10 +101,12 @@ class Plan:
 
 
 def plan(program: Program, options: Options, partition: Any = None, wishes: Wishes = Wishes()) -> Plan:  # noqa: B008
+    if loop := program.lattice.loop:
+        _check_cycle(options, partition)
     if options.method == "tree":
         limits.check_tree(program, options)
     for name in ("simulate", "confidence_test"):
-        limits.check_scenarios(name, getattr(options, name) or 0, program.periods)
+        limits.check_scenarios(name, getattr(options, name) or 0, loop.long_horizon if loop else program.periods)
     if partition is not None:
         return _partitioned(program, options, partition)
     chosen, merge_after, falls_back = options.stage_ends, None, False
@@ -113,7 +120,10 @@ def plan(program: Program, options: Options, partition: Any = None, wishes: Wish
         if not sampled and not options.simulate:
             merge_after = _PATIENCE if wants_cuts else 0
         falls_back = not (studied or options.foresight)
-    ends = stage_ends(program.periods, options.k, chosen, options.future_cost_at)
+        chosen = tuple(end for end in chosen if not loop or end <= loop.last)
+    ends = stage_ends(program.lattice.number(program.periods), options.k, chosen, options.future_cost_at)
+    if loop:
+        ends = [time for time in range(1, program.periods + 1) if loop.number(time) in ends]
     if options.foresight:
         program = replace(program, lattice=with_foresight(program.lattice, ends, options.max_tree_nodes))
     sizes = stage_sizes(program, ends)
@@ -121,6 +131,15 @@ def plan(program: Program, options: Options, partition: Any = None, wishes: Wish
     graph = StageGraph(program.lattice, ends, multicut=options.multicut)
     paths, batch = _paths_and_batch(program, graph, options, sizes)
     return Plan(program, graph, options, Nested(options.risk, program.lattice), paths, batch, merge_after, falls_back)
+
+
+def _check_cycle(options: Options, partition: Any) -> None:
+    if options.method == "tree" or partition is not None:
+        raise InputError("with a cycle the tree has no end, so it can only be sampled")
+    if options.foresight:
+        raise InputError("foresight needs a horizon with an end, but the problem has a cycle")
+    if options.multicut and not is_neutral(options.risk):
+        raise InputError("with a cycle, risk aversion needs one future cost for all outcomes, so leave out multicut")
 
 
 def _paths_and_batch(program: Program, graph: StageGraph, options: Options, sizes: Floats) -> tuple[int, int]:

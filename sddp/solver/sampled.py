@@ -10,14 +10,14 @@ from sddp.lp.solution import Job, Solution
 from sddp.solver.accelerations.shared_duals import SharedDuals, can_share
 from sddp.solver.passes import Key, Levels, Passes, Trial
 from sddp.solver.paths import Paths, Recorder
-from sddp.solver.samplers import Explorer
-from sddp.solver.scenarios import Scenarios, Source, choosing, drawn
+from sddp.solver.samplers import Explorer, MonteCarlo
+from sddp.solver.scenarios import Scenarios, Source, choosing
 from sddp.solver.simulation import Simulation, states_after
 from sddp.solver.tours import Tour
 from sddp.stages.graph import Future
 
-Step = tuple[int, Job, Solution]
-"""A path, and a super-node that it passed."""
+Step = tuple[int, Job, Solution, int]
+"""A path, a super-node that it passed, and the time before that."""
 
 
 class SampledPaths:
@@ -44,13 +44,13 @@ class SampledPaths:
     def forward(self) -> Levels:
         passes, self._drawn = self.passes, {}
         scenarios = self._source(self.paths, self._rng, passes.latest_weights)
-        count, extra = len(scenarios.outcome), self._explorer(self.explorers, self._rng, {}).outcome
+        count, extra = len(scenarios.outcome), [*self._explorer(self.explorers, self._rng, {}).outcome]
         if scenarios.given is None:
-            levels, costs, steps = self._walk(np.concatenate([scenarios.outcome, extra]), self._observed)
+            levels, costs, steps = self._walk([*scenarios.outcome, *extra], self._observed)
             self.costs, steps = costs[:count], [step for step in steps if step[0] < count]
             while self._observed and not passes.engine.workers.fetch([step[2] for step in steps]):
                 passes.forget()
-                steps = self._walk(scenarios.outcome, True)[2]
+                steps = self._walk([*scenarios.outcome], True)[2]
             self.decisions = partial(self._recorded, scenarios, steps)
         else:
             levels = self._follow(scenarios, self._walk(extra, False, count)[0])
@@ -76,34 +76,38 @@ class SampledPaths:
 
     def fresh_costs(self, count: int, rng: np.random.Generator) -> Floats:
         """Of the present policy, along Monte Carlo paths."""
-        outcome, costs = drawn(self.passes.graph.lattice, count, rng).outcome, []
+        draw, costs = choosing(MonteCarlo(), self.passes.graph.lattice), []
         for start in range(0, count, 256):
             self.passes.forget()
-            costs.append(self._walk(outcome[start : start + 256], True)[1])
+            # One by one, so that under a cycle each has a length of its own.
+            costs.append(self._walk([draw(1, rng, {}).outcome[0] for _ in range(min(256, count - start))], True)[1])
         return np.concatenate(costs)
 
-    def _walk(self, outcome: Ints, detail: bool, first: int = 0) -> tuple[Levels, Floats, list[Step]]:
+    def _walk(self, outcome: list[Ints], detail: bool, first: int = 0) -> tuple[Levels, Floats, list[Step]]:
         """Along the problem's own outcomes. The paths are numbered from `first`."""
         passes, root = self.passes, Trial(self.passes.graph.root, NO_FLOATS)
-        branches, costs = passes.graph.lattice.branch[outcome].tolist(), np.zeros(len(outcome))
+        branches, costs = [passes.graph.lattice.branch[path].tolist() for path in outcome], np.zeros(len(outcome))
         levels, at, steps = [[root]], dict.fromkeys(range(len(outcome)), root), []
+        time = 0
         while at:
             jobs = []
             for path, trial in at.items():
-                child = branches[path][trial.future.period] if len(trial.future.children) > 1 else 0
+                child = branches[path][time] if len(trial.future.children) > 1 else 0
                 self._drawn[trial] = child
                 jobs.append(self._job(trial, child, first + path, detail, not passes.risk.neutral))
             reached: dict[Key, Trial] = {}
-            walking, at = list(at), {}
+            walking, at, end = list(at), {}, time + len(jobs[0].node.body.shape.layers)
             for path, job, solution in zip(walking, jobs, passes.solve(jobs), strict=True):
                 shape = job.node.body.shape
-                steps.append((path, job, solution))
+                steps.append((path, job, solution, time))
                 # The stage's expected cost has the mean of the path's own, and less variance.
                 costs[path] += solution.cost
                 if solution.feasible and len(shape.exit_node):
-                    exits = shape.exits_along(branches[path])
+                    exits = shape.exits_along(branches[path][time:end])
                     trials = [passes.trial_at(job.node, solution, exit_, reached, first + path) for exit_ in exits]
-                    at[path] = trials[branches[path][trials[0].future.period] if len(trials) > 1 else 0]
+                    if end < len(branches[path]):
+                        at[path] = trials[branches[path][end] if len(trials) > 1 else 0]
+            time = end
             if reached:
                 levels.append(list(reached.values()))
         return levels, costs, steps
@@ -112,13 +116,15 @@ class SampledPaths:
         """Along the user's own data. Its trials join those in `levels`."""
         graph, program = self.passes.graph, self.passes.store.program
         paths = Simulation(graph, self.passes.engine, brief=False).run(scenarios)
-        self.costs = np.nan_to_num(sum(period.cost for period in paths.periods), nan=np.inf)
+        self.costs = np.nan_to_num(paths.discounts(program) @ [period.cost for period in paths.periods], nan=np.inf)
         self.decisions = lambda: paths
-        for depth, end in enumerate(graph.ends[:-1], 1):
+        for depth, end in enumerate(graph.seams(len(paths.periods)), 1):
             reached: dict[Key, Trial] = {}
             alive = np.flatnonzero(np.isfinite(paths.periods[end - 1].cost))
             for path, state in zip(alive.tolist(), states_after(program, paths, alive, end), strict=True):
-                for future in graph.futures_of[int(graph.representative[paths.situation[path, end - 1]])]:
+                for future in graph.futures_of[
+                    int(graph.representative[graph.lattice.onward[scenarios.outcome[path, end - 1]]])
+                ]:
                     reached.setdefault((future.index, state.tobytes()), Trial(future, state, path))
             levels += [[]] * (depth == len(levels))
             levels[depth] = [*reached.values(), *levels[depth]]
@@ -126,8 +132,8 @@ class SampledPaths:
 
     def _recorded(self, scenarios: Scenarios, steps: list[Step]) -> Paths:
         recorder = Recorder(self.passes.store.program, scenarios)
-        for path, job, solution in steps:
-            recorder.follow(path, job.node, solution)
+        for path, job, solution, time in steps:
+            recorder.follow(path, job.node, solution, time)
         return recorder.paths
 
     def _add_shared_cut(self, trial: Trial, solved: dict[int, Solution]) -> None:

@@ -51,20 +51,21 @@ def source(sampler: Any, lattice: Lattice, read: Callable[[xr.Dataset | xr.DataA
 
 def choosing(sampler: Any, lattice: Lattice) -> Source:
     weighs = declares(sampler.choose, "weights", 4)
-    first, target, chances = lattice.first.tolist(), lattice.target.tolist(), lattice.probability.view()
+    first, target, chances = lattice.first.tolist(), lattice.onward.tolist(), lattice.probability.view()
     chances.flags.writeable = False
 
     def paths(count: int, rng: np.random.Generator, weights: Mapping[int, Floats]) -> Scenarios:
-        outcome = np.empty((count, lattice.periods), dtype=np.int64)
+        outcome = np.empty((count, lattice.loop.random_horizon(rng) if lattice.loop else lattice.periods), np.int64)
+        numbers = list(map(lattice.number, range(1, outcome.shape[1] + 1)))
         for path in outcome:
             situation = 0
             for t in range(len(path)):
                 own = chances[first[situation] : first[situation + 1]]
                 more = [weights.get(int(lattice.representative[situation]), own).copy()] if weighs else []
-                branch = sampler.choose(own, t + 1, rng, *more)
+                branch = sampler.choose(own, numbers[t], rng, *more)
                 if not (isinstance(branch, int | Integral) and 0 <= int(branch) < len(own)):
                     raise InputError(
-                        f"{type(sampler).__name__}.choose returned {branch!r} in period {t + 1}, "
+                        f"{type(sampler).__name__}.choose returned {branch!r} in period {numbers[t]}, "
                         f"and not a whole number from 0 to {len(own) - 1}"
                     )
                 path[t] = chosen = first[situation] + int(branch)
@@ -74,16 +75,17 @@ def choosing(sampler: Any, lattice: Lattice) -> Source:
     return paths
 
 
-def drawn(lattice: Lattice, count: int, rng: np.random.Generator) -> Scenarios:
+def drawn(lattice: Lattice, count: int, rng: np.random.Generator, periods: int | None = None) -> Scenarios:
     """Monte Carlo, for many paths at once."""
-    outcome, situation = np.empty((count, lattice.periods), dtype=np.int64), np.zeros(count, dtype=np.int64)
+    periods = periods or (lattice.loop.long_horizon if lattice.loop else lattice.periods)
+    outcome, situation = np.empty((count, periods), dtype=np.int64), np.zeros(count, dtype=np.int64)
     chance = rng.random(outcome.shape)
-    for t in range(lattice.periods):
+    for t in range(periods):
         for s in np.unique(situation):
             first, end = lattice.first[s : s + 2]
             steps = np.cumsum(lattice.probability[first:end])[:-1]
             outcome[situation == s, t] = first + np.searchsorted(steps, chance[situation == s, t], side="right")
-        situation = lattice.target[outcome[:, t]]
+        situation = lattice.onward[outcome[:, t]]
     return Scenarios(outcome)
 
 
@@ -99,5 +101,5 @@ def matched(lattice: Lattice, data: Floats, labels: np.ndarray | None = None) ->
             known = lattice.values[lattice.value[options]]
             distance = np.square(np.subtract(known, values, where=known != values, out=np.zeros_like(known)))
             outcome[scenario, t] = options[np.argmin(distance.sum(axis=1))]
-            situation = lattice.target[outcome[scenario, t]]
+            situation = lattice.onward[outcome[scenario, t]]
     return Scenarios(outcome, data)

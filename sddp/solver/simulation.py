@@ -33,7 +33,9 @@ class Simulation:
 
     def parts(self, scenarios: Scenarios) -> Iterator[Paths]:
         program = self._engine.context.program
-        width = program.first_column[-1] + program.periods * program.lattice.values.shape[1]
+        width = scenarios.outcome.shape[1] * (
+            program.first_column[-1] / program.periods + program.lattice.values.shape[1]
+        )
         step = max(int(_HELD // max(width, 1)), 1)
         for start in range(0, len(scenarios.outcome), step):
             yield self.run(scenarios.part(slice(start, start + step)))
@@ -41,7 +43,7 @@ class Simulation:
     def run(self, scenarios: Scenarios) -> Paths:
         program = self._engine.context.program
         recorder, decided = Recorder(program, scenarios), np.zeros(len(scenarios.outcome), dtype=np.int64)
-        for t in range(program.periods):
+        for t in range(scenarios.outcome.shape[1]):
             due = np.flatnonzero(decided == t)
             for start in range(0, len(due), _AT_ONCE):
                 some = due[start : start + _AT_ONCE]
@@ -52,8 +54,8 @@ class Simulation:
                     lane = scenario // max(self._engine.context.setup.batch, 16) % _LANES
                     jobs.append(Job(node, state if t else NO_FLOATS, lane=(lane if t else 0,), data=data))
                 for scenario, job, solution in zip(some.tolist(), jobs, self._solve(jobs, t), strict=True):
-                    decided[scenario] = recorder.follow(scenario, job.node, solution)
-            if self._brief:
+                    decided[scenario] = recorder.follow(scenario, job.node, solution, t)
+            if self._brief and not program.lattice.loop:
                 self._engine.release()
         return recorder.paths
 
@@ -70,11 +72,11 @@ class Simulation:
         return [self._first[key] if isinstance(key, SuperNode) else found[key] for key in keys]
 
 
-def states_after(program: Program, paths: Paths, scenarios: Ints, period: int) -> Floats:
+def states_after(program: Program, paths: Paths, scenarios: Ints, time: int) -> Floats:
     """For simulated paths, with a row for each of the `scenarios`."""
-    columns = program.states[period]
+    columns = program.states[period := program.lattice.own(time)]
     states, born = np.empty((len(scenarios), len(columns))), program.period_of(columns)
     for t in np.unique(born):
         own = columns[born == t] - program.first_column[t - 1]
-        states[:, born == t] = paths.periods[t - 1].x[np.ix_(scenarios, own)]
+        states[:, born == t] = paths.periods[t - 1 + time - period].x[np.ix_(scenarios, own)]
     return np.clip(states, *(bound[columns] for bound in program.bounds))

@@ -6,6 +6,7 @@ from sddp.errors import SolverError, warn
 from sddp.lp.diagnosis import Ray, unbounded_error
 from sddp.lp.watch import Halt
 from sddp.solver.accelerations.strategies import strategies_of, to_single_lp
+from sddp.solver.floor import lay_floor
 from sddp.solver.training import Stuck, Training
 from sddp.solver.unboundedness import confirm_feasible, has_ray
 
@@ -15,6 +16,8 @@ def train(training: Training) -> str:
     training.strategies = strategies_of(training.plan)
     bounds, reason = training.bounds, ""
     try:
+        if training.plan.program.lattice.loop:
+            lay_floor(training.context, training.plan.graph, training.engine.work)
         status, reason = _persist(training)
     except Halt as halt:
         status = str(halt)

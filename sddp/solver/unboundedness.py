@@ -27,6 +27,8 @@ _WIDEST = 20_000
 
 def has_ray(training: Training) -> bool | None:
     """Whether some direction lowers the objective without end, all outcomes considered. None if that is not found."""
+    if training.plan.program.lattice.loop:
+        return False  # the first cut has bounded each period's gain, from every state
     plan = _variant(training, _directions(training.context.program), gap=0.5)
     with started(plan.setup(scale(plan.program)), training.context.watch, workers=1) as engine:
         proof = _exact(Training(plan, engine), training)
@@ -70,7 +72,9 @@ def _variant(training: Training, program: Program, gap: float) -> Plan:
 
 
 def _exact(proof: Training, training: Training) -> Training:
-    proof.walk = EveryNode(proof.passes, _WIDEST if training.plan.sampled else inf)
+    proof.walk = EveryNode(
+        proof.passes, 0 if proof.plan.program.lattice.loop else _WIDEST if training.plan.sampled else inf
+    )
     return proof
 
 

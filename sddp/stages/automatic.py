@@ -37,6 +37,7 @@ def first_stages(program: Program) -> list[int]:
     """The ends of the stages that a coarse look-ahead guides; none for a problem that it does not suit."""
     periods, length = program.periods, ceil(program.periods / _FIRST_STAGES)
     suits = length > 1 and _SINGLE < program.first_column[-1] <= _GROWN and program.lattice.node_counts()[-1] == 1
+    suits = suits and not program.lattice.loop
     return [*range(length, periods, length), periods] if suits else []
 
 

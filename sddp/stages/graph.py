@@ -50,12 +50,12 @@ class Shape:
         return np.searchsorted(self.parent, np.arange(len(self.parent)))
 
     def exits_along(self, branches: list[int]) -> range:
-        """The exits of the node at which a path leaves. It takes one of `branches` in each period of the problem."""
+        """The exits of the node at which a path leaves. It takes one of `branches` in each of these periods."""
         if len(self.exit_node) == 1:
             return range(1)
         node = 0
-        for period, _ in self.layers[1:]:
-            node = self.first_child[node] + branches[period - 1]
+        for branch in branches[1:]:
+            node = self.first_child[node] + branch
         return range(*self.exit_node.searchsorted([node, node + 1]))
 
 
@@ -137,6 +137,8 @@ class StageGraph:
     @cached_property
     def stages(self) -> int:
         """The most super-nodes on any path."""
+        if self.lattice.loop:
+            return len(self.ends)
         depth = [1] * len(self.futures)
         for future in sorted(self.futures, key=lambda future: -future.period):
             bodies = {child.body for child in future.children}
@@ -150,6 +152,11 @@ class StageGraph:
         for future in self.futures:
             found.setdefault(future.situation, []).append(future)
         return found
+
+    def seams(self, periods: int) -> list[int]:
+        """The times, along a path of this length, at which one stage ends and a future begins."""
+        last = periods if self.lattice.loop else periods - 1
+        return [time for time in range(1, last + 1) if self._is_end[self.lattice.own(time)]]
 
     def _groups(self, situation: int, branches: Ints) -> list[Ints]:
         """Branches that leave a super-node, grouped by the super-node that they enter."""
@@ -192,8 +199,12 @@ class StageGraph:
         )
         values, branches, reached = [situations[:0]], [situations[:0]], [situations]
         exits: list[tuple[int, Future]] = []
-        start = 0
+        start, discount = 0, 1.0
         while True:
+            if lattice.loop and periods[-1][0] == lattice.periods:
+                back = lattice.loop.situations[situations - lattice.situations(lattice.periods).start]
+                situations = reached[-1] = self.representative[back]
+                discount = lattice.loop.cycle.discount
             degree = lattice.degree[situations]
             source = np.repeat(np.arange(len(situations)), degree)
             branch = ranges(np.zeros_like(degree), degree)
@@ -224,7 +235,7 @@ class StageGraph:
             np.concatenate(parents),
             np.concatenate(probabilities),
             np.array([node for node, _ in exits], dtype=np.int64),
-            np.array([future.probability for _, future in exits]),
+            np.array([discount * future.probability for _, future in exits]),
         )
         shape = self._shapes.setdefault(tuple(array.tobytes() for array in arrays), Shape(*arrays))
         futures = [future for _, future in exits]

@@ -18,12 +18,18 @@ _DAY = np.timedelta64(1, "D")
 
 
 def fit_inflows(
-    case: xr.Dataset, history: xr.DataArray, *, openings: int = 20, max_order: int = 2, seed: int = 0
+    case: xr.Dataset,
+    history: xr.DataArray,
+    *,
+    openings: int = 20,
+    max_order: int = 2,
+    seed: int = 0,
+    first_known: bool = True,
 ) -> xr.Dataset:
     """Openings of a PAR(p) model fitted to a history, one set for each inflow period, for `build_problem`.
 
     The inflow periods must be months or weeks, whose `start` dates give the seasons. A finer history is averaged
-    over them. If the case knows its first inflow, that stays.
+    over them. If the case knows its first inflow, that stays, unless `first_known` is false.
     """
     import sampling
     from sampling.seasons import checked_history
@@ -45,7 +51,7 @@ def fit_inflows(
         first = own.inflow.values[case.node_period.values == 1]
     else:
         first = own.inflow.isel(period=0).values.reshape(-1, case.sizes["hydro"])
-    if len(first := first[~np.isnan(first).any(axis=1)]) == 1:
+    if first_known and len(first := first[~np.isnan(first).any(axis=1)]) == 1:
         drawn = drawn.copy(deep=True)
         drawn["factor"][0], drawn["shift"][0], drawn["probability"][0] = 0.0, first[0], np.eye(openings)[0]
     return drawn

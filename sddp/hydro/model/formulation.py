@@ -1,6 +1,7 @@
 """A hydrothermal case as a model, written on the public modelling API."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from sddp.hydro.case.dataset import check_case
+from sddp.hydro.model.cycling import for_cycle, warn_of_known_inflow
 from sddp.hydro.model.inflows import Inflows
 from sddp.hydro.model.limits import Limits
 from sddp.hydro.model.planes import with_planes
@@ -15,6 +17,7 @@ from sddp.hydro.model.released_par import ReleasedPar
 from sddp.hydro.model.rivers import HM3_PER_M3S_HOUR, Rivers
 from sddp.hydro.model.shortfall import shortfall_advice
 from sddp.hydro.model.slots import Slots, numbered
+from sddp.model.cycle import Cycle
 from sddp.model.expression import Expression
 from sddp.model.hints import Hints
 from sddp.model.period import Period
@@ -33,26 +36,31 @@ _DESCRIBED = (
 )
 
 
-def build_problem(case: xr.Dataset, inflows: Any = None) -> Problem:
+def build_problem(case: xr.Dataset, inflows: Any = None, *, cycle: Cycle | None = None) -> Problem:
     """The linear program of a case. `sddp.solve` calls this when it is given a case.
 
     `inflows` takes the place of the case's own: a scenario tree, openings or a Markov chain with a
     variable ``inflow``, or the openings of a PAR(p) model. Their `period` counts the case's inflow periods.
+    A `cycle` takes the place of the terminal cost.
     """
     case = with_planes(check_case(case))
+    case = case if cycle is None else for_cycle(case, cycle)
     source = Inflows(case, inflows)
-    problem, groups = _problem(case, source), source.groups
+    problem, groups = _problem(case, source, cycle), source.groups
+    lattice = program_of(problem, cyclic=True).lattice
+    if cycle:
+        warn_of_known_inflow(lattice, cycle, (groups.first + 1).tolist())
     hints = Hints(
-        infeasible=shortfall_advice(case, program_of(problem).lattice),
+        infeasible=shortfall_advice(case, lattice),
         stage_ends=tuple(groups.sizes.cumsum().tolist()) if groups.shared else (),
         carried=("inflow",),
     )
-    if source.is_par and not groups.shared:
+    if source.is_par and not groups.shared and not cycle:
         hints = replace(hints, earlier_blocks=lambda: program_of(_problem(case, ReleasedPar(case, inflows))).blocks)
     return with_hints(problem, hints)
 
 
-def _problem(case: xr.Dataset, source: Inflows) -> Problem:
+def _problem(case: xr.Dataset, source: Inflows, cycle: Cycle | None = None) -> Problem:
     return Problem(
         HydrothermalModel(case, source),
         periods=case.sizes["period"],
@@ -60,7 +68,8 @@ def _problem(case: xr.Dataset, source: Inflows) -> Problem:
         name=case.attrs.get("name", "case"),
         units="currency",
         coords={name: case[name] for name in _DESCRIBED if name in case},
-        translate_paths=source.translate,
+        translate_paths=partial(source.translate, cycle=cycle),
+        cycle=cycle,
     )
 
 

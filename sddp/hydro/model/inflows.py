@@ -11,6 +11,7 @@ from sddp.hydro.case.groups import Groups, own_inflows
 from sddp.hydro.case.schema import GROUP
 from sddp.hydro.model.spread import drawn_once, repeated, spread
 from sddp.model.autoregression import NOISE, PARAMETERS
+from sddp.model.cycle import Cycle
 from sddp.model.expression import Expression
 from sddp.model.paths import select_periods
 from sddp.model.period import Period
@@ -83,11 +84,13 @@ class Inflows:
         m.constraint(name, held == m.random(name), report=False)
         return held
 
-    def translate(self, paths: xr.Dataset) -> xr.Dataset:
+    def translate(self, paths: xr.Dataset, cycle: Cycle | None = None) -> xr.Dataset:
         """Paths of inflow, and perhaps of demand, as the model's random variables."""
         if "demand" in paths and not self._random_demand:
             raise InputError("the paths have a demand, but the case's demand is not random")
         groups = self.groups
+        if cycle and (groups.shared or self._random_demand):
+            return self._lap_by_lap(paths, cycle.to)
         if groups.shared:
             paths = _by_group(paths, groups, self._labels)
         if self._random_demand and "demand" not in paths:
@@ -100,6 +103,18 @@ class Inflows:
             return paths
         paths = repeated(paths, groups)
         return drawn_once(paths, groups, ("inflow",) if self.is_par else ()) if self._holds else paths
+
+    def _lap_by_lap(self, paths: xr.Dataset, to: int) -> xr.Dataset:
+        """Under a cycle, `period` counts inflow periods along it. Each lap is translated as the end of a horizon."""
+        paths, groups = _counting_groups(paths).drop_vars("period", errors="ignore"), self.groups
+        count, back = paths.sizes.get("period", 0), int(groups.of_period[to - 1])
+        laps, length = [], len(groups) - back
+        for done in range(0, max(count - back, 1), length):
+            taken = np.arange(len(groups)) + done * (np.arange(len(groups)) >= back)
+            whole = self.translate(paths.isel(period=np.minimum(taken, count - 1)))
+            kept = (taken < count)[groups.of_period] & ((groups.of_period >= back) | (done == 0))
+            laps.append(whole.drop_vars(["period", GROUP], errors="ignore").isel(period=kept))
+        return xr.concat(laps, "period", "minimal", "minimal", "override")
 
     def _with_demand(self, data: xr.Dataset) -> xr.Dataset:
         """With the demand as the model reads it. In `random_demand`, NaN stands for the case's own."""

@@ -1,0 +1,57 @@
+"""The first cut of a cycle. Each cut rests on the one a lap later, so one of them must stand by itself."""
+
+from collections import Counter
+
+import numpy as np
+from scipy import sparse
+
+from sddp.arrays import Floats
+from sddp.errors import InputError
+from sddp.lp.context import Context
+from sddp.lp.highs import PRESOLVED, Lp, Status
+from sddp.model.block import Field
+from sddp.stages.graph import StageGraph
+from sddp.stages.template import Linear
+
+
+def lay_floor(context: Context, graph: StageGraph, work: Counter[str]) -> None:
+    """No lap costs less than its periods do in their best outcomes, each from its best state."""
+    loop = graph.lattice.loop
+    assert loop is not None
+    futures = [future for future in graph.futures if future.period == loop.start and not context.store[future].bounded]
+    if futures:
+        lap = sum(_least(context, period, work) for period in range(loop.start + 1, loop.start + loop.length + 1))
+        for pool in (context.store[future] for future in futures):
+            pool.offer(lap / (1 - loop.cycle.discount), np.zeros(pool.width), pool.reference, False, None)
+
+
+def _least(context: Context, period: int, work: Counter[str]) -> float:
+    program, block = context.program, context.program.blocks[period - 1]
+    earlier = program.states[period - 1]
+    place = np.searchsorted(np.append(earlier, np.arange(*program.first_column[period - 1 :][:2])), block.entry_column)
+    found = []
+    for data in program.lattice.values[program.lattice.value_rows(period), None]:
+
+        def realised(name: Field, data: Floats = data) -> Floats:
+            return np.asarray(block.realise(name, data, np.arange(len(block.field(name))))[0])
+
+        cost = np.append(np.zeros(len(earlier)), realised("cost"))
+        lower, upper = (np.append(side[earlier], realised(n)) for side, n in zip(program.bounds, _BOUNDS, strict=True))
+        if (cost >= 0).all() and (lower[cost > 0] >= 0).all():
+            found.append(float(cost[cost > 0] @ lower[cost > 0]))
+            continue
+        matrix = sparse.csc_array((realised("entries"), (block.entry_row, place)), (block.rows, len(cost)))
+        lp = Lp(Linear(cost, lower, upper, matrix, realised("row_lower"), realised("row_upper")), context.watch, work)
+        if (status := lp.solve_cold(PRESOLVED)) is Status.OPTIMAL:
+            terms = cost * lp.point().x[: len(cost)]
+            # Far more than the solver's error. The later cuts make up for it.
+            found.append(terms.sum() - 1e-3 * (np.abs(terms).sum() + context.scaled.quantity))
+        elif status is not Status.INFEASIBLE:
+            raise InputError(
+                f"under a cycle each period's gain needs a limit, but that of period {program.lattice.number(period)} "
+                "has none that holds from every state; give bounds to the states, or to the variables that earn"
+            )
+    return min(found, default=0.0)
+
+
+_BOUNDS: tuple[Field, Field] = ("lower", "upper")
