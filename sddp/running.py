@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sddp.errors import InputError
+from sddp.errors import InputError, SolverError
 from sddp.lp.watch import Watch
 from sddp.model.paths import path_data
 from sddp.model.problem import Problem, hints_of, unrolled
@@ -27,6 +27,10 @@ from sddp.workers.started import started
 from sddp_labels.periods import in_period_order
 
 Callback = Callable[[Run], object]
+
+
+class _UsersError(Exception):
+    """Carries the error of a user's function past the loop, which would take it for a failure of its own LPs."""
 
 
 def given_scenarios(
@@ -54,6 +58,7 @@ def prepared(
 ) -> Iterator[Training]:
     """A run that is ready to start, with its workers, and with the cuts of a `saved` one."""
     paths = source(plan.options.sampler, plan.program.lattice, lambda given: given_scenarios(problem, plan, given))
+    plan.risk.warn_if_incoherent()
     if saved:
         check_cuts_hold(saved.cuts, plan.program, problem, plan.risk)
     scaled = scale(plan.program, ceiling=None)
@@ -92,13 +97,19 @@ def watched(
         if not callbacks:
             return False
         run = view(problem, training, collect)
-        answers = [callback(run) for callback in callbacks]
+        try:
+            answers = [callback(run) for callback in callbacks]
+        except SolverError as error:
+            raise _UsersError(error) from None
         return any(map(_is_true, answers))
 
     adjusted = not training.plan.risk.neutral
     with progress_display(problem.name, adjusted) if progress is True else nullcontext(progress or None) as show:
         training.on_iteration, training.meanwhile = on_iteration, save if saver else None
-        yield
+        try:
+            yield
+        except _UsersError as carrier:
+            raise carrier.args[0] from None
 
 
 def _is_true(answer: object) -> bool:

@@ -144,7 +144,7 @@ class LiveLp:
                 prices=prices[copy],
             )
             if self.risk_rows:
-                solution.weights = self.risk_rows.weights[copy]
+                solution.weights = self.risk_rows.weights(answer.cut_duals, copy)
                 solution.consistent = bool(self.node_weights(answer.duals, copy).all())
             if job.detail:
                 solution.detail, solution.duals = self.detail(answer.x, copy), self._duals(answer, copy)

@@ -21,8 +21,6 @@ class RiskRows:
     def __init__(self, template: Template, risk: Nested, lp: CheckedLp, rows: CutRows, copies: int) -> None:
         self._template, self._risk, self._lp, self._rows = template, risk, lp, rows
         self._families: list[list[tuple[Family, Ints]]] = [[] for _ in range(copies)]
-        self.weights: list[dict[int, Floats]] = [{} for _ in range(copies)]
-        """For each copy, the last weights of each situation's outcomes."""
 
     def load(self, copy: int, body: Body) -> None:
         """Start anew, since the rows of other situations may not hold for these."""
@@ -42,11 +40,9 @@ class RiskRows:
         tolerated = np.zeros(len(lp.columns))
         np.maximum.at(tolerated, lp.cut_slot, lp.cut_lower - lp.cut_activity(x))
         for copy in range(copies):
-            self.weights[copy] = {}
             for slot, (family, places) in zip(self._slots(copy).tolist(), self._families[copy], strict=True):
                 values = x[lp.columns[slot]]
                 weights = self._risk.weights(family.situation, family.probability, values[places])
-                self.weights[copy][family.situation] = weights
                 short = weights @ values[places] - values[-1]
                 if short > tolerated[slot] + max(tolerance, 10 * negligible(np.abs(values[places]).max())):
                     row = np.zeros(len(values))
@@ -56,6 +52,20 @@ class RiskRows:
         if slots:
             self._rows.generate(np.array(slots), np.array(rows))
         return not slots
+
+    def weights(self, cut_duals: Floats, copy: int) -> dict[int, Floats]:
+        """By situation, the weights that a solution puts on the outcomes, where those are not their probabilities.
+
+        They come from the duals, since the LP may let the value of an outcome rise to the worst if it has no weight.
+        """
+        lp, slots, found = self._lp, self._slots(copy), {}
+        binding = np.flatnonzero((cut_duals > 0) & (self._rows.cut < 0))
+        sums = np.zeros(lp.columns.shape)
+        np.add.at(sums, lp.cut_slot[binding], cut_duals[binding, None] * lp.cut_values[binding])
+        for row, (family, places) in zip(sums[slots], self._families[copy], strict=True):
+            if row[-1] > 0 and np.abs((weights := -row[places] / row[-1]) - family.probability).max() > 1e-12:
+                found[family.situation] = np.where(weights > 1e-9, weights, 0.0)
+        return found
 
     def _slots(self, copy: int) -> Ints:
         template = self._template

@@ -22,10 +22,11 @@ from sddp.solver.unfold import unfold
 
 @dataclass(frozen=True, eq=False)
 class Run(Progress):
-    """A run after one of its iterations. Nothing done to it changes the run.
+    """A run after one of its iterations. Reading it does not change the run.
 
     It has `iteration`, `lower_bound`, `upper_bound`, `gap` and `seconds`; a bound that is not established is None.
-    ``estimate(paths)`` follows the present policy along fresh paths. The datasets are built when first asked for.
+    ``estimate(paths)`` follows the present policy along fresh paths, on the run's own LPs, which may then break
+    ties otherwise. The datasets are built when first asked for.
     """
 
     _cuts: Callable[[], xr.Dataset] = field(repr=False)
@@ -35,7 +36,7 @@ class Run(Progress):
     @cached_property
     def cuts(self) -> xr.Dataset:
         """Those made so far."""
-        return self._cuts()
+        return self._cuts().copy(deep=True)
 
     @cached_property
     def policy(self) -> Policy:

@@ -6,6 +6,7 @@ import numpy as np
 
 from sddp.arrays import Floats
 from sddp.errors import InputError
+from sddp.risk.parameters import store_as_floats
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class ChiSquared:
     radius: float
 
     def __post_init__(self) -> None:
+        store_as_floats(self)
         if not self.radius >= 0:
             raise InputError(f"the radius must be a number of 0 or more, not {self.radius}")
 

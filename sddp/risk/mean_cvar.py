@@ -6,6 +6,7 @@ import numpy as np
 
 from sddp.arrays import Floats
 from sddp.errors import InputError
+from sddp.risk.parameters import store_as_floats
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class MeanCVaR:
     tail: float
 
     def __post_init__(self) -> None:
+        store_as_floats(self)
         if not (0 <= self.weight <= 1 and 0 < self.tail <= 1):
             raise InputError(f"mean-CVaR needs 0 <= weight <= 1 and 0 < tail <= 1, not {self.weight} and {self.tail}")
 
@@ -31,7 +33,7 @@ class MeanCVaR:
 
     def weights(self, probabilities: Floats, costs: Floats) -> Floats:
         """The probabilities under which the mean of `costs` is their risk."""
-        if self.neutral:
+        if self.neutral or costs.min() == costs.max():
             return probabilities
         worst = np.argsort(-costs, kind="stable")
         in_tail = np.empty(len(costs))
@@ -53,13 +55,13 @@ class Expectation:
 
 @dataclass(frozen=True)
 class WorstCase:
-    """The largest cost of any outcome that can happen.
+    """The largest cost of any outcome that can happen. Outcomes that tie share the weight by their probabilities.
 
     >>> WorstCase().weights(np.array([0.5, 0.5, 0.0]), np.array([1.0, 2, 9])).tolist()
     [0.0, 1.0, 0.0]
     """
 
     def weights(self, probabilities: Floats, costs: Floats) -> Floats:
-        weights = np.zeros(len(costs))
-        weights[np.argmax(np.where(probabilities > 0, costs, -np.inf))] = 1
+        worst = probabilities * (costs == costs[probabilities > 0].max())
+        weights: Floats = worst / worst.sum()
         return weights

@@ -26,7 +26,7 @@ class Mixture:
     parts: tuple[tuple[float, Measure], ...]
 
     def __init__(self, parts: Iterable[tuple[float, Measure]]) -> None:
-        listed = list(parts)
+        listed = list(parts) if isinstance(parts, Iterable) else [parts]
         if not all(isinstance(part, tuple | list) and len(part) == 2 and isinstance(part[0], Real) for part in listed):
             raise InputError("a mixture is a list of (share, measure), as in [(0.9, first), (0.1, second)]")
         shares = [float(share) for share, _ in listed]

@@ -1,6 +1,6 @@
 """The measure of each period, applied to the outcomes of a lattice."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from numbers import Integral
 from typing import TypeAlias
@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from sddp.arrays import Floats, Ints
-from sddp.errors import InputError
+from sddp.errors import InputError, warn
 from sddp.model.lattice import Lattice
 from sddp.risk.chi_squared import ChiSquared
 from sddp.risk.mean_cvar import Expectation, MeanCVaR
@@ -45,7 +45,8 @@ class Nested:
         for period in risk if isinstance(risk, Mapping) else ():
             if not isinstance(period, Integral) or not 1 <= period <= last:
                 raise InputError(f"the keys of `risk` are periods from 1 to {last}, not {period!r}")
-        self.risk, self.lattice = risk, lattice
+        self.risk: Risk = dict(risk) if isinstance(risk, Mapping) else risk
+        self.lattice = lattice
         measures = [measure_in(risk, lattice.number(period)) for period in range(1, lattice.periods + 1)]
         weighers = {id(measure): Weigher(measure) for measure in measures if measure is not None}
         self._weighers = [weighers.get(id(measure)) for measure in measures]
@@ -72,12 +73,52 @@ class Nested:
     @cached_property
     def signature(self) -> Floats:
         """For each period, the risk of some fixed costs. Measures that agree in it are taken to be the same."""
-        lattice, found = self.lattice, np.zeros((self.lattice.periods, _PROBES))
-        for period in (period for period in range(lattice.periods) if self.averse(period + 1)):
-            branching = [situation for situation in lattice.situations(period) if lattice.degree[situation] > 1]
+        found = np.zeros((self.lattice.periods, _PROBES + 1))
+        for row, weigher, branching in zip(found, self._weighers, self._branching(), strict=True):
+            if weigher is None:
+                continue
             for situation in branching[:: max(len(branching) // _PROBED_SITUATIONS, 1)]:
-                chance = lattice.probability[lattice.first[situation] : lattice.first[situation + 1]]
-                # No random numbers, which might differ between versions of numpy.
-                probes = np.sin(np.outer(1.7 + np.arange(_PROBES), 1.0 + np.arange(len(chance))) ** 2)
-                found[period] += [self.of(situation, chance, costs) - chance @ costs for costs in probes]
+                chance = self._chances(situation)
+                row[:-1] += [self.of(situation, chance, costs) - chance @ costs for costs in _probes(len(chance))]
+            # Measures often differ only where a rare outcome is the worst, so every situation is asked about that.
+            known: dict[object, float] = {}
+            for situation in branching:
+                chance = self._chances(situation)
+                if (key := situation if weigher.on_data else chance.tobytes()) not in known:
+                    costs = 1 / (1.0 + chance.argsort(kind="stable").argsort())
+                    known[key] = self.of(situation, chance, costs) - float(chance @ costs)
+                row[-1] += known[key]
         return found
+
+    def warn_if_incoherent(self) -> None:
+        """Try each measure on a few costs: its weights must be the worst of all that it gives, in any unit of money."""
+        tried = set()
+        for period, (weigher, branching) in enumerate(zip(self._weighers, self._branching(), strict=True), 1):
+            if weigher is None or weigher in tried or not branching:
+                continue
+            tried.add(weigher)
+            chance = self._chances(situation := max(branching, key=lambda each: self.lattice.degree[each]))
+            costs = np.vstack([probes := _probes(len(chance)), -probes])
+            given = np.vstack([costs, 100 * costs[:2] + 50])
+            means = np.vstack([costs, costs[:2]]) @ np.array([self.weights(situation, chance, c) for c in given]).T
+            if (means.max(axis=1) - means.diagonal() > 1e-3).any():
+                warn(
+                    f"the risk measure {type(weigher.measure).__name__} of period {period} is not coherent, so the "
+                    "bounds mean little: `weights` must return the distribution with the largest mean cost, from a "
+                    "set that does not depend on the costs"
+                )
+
+    def _chances(self, situation: int) -> Floats:
+        return self.lattice.probability[self.lattice.first[situation] : self.lattice.first[situation + 1]]
+
+    def _branching(self) -> Iterator[list[int]]:
+        """For each period that has a measure, the situations before it that have several outcomes."""
+        for period, weigher in enumerate(self._weighers):
+            situations = self.lattice.situations(period) if weigher else ()
+            yield [situation for situation in situations if self.lattice.degree[situation] > 1]
+
+
+def _probes(outcomes: int) -> Floats:
+    """Irregular costs. They are no random numbers, which might differ between versions of numpy."""
+    probes: Floats = np.sin(np.outer(1.7 + np.arange(_PROBES), 1.0 + np.arange(outcomes)) ** 2)
+    return probes

@@ -3,12 +3,12 @@
 from typing import Protocol, TypeAlias
 
 from sddp.arrays import Floats
-from sddp.plugins import declares
 
 
 class RiskMeasure(Protocol):
     """A coherent risk measure: the largest mean of the costs over a convex set of distributions.
 
+    The costs are in the solver's units, which differ from the user's by a positive factor and a constant.
     A measure that needs the outcomes' data declares a third parameter, and is given an array with a row for
     each outcome and a column for each random value.
     """
@@ -23,7 +23,3 @@ class RiskMeasureOnData(Protocol):
 
 
 Measure: TypeAlias = RiskMeasure | RiskMeasureOnData
-
-
-def needs_outcomes(measure: Measure) -> bool:
-    return declares(measure.weights, position=3, name="outcomes")

@@ -24,7 +24,10 @@ class UsersOwn:
     name: str
 
     def weights(self, probabilities: Floats, costs: Floats) -> Floats:
-        raise InputError(f"this needs the risk measure {self.name}, which a file cannot hold; pass it as `risk`")
+        raise InputError(
+            f"this needs the risk measure {self.name}, which a file cannot hold; "
+            "pass it as `risk` to sddp.solve, sddp.simulate or sddp.Policy(result.cuts, risk)"
+        )
 
     def __repr__(self) -> str:
         return self.name

@@ -6,6 +6,7 @@ import numpy as np
 
 from sddp.arrays import Floats, Ints, sum_at
 from sddp.errors import InputError
+from sddp.risk.parameters import store_as_floats
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Wasserstein:
     norm: float = 2.0
 
     def __post_init__(self) -> None:
+        store_as_floats(self)
         if not (self.radius >= 0 and self.norm >= 1):
             raise InputError(f"Wasserstein needs radius >= 0 and norm >= 1, not {self.radius} and {self.norm}")
 

@@ -114,7 +114,9 @@ class Passes:
         """Those under which the mean of the children's `values` is their risk."""
         if self.risk.neutral or len(values) == 1:
             return future.weights
-        weights = self.latest_weights[future.situation] = self.risk.weights(future.situation, future.weights, values)
+        weights = self.risk.weights(future.situation, future.weights, values)
+        if values.min() < values.max():  # a tie tells a sampler nothing
+            self.latest_weights[future.situation] = weights
         self.ignores = self.ignores or not weights.all()
         return weights
 

@@ -79,13 +79,20 @@ class Explorer:
 
 
 class Shuffled:
-    """Goes through given paths in random order, again and again."""
+    """Goes through given paths in random order, again and again. Paths of unequal probabilities are drawn by those."""
 
-    def __init__(self, count: int) -> None:
-        self._count = count
+    def __init__(self, count: int, probabilities: Floats | None = None) -> None:
+        self._count, self._chances = count, None
+        if probabilities is not None:
+            if probabilities.dtype.kind not in "fiu" or probabilities.min() < 0 or not 0 < probabilities.sum() < np.inf:
+                raise InputError("the paths' probabilities must be numbers of 0 or more, and not all 0")
+            if not np.allclose(probabilities, probabilities[0], atol=0):
+                self._chances = probabilities / probabilities.sum(dtype=float)
         self._waiting: list[int] = []
 
     def take(self, count: int, rng: np.random.Generator) -> list[int]:
+        if self._chances is not None:
+            return [_pick(self._chances, rng.random()) for _ in range(count)]
         while len(self._waiting) < count:
             self._waiting += rng.permutation(self._count).tolist()
         taken, self._waiting = self._waiting[:count], self._waiting[count:]

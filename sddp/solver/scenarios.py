@@ -36,7 +36,9 @@ def source(sampler: Any, lattice: Lattice, read: Callable[[xr.Dataset | xr.DataA
     """Any of the things that `sampler` may be, in one form."""
     if isinstance(sampler, xr.Dataset | xr.DataArray):
         paths = read(sampler)
-        order = Shuffled(len(paths.outcome))
+        chances = sampler.get("probability") if isinstance(sampler, xr.Dataset) else None
+        weighted = chances is not None and chances.dims == ("scenario",)
+        order = Shuffled(len(paths.outcome), np.asarray(chances) if weighted else None)
         return lambda count, rng, _: paths.part(order.take(count, rng))
     sampler = MonteCarlo() if sampler is None else sampler
     if not isinstance(sampler, type) and callable(getattr(sampler, "choose", None)):
