@@ -29,11 +29,11 @@ def catching_signals(stop: Callable[[], None]) -> Iterator[None]:
     finally:
         for number, handler in earlier.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
-    if signal.SIGTERM in caught and callable(earlier[signal.SIGTERM]):
-        signal.raise_signal(signal.SIGTERM)  # the program has a handler of its own
-    elif signal.SIGTERM in caught and not _outlive.is_set():
-        _terminated.set()
-        warn("SIGTERM stopped the run. The program will end once the result is saved, or at its next solve")
+        if signal.SIGTERM in caught and callable(earlier[signal.SIGTERM]):
+            signal.raise_signal(signal.SIGTERM)  # the program has a handler of its own
+        elif signal.SIGTERM in caught and not _outlive.is_set():
+            _terminated.set()
+            warn("SIGTERM stopped the run. The program will end once the result is saved, or at its next solve")
 
 
 @contextmanager

@@ -12,7 +12,7 @@ import click
 from sddp.cli.common import INTERRUPTED, exit_codes, print_json, whole_numbers
 from sddp.cli.inputs import PATH, Command, input_options, read_input, stacked
 from sddp.errors import InputError
-from sddp.signals import outliving_sigterm
+from sddp.signals import catching_signals, outliving_sigterm
 
 if TYPE_CHECKING:
     from sddp.results.result import Result
@@ -100,7 +100,8 @@ def solve(out: Path | None, as_json: bool, quiet: bool, **options: Any) -> None:
         problem = read_input(options)
         with outliving_sigterm():
             result = sddp.solve(problem, progress=not quiet, **given(options))
-            saved = not out or _save(result, out)
+            with catching_signals(lambda: None):  # all that is left to do is to save
+                saved = not out or _save(result, out)
     if as_json:
         print_json(result.summary())
     else:
@@ -112,9 +113,10 @@ def _save(result: "Result", out: Path) -> bool:
     """Tells whether `out` could be written. If not, the result goes to a temporary file."""
     try:
         result.to_netcdf(out)
-    except InputError as error:
-        click.echo(f"error: {error}", err=True)
-        with suppress(InputError, OSError):
+    except Exception as error:
+        reason = error if isinstance(error, InputError) else f"cannot write {out}: {error!r}"
+        click.echo(f"error: {reason}", err=True)
+        with suppress(Exception):
             result.to_netcdf(spare := Path(mkdtemp(prefix="sddp-")) / out.name)
             click.echo(f"The result is in {spare} instead.", err=True)
         return False

@@ -10,6 +10,7 @@ import click
 from sddp.cli.common import INTERRUPTED, exit_codes, print_json, whole_numbers
 from sddp.cli.inputs import PATH, input_options, read_input
 from sddp.cli.solve import given, solver_options
+from sddp.signals import outliving_sigterm
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -53,7 +54,8 @@ def sweep(out: Path | None, accelerated: bool, as_json: bool, quiet: bool, **opt
         if out:
             check_writable(out)
         problem = read_input(options)
-        done = run_all(problem, plain=not accelerated, progress=not quiet, **given(options))
+        with outliving_sigterm():
+            done = run_all(problem, plain=not accelerated, progress=not quiet, **given(options))
         table = tabulate(done)
         if out:
             write_table(out, table)

@@ -21,13 +21,16 @@ class Checkpoint:
     def offer(self, snapshot: Callable[[], Result]) -> None:
         """Save, if it is time to."""
         if (start := monotonic()) >= self._due:
-            self.save(snapshot())
+            self._save(snapshot)
             self._due = start + max(_INTERVAL, (monotonic() - start) / _SHARE)
 
     def save(self, result: Result) -> bool:
         """Tells whether it worked. A checkpoint that cannot be written is no reason to lose the run."""
+        return self._save(lambda: result)
+
+    def _save(self, snapshot: Callable[[], Result]) -> bool:
         try:
-            result.to_netcdf(self._path)
+            snapshot().to_netcdf(self._path)
         except Exception as error:
             warn(str(error) if isinstance(error, InputError) else f"cannot save: {error!r}")
             return False

@@ -40,9 +40,13 @@ def train(training: Training) -> str:
 
 
 def _persist(training: Training) -> tuple[str, str]:
-    bounds = training.bounds
+    bounds, ray = training.bounds, None
     while True:
         try:
+            # Following up one ray may bring out another, in the single LP.
+            if ray is not None:
+                _follow_up(training, ray)
+                ray = None
             try:
                 return training.run(), ""
             except (Stuck, SolverError) as failure:
@@ -50,8 +54,13 @@ def _persist(training: Training) -> tuple[str, str]:
                     return "converged", ""
                 if not _rescued(training):
                     return "inaccurate", _account(training, failure)
-        except Ray as ray:
-            _follow_up(training, ray)
+        except Ray as found:
+            ray = found
+        except Halt as halt:
+            if ray is None:
+                raise
+            period, name = training.plan.program.column_name(ray.column)
+            return str(halt), f"no limit was found to {name} in period {period}; the problem may be unbounded"
 
 
 def _rescued(training: Training) -> bool:
@@ -87,7 +96,7 @@ def _follow_up(training: Training, ray: Ray) -> None:
     """Raise `UnboundedError` if the ray proves to be the whole problem's. Otherwise the run can go on."""
     if training.precision.raise_ceiling(inf):
         return
-    if (ray.local and training.plan.risk.neutral) or has_ray(training):
+    if proven := (ray.local and training.plan.risk.neutral) or has_ray(training):
         error = unbounded_error(training.plan.program, ray.column)
         if not confirm_feasible(training):
             error.args = (f"{error}. (The tree is too large to rule out that some outcome is infeasible.)",)
@@ -95,7 +104,8 @@ def _follow_up(training: Training, ray: Ray) -> None:
     training.suspects_rays = False
     if ray.local and not _rescued(training):
         period, name = training.plan.program.column_name(ray.column)
+        ignores = "may ignore" if proven is None else "ignores"
         raise SolverError(
-            f"{name} in period {period} can improve without end in an outcome that the risk measure ignores; "
+            f"{name} in period {period} can improve without end in an outcome that the risk measure {ignores}; "
             "give it a bound or a constraint"
         )

@@ -1,0 +1,186 @@
+"""The default gives way to the single LP, and a large LP is solved whatever the means."""
+
+import os
+import time
+
+import numpy as np
+import pytest
+import xarray as xr
+from scipy.optimize import linprog
+
+import sampling
+import sddp
+from sddp.lp import highs
+from sddp.lp.apart import run_apart
+from sddp.lp.watch import Halt, Watch
+from sddp.solver.accelerations import strategies
+from sddp.solver.accelerations.growing import GrowingStages, OverBudget
+from sddp.stages import automatic
+from tests.hydro.cases import tight_day
+from tests.hydro.reference import reference_optimum
+from tests.reservoir import optimum, reservoir
+
+GOODS = 12
+
+
+def assembly(openings):
+    """Parts are bought first, and made into goods for a random demand. Returns the problem and its optimum."""
+    rng = np.random.default_rng(5)
+    recipe, demand = rng.uniform(0, 1, (GOODS, GOODS)), rng.uniform(0, 20, (openings, GOODS))
+    cost, price = rng.uniform(0.5, 1, GOODS), rng.uniform(6, 9, GOODS)
+
+    def model(m):
+        if m.number == 1:
+            m.objective((m.variable("parts", {"part": range(GOODS)}, upper=500) * cost).sum())
+            return
+        made = m.variable("made", {"good": range(GOODS)})
+        m.constraint("demand", made <= m.random("demand"))
+        for part, amounts in enumerate(recipe):
+            m.constraint(f"use{part}", (made * amounts).sum() <= m.past("parts", 1).sel(part=part))
+        m.objective(-(made * price).sum())
+
+    data = {
+        "demand": (("period", "opening", "good"), [demand, demand]),
+        "probability": (("period", "opening"), [np.eye(openings)[0], np.full(openings, 1 / openings)]),
+    }
+    rows = np.hstack([np.tile(-np.eye(GOODS), (openings, 1)), np.kron(np.eye(openings), recipe)])
+    bounds = [(0, most) for most in [500] * GOODS + demand.ravel().tolist()]
+    best = linprog(np.append(cost, np.tile(-price / openings, openings)), rows, np.zeros(len(rows)), bounds=bounds).fun
+    return sddp.Problem(model, uncertainty=xr.Dataset(data, {"good": range(GOODS)})), best
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    """Small problems get stages, and are given no time to spare."""
+    monkeypatch.setattr(automatic, "_SINGLE", 0)
+    monkeypatch.setattr(automatic, "_STAGE", 20)
+    monkeypatch.setattr(automatic, "_FIRST_STAGES", 5)
+    monkeypatch.setattr(strategies, "_LEAST_EFFORT", 0)
+
+
+def test_two_stages_with_many_openings_end_in_the_single_lp():
+    problem, best = assembly(100)
+    result = sddp.solve(problem)
+    assert (result.status, result.convergence.stages[0], result.stages) == ("optimal", 2, 1)
+    assert [result.lower_bound, result.upper_bound] == pytest.approx([best, best], rel=1e-8)
+    assert result.estimate.low < best < result.estimate.high
+
+
+def test_a_slow_tree_ends_in_the_single_lp(impatient):
+    problem, best = assembly(10)
+    result = sddp.solve(problem, method="tree")
+    assert (result.status, result.convergence.stages[0], result.stages) == ("optimal", 2, 1)
+    assert result.iterations < 10 and result.upper_bound == pytest.approx(best, rel=1e-8)
+
+
+@pytest.mark.parametrize("options", [{"k": 1}, {"plain": True}, {"iterations": 12}, {"max_lp_columns": 100}])
+def test_stages_stay_if_they_are_asked_for_or_the_single_lp_is_too_large(impatient, options):
+    problem, best = assembly(10)
+    result = sddp.solve(problem, method="tree", on_iteration=lambda run: run.iteration == 12, **options)
+    assert (result.stages, result.iterations) == (2, 12)
+    assert result.lower_bound < best < result.upper_bound
+
+
+def test_a_single_lp_that_runs_out_of_time_leaves_the_stages_to_go_on(impatient, monkeypatch):
+    solve, tried = strategies.Passes.solve, []
+
+    def late(passes, jobs):
+        if passes.graph.stages == 1:
+            tried.append(jobs)
+            raise Halt("time_limit")
+        return solve(passes, jobs)
+
+    monkeypatch.setattr(strategies.Passes, "solve", late)
+    problem, best = assembly(10)
+    result = sddp.solve(problem, method="tree", time_limit=1000, gap=0.02)
+    assert (result.status, result.stages, len(tried)) == ("optimal", 2, 1)
+    assert result.lower_bound <= best <= result.upper_bound
+
+
+@pytest.mark.parametrize("over_budget", [False, True])
+def test_a_failed_merge_ends_in_the_single_lp(impatient, monkeypatch, over_budget):
+    def fail(_):
+        if over_budget:
+            raise OverBudget
+
+    monkeypatch.setattr(GrowingStages, "merge", fail)
+    result = sddp.solve(tight_day())
+    assert (result.status, result.convergence.stages.values.tolist()) == ("optimal", [5, 1])
+    assert result.upper_bound == pytest.approx(reference_optimum(tight_day()), rel=1e-8)
+
+
+def test_checkpoints_go_on_during_a_merge(impatient, monkeypatch, tmp_path):
+    merge, path, seen = GrowingStages._solve, tmp_path / "run.nc", []
+
+    def watched(stages, first, last):
+        if (first, last) == (0, 24):
+            seen.append(sddp.open_result(path))
+        return merge(stages, first, last)
+
+    monkeypatch.setattr(GrowingStages, "_solve", watched)
+    monkeypatch.setattr("sddp.solver.planning._PATIENCE", 1)
+    monkeypatch.setattr("sddp.results.checkpoint._INTERVAL", 0)
+    monkeypatch.setattr("sddp.results.checkpoint._SHARE", np.inf)
+    result = sddp.solve(tight_day(), checkpoint=path, gap=1e-10)
+    assert (seen[0].status, seen[0].iterations, result.stages) == ("running", 1, 1)
+    assert seen[0].cuts.sizes["cut"] > result.convergence.cuts[0]
+    assert seen[0].lower_bound <= reference_optimum(tight_day()) * (1 + 1e-9)
+
+
+@pytest.mark.parametrize(("k", "method"), [(1, "tree"), (2, "tree"), (3, "tree"), (1, "sample"), (2, "sample")])
+def test_infinite_random_sides_are_no_limits(k, method):
+    """Each period buys 10: at 1 as far as the line allows, else at 5. It dumps at 2 what the floor asks beyond 10."""
+
+    def model(m):
+        cheap, dear, dumped = m.variable("cheap"), m.variable("dear"), m.variable("dumped")
+        stock = m.variable("stock", upper=0, initial=0)
+        m.constraint("balance", stock == stock.lag(1) + cheap + dear - dumped - 10)
+        m.constraint("line", 3 * cheap <= m.random("line"))
+        m.constraint("floor", cheap + dear >= m.random("floor"))
+        m.objective(cheap + 5 * dear + 2 * dumped)
+
+    sides = sampling.independent(3, line=[np.inf, 12, np.inf, 0, 30], floor=[-np.inf, -np.inf, 13, 2, -np.inf])
+    result = sddp.solve(sddp.Problem(model, uncertainty=sides), k, method=method)
+    assert result.lower_bound == pytest.approx(3 * (10 + 34 + 19 + 50 + 10) / 5)
+
+
+@pytest.fixture
+def large(monkeypatch):
+    """A small problem that goes straight to the interior-point method, and its optimum."""
+    monkeypatch.setattr(highs, "_LARGE", 0)
+    inflows = [20, 75, 0, 35, 90]
+    problem = sddp.Problem(reservoir, uncertainty=xr.Dataset({"inflow": ("period", inflows)}))
+    return problem, optimum(lambda path: [(1, inflows[len(path)], "")], 5)
+
+
+def test_ipx_stands_in_for_hipo(large, monkeypatch):
+    configure, solvers = highs.Lp.configure, set()
+    monkeypatch.setattr(highs, "_has_hipo", lambda: False)
+    monkeypatch.setattr(highs.Lp, "configure", lambda lp, how: (solvers.add(how.get("solver")), configure(lp, how)))
+    result = sddp.solve(large[0], 5)
+    assert "ipx" in solvers and "hipo" not in solvers and not result.retries
+    assert result.upper_bound == pytest.approx(large[1])
+
+
+def test_under_a_time_limit_the_interior_point_solve_runs_apart(large, monkeypatch):
+    answers = []
+    monkeypatch.setattr(highs, "run_apart", lambda *call: answers.append(run_apart(*call)) or answers[-1])
+    result = sddp.solve(large[0], 5, time_limit=1000)
+    assert [status for status, _ in answers] == [highs.Status.OPTIMAL]
+    assert (result.status, result.lp_solves, result.retries) == ("optimal", 1, {})
+    assert result.upper_bound == pytest.approx(large[1])
+
+
+def test_a_solve_apart_that_heeds_no_limit_is_ended(large, monkeypatch):
+    monkeypatch.setattr(highs, "run_apart", lambda _, __, watch: run_apart(time.sleep, (600,), watch))
+    result = sddp.solve(large[0], 5, time_limit=0.5)
+    assert (result.status, result.upper_bound) == ("time_limit", None) and result.seconds < 60
+
+
+def test_without_another_process_the_solve_runs_here(large, monkeypatch, tmp_path):
+    monkeypatch.setattr("sys.executable", str(tmp_path / "missing"))
+    assert sddp.solve(large[0], 5, time_limit=1000).upper_bound == pytest.approx(large[1])
+
+
+def test_a_process_that_dies_gives_no_answer():
+    assert run_apart(os._exit, (1,), Watch(100)) is None
