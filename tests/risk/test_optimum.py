@@ -5,6 +5,7 @@ from itertools import cycle
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import sddp
 import trees
@@ -33,7 +34,8 @@ def optimum(form, name):
 @pytest.mark.parametrize(("form", "name"), CASES)
 def test_every_k_gives_the_nested_optimum(form, name):
     assert optimum(form, name) > 1.02 * optimum(form, "mean")
-    for k, multicut in [(1, False), (1, True), (2, False), (2, True), (3, False), (PERIODS, False)]:
+    split = [(1, True), (2, True)] if form != "openings" else []  # with openings, multicut is tested by sampling
+    for k, multicut in [(1, False), (2, False), (3, False), (PERIODS, False), *split]:
         result = sddp.solve(problem(form), k, method="tree", multicut=multicut, risk=MEASURES[name], workers=1)
         assert result.status == "optimal"
         assert [result.lower_bound, result.upper_bound] == pytest.approx([optimum(form, name)] * 2, rel=2e-6)
@@ -63,6 +65,20 @@ def test_so_do_the_default_stages_a_partition_batches_and_the_plain_algorithm(na
     for options in [{}, {"partition": partition}, {"k": 2, "batch": 3, "plain": True}]:
         result = sddp.solve(problem("tree"), risk=MEASURES[name], **options)
         assert result.lower_bound == pytest.approx(optimum("tree", name), rel=2e-6)
+
+
+@pytest.mark.parametrize("name", ["worst", "own"])
+def test_k_does_not_matter_with_random_prices_and_losses(name):
+    def shop(m):
+        stock, bought = m.variable("stock", upper=60, initial=20), m.variable("bought", upper=30)
+        m.constraint("balance", stock == m.random("kept") * stock.lag(1) + bought - m.random("demand"))
+        m.objective(m.random("price") * bought + 1000)
+
+    rng, ranges = np.random.default_rng(0), {"kept": (0.8, 1), "demand": (5, 38), "price": (5, 50)}
+    data = xr.Dataset({key: (("period", "opening"), rng.uniform(*span, (4, 3))) for key, span in ranges.items()})
+    options = {"method": "tree", "risk": MEASURES[name], "gap": 1e-8, "workers": 1}
+    results = [sddp.solve(sddp.Problem(shop, uncertainty=data), k, **options) for k in (1, 2, 3, 4)]
+    assert [result.upper_bound for result in results] == pytest.approx([results[0].lower_bound] * 4, rel=1e-7)
 
 
 def test_a_measure_may_spoil_its_arguments_and_name_the_data_as_it_likes():

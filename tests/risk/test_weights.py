@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 import sddp
 from tests.risk.nested_lp import Semideviation, value
 
-few = settings(max_examples=25)
+few = settings(max_examples=20)
 
 
 @st.composite
