@@ -65,12 +65,19 @@ class Pool:
         self.reference, self._mass, self._sum = self.typical, 0.0, np.zeros(self.width)
 
     def offer(
-        self, intercept: float, slope: Floats, state: Floats, feasibility: bool, sources: list[Source] | None
+        self,
+        intercept: float,
+        slope: Floats,
+        state: Floats,
+        feasibility: bool,
+        sources: list[Source] | None,
+        height: float | None = None,
     ) -> bool:
-        """Add a cut, unless the pool already reaches as high at `state`."""
+        """Add a cut, unless the pool already reaches as high at `state`. The caller may know that `height`."""
         sizes = np.abs(slope)
         value = intercept + slope @ state
-        if value - self.height(state, feasibility) <= negligible(abs(value) + sizes @ np.abs(state)):
+        height = self.height(state, feasibility) if height is None else height
+        if value - height <= negligible(abs(value) + sizes @ np.abs(state)):
             return False
         row = np.empty((1, self.width + 2))
         row[0, :-2], row[0, -2], row[0, -1] = slope, intercept, not feasibility

@@ -141,7 +141,9 @@ class SampledPaths:
         before = pool.height(trial.state)
         planes = shared.planes(trial.state, solved)
         weights = self.passes.weights(trial.future, planes.values)
-        added = pool.offer(float(weights @ planes.intercepts), weights @ planes.slopes, trial.state, False, None)
+        added = pool.offer(
+            float(weights @ planes.intercepts), weights @ planes.slopes, trial.state, False, None, before
+        )
         self.passes.cuts_added += added
         if np.isfinite(before):
             shared.adapt(planes.missed, float(weights @ planes.values) - before if added else 0.0)

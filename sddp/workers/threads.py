@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
+from itertools import count as count_from
 
 from sddp.lp.context import Context
 from sddp.lp.solution import Solution
@@ -18,7 +19,7 @@ class Threads:
     def __init__(self, context: Context, count: int) -> None:
         self._lanes = Lanes(context)
         self._pool = ThreadPoolExecutor(count, "sddp") if count > 1 else None
-        self._seconds_per_job = 0.0
+        self._seconds_per_job, self._tasks = 0.0, count_from(0)
 
     def run(self, tasks: list[Task]) -> list[Done]:
         if self._pool is None or len(tasks) == 1 or self._seconds_per_job < _WORTH_A_THREAD:
@@ -41,6 +42,9 @@ class Threads:
             self._pool.shutdown()
 
     def _timed(self, task: Task) -> Done:
+        # Reading a thread's clock is a system call, which costs a small LP a tenth of its time.
+        if (number := next(self._tasks)) > 20 and number % 17:
+            return self._lanes.run(task)
         start = time.thread_time()
         done = self._lanes.run(task)
         self._seconds_per_job += 0.2 * ((time.thread_time() - start) / len(task.jobs) - self._seconds_per_job)
