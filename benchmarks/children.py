@@ -6,7 +6,12 @@ import sys
 import tempfile
 import time
 
+import xarray as xr
+
+import sampling
 import sddp
+
+SHORTFALL_COST = 10_000.0
 
 
 def single_lp(case, method, limit):
@@ -26,7 +31,13 @@ def single_lp(case, method, limit):
     return {"seconds": time.perf_counter() - start, "solved": solved, "objective": solver.getObjectiveValue()}
 
 
-def race(case, bound, limit, **options):
+def with_memory(case, openings):
+    """The problem of a case with PAR openings in place of its own."""
+    case["shortfall_cost"] = xr.full_like(case.storage_max, SHORTFALL_COST)
+    return sddp.hydro.build_problem(case, openings)
+
+
+def race(case, bound, limit, par=None, **options):
     """Train until the lower bound reaches `bound`, and leave at once."""
 
     def watch(row):
@@ -34,8 +45,24 @@ def race(case, bound, limit, **options):
             print(json.dumps({"reached": True, "iterations": row["iteration"]}), flush=True)
             os._exit(0)
 
-    result = sddp.solve(sddp.hydro.read_case(case), time_limit=limit, simulate=0, progress=watch, **options)
+    case = sddp.hydro.read_case(case)
+    problem = with_memory(case, xr.load_dataset(par)) if par else case
+    result = sddp.solve(problem, time_limit=limit, simulate=0, progress=watch, **options)
     return {"reached": result.lower_bound is not None and result.lower_bound >= bound, "bound": result.lower_bound}
+
+
+def iteration(case, iterations, history=None, noise="additive", periods=None, openings=20):
+    """The mean time of an iteration after the first, with the case's own openings or with PAR(2) at most."""
+    problem = sddp.hydro.read_case(case).isel(period=slice(periods))
+    if history:
+        flows = sddp.hydro.read_history(history).sel(hydro=problem.hydro.values)
+        model, count = sampling.fit_par(flows, noise=noise, max_order=2), problem.sizes["period"]
+        season = int(problem.start.dt.month[0])
+        problem = with_memory(
+            problem, model.openings(count, [1] + [openings] * (count - 1), first_season=season, seed=0)
+        )
+    result = sddp.solve(problem, iterations=iterations, simulate=0)
+    return {"iteration": result.convergence.seconds.diff("iteration").mean().item(), "bound": result.lower_bound}
 
 
 def horizon(days):

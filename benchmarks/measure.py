@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple
 
 HERE = Path(__file__).parent
@@ -38,6 +39,12 @@ def solve(case: Path, *options: object) -> Run:
 def child(task: str, **arguments: object) -> Run:
     """A function of `children.py`, in a process of its own."""
     return run(sys.executable, HERE / "children.py", task, json.dumps(arguments, default=str))
+
+
+def spread(values, unit="×", digits=3) -> str:
+    """The median, and the range."""
+    low, middle, high = (f"{value:.{digits}g}" for value in (min(values), median(values), max(values)))
+    return f"{middle}{unit} ({low} to {high})"
 
 
 def row(*cells: object) -> None:

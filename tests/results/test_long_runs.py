@@ -12,6 +12,7 @@ import sampling
 import sddp
 from tests.hydro.cases import tight_day
 from tests.reservoir import reservoir
+from tests.solver.test_cycle import CYCLE, OPENINGS, seller
 
 VERSION_1 = Path(__file__).parents[1] / "data" / "result-v1.nc"
 
@@ -105,3 +106,24 @@ def test_format_version_1_opens_whole_and_resumes():
     assert result.trajectories.storage.shape == (10, 5)
     assert result.policy.future_cost(2)(storage=100) < result.policy.future_cost(2)(storage=0)
     assert sddp.solve(stochastic(), resume=result, iterations=1).lower_bound >= result.lower_bound
+
+
+def test_format_version_1_gains_what_version_2_records():
+    result = sddp.open_result(VERSION_1)
+    assert (result.residuals, result.risk, result.options["sampler"]) == ({}, None, None)
+
+
+def test_format_version_2_opens_whole_and_resumes():
+    result, risk = sddp.open_result(VERSION_1.with_name("result-v2.nc")), {3: sddp.Wasserstein(5)}
+    assert (result.risk, result.stage_ends, list(result.residuals)) == (risk, [2, 4, 5], ["dual"])
+    assert result.policy.future_cost(2)(storage=100) < result.policy.future_cost(2)(storage=0)
+    resumed = sddp.solve(stochastic(), resume=result, risk=risk, multicut=True, iterations=1)
+    assert resumed.lower_bound >= result.lower_bound
+
+
+def test_a_cycle_of_format_version_2_opens_whole_and_resumes():
+    result = sddp.open_result(VERSION_1.with_name("result-v2-cycle.nc"))
+    assert result.policy.periods == [1, 2, 3]
+    assert result.trajectories.cycle_period.values[:5].tolist() == [1, 2, 3, 2, 3]
+    problem = sddp.Problem(seller(), uncertainty=OPENINGS, cycle=CYCLE)
+    assert sddp.solve(problem, resume=result, iterations=1, simulate=0).lower_bound >= result.lower_bound
