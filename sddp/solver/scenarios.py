@@ -35,7 +35,7 @@ Source = Callable[[int, np.random.Generator, Mapping[int, Floats]], Scenarios]
 def source(sampler: Any, lattice: Lattice, read: Callable[[xr.Dataset | xr.DataArray], Scenarios]) -> Source:
     """Any of the things that `sampler` may be, in one form."""
     if isinstance(sampler, xr.Dataset | xr.DataArray):
-        paths = read(sampler)
+        paths = _long_enough(read(sampler), lattice)
         chances = sampler.get("probability") if isinstance(sampler, xr.Dataset) else None
         weighted = chances is not None and chances.dims == ("scenario",)
         order = Shuffled(len(paths.outcome), np.asarray(chances) if weighted else None)
@@ -44,11 +44,21 @@ def source(sampler: Any, lattice: Lattice, read: Callable[[xr.Dataset | xr.DataA
     if not isinstance(sampler, type) and callable(getattr(sampler, "choose", None)):
         return choosing(sampler, lattice)
     if not isinstance(sampler, type) and callable(getattr(sampler, "draw", None)):
-        return lambda count, rng, _: read(sampler.draw(count, rng))
+        return lambda count, rng, _: _long_enough(read(sampler.draw(count, rng)), lattice)
     raise InputError(
         "sampler is a Dataset of paths, or an object with a method choose(probabilities, period, rng) or "
         f"draw(count, rng), such as sddp.MonteCarlo(); it is not {sampler!r}"
     )
+
+
+def _long_enough(paths: Scenarios, lattice: Lattice) -> Scenarios:
+    """Under a cycle, paths that end early would leave the later laps without cuts."""
+    if (count := paths.outcome.shape[1]) < lattice.periods:
+        raise InputError(
+            f"with this cycle, a sampler's paths need {lattice.periods} periods or more, and better several laps; "
+            f"these have {count}"
+        )
+    return paths
 
 
 def choosing(sampler: Any, lattice: Lattice) -> Source:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from sddp.arrays import NO_FLOATS, Floats, Ints
+from sddp.lp.diagnosis import Ray, unbounded_error
 from sddp.lp.solution import Job, Solution
 from sddp.model.program import Program
 from sddp.solver.paths import Paths, Recorder
@@ -38,7 +39,10 @@ class Simulation:
         )
         step = max(int(_HELD // max(width, 1)), 1)
         for start in range(0, len(scenarios.outcome), step):
-            yield self.run(scenarios.part(slice(start, start + step)))
+            try:
+                yield self.run(scenarios.part(slice(start, start + step)))
+            except Ray as ray:
+                raise unbounded_error(program, ray.column) from None
 
     def run(self, scenarios: Scenarios) -> Paths:
         program = self._engine.context.program

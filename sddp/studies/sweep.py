@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable
 from contextlib import nullcontext, suppress
 from itertools import product
+from os import times
 from time import process_time
 from typing import Any
 
@@ -85,11 +86,11 @@ def _carry_out(run: Run, problem: Problem, options: dict[str, Any], progress: bo
     with progress_display(problem.name) if progress else nullcontext() as show:
 
         def note(row: dict[str, float]) -> None:
-            run.trace.append((process_time() - start, row[bound]))
+            run.trace.append((_cpu_seconds() - start, row[bound]))
             if show:
                 show(row)
 
-        start = process_time()
+        start = _cpu_seconds()
         try:
             result = solve(problem, run.k, batch=run.batch, progress=note, **options)
         except SolverError as error:
@@ -97,4 +98,9 @@ def _carry_out(run: Run, problem: Problem, options: dict[str, Any], progress: bo
         except StagesTooLarge as error:
             run.status, run.error = "too_large", str(error)
         else:
-            run.cpu_seconds, run.summary, run.status = process_time() - start, result.summary(), result.status
+            run.cpu_seconds, run.summary, run.status = _cpu_seconds() - start, result.summary(), result.status
+
+
+def _cpu_seconds() -> float:
+    """Under a time limit, a large LP is solved in a process of its own."""
+    return process_time() + times().children_user + times().children_system

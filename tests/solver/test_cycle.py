@@ -159,6 +159,7 @@ def test_what_a_cycle_cannot_do_is_refused(problem, tmp_path):
     for call, cause in (
         (lambda: sddp.Cycle(1, 1.0), "below 1"),
         (lambda: sddp.Problem(seller(), uncertainty=OPENINGS, cycle=sddp.Cycle(4, 0.5)), "the last is 3"),
+        (lambda: sddp.solve(problem, sampler=xr.Dataset({"inflow": ("period", [1, 2, 3])})), "need 5 periods or more"),
         (lambda: sddp.solve(problem, method="tree"), "only be sampled"),
         (lambda: sddp.formats.write_mps(problem, tmp_path / "a.mps"), "has a cycle"),
         (lambda: sddp.solve(sddp.Problem(lambda m: m.objective(-m.variable("x")), 2, cycle=CYCLE)), "needs a limit"),
