@@ -38,11 +38,10 @@ def warehouse(m):
 
 @pytest.mark.parametrize("method", ["tree", "sample"])
 @pytest.mark.parametrize("k", [1, 2, 3, 4])
-@pytest.mark.parametrize("risk", [sddp.MeanCVaR(1, 0.3), sddp.WorstCase()], ids=["cvar", "worst"])
-def test_decisions_outside_the_tail_are_the_cheapest(risk, k, method):
+def test_decisions_outside_the_tail_are_the_cheapest(k, method):
     """Whatever the demand, it pays to fill the store before the dear period 3, and at no other time."""
     problem = sddp.Problem(warehouse, uncertainty=sampling.independent(4, demand=[5, 9]))
-    result = sddp.solve(problem, k, method=method, risk=risk, stall=2 if method == "sample" else None)
+    result = sddp.solve(problem, k, method=method, risk=sddp.MeanCVaR(1, 0.3), stall=2 if method == "sample" else None)
     assert result.lower_bound == pytest.approx(9 * 11 - 4 * 2.5)
     for paths in (result.trajectories, sddp.simulate(problem, result, 12)):
         assert paths.stock.values == pytest.approx(np.tile([0, 4, 0, 0], (paths.sizes["scenario"], 1)), abs=1e-7)

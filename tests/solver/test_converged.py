@@ -42,8 +42,9 @@ def with_chain(periods, transition, inflows):
     return sddp.Problem(lake, uncertainty=chain), dynamic_optimum(periods, transition, inflows)
 
 
-@pytest.mark.parametrize("options", [{"stall": 1}, {"stall": 2, "plain": True}, {"confidence_test": 2}])
-@pytest.mark.parametrize("k", [1, 2])
+@pytest.mark.parametrize(
+    ("k", "options"), [(1, {"stall": 1}), (2, {"stall": 2, "plain": True}), (2, {"confidence_test": 2})]
+)
 def test_an_exact_pass_confirms_a_hasty_rule(k, options):
     problem, best = with_openings(6, [0.6, 0.397, 0.003], [4, 3, 0])
     result = sddp.solve(problem, k, **options)

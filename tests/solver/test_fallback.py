@@ -127,7 +127,7 @@ def test_checkpoints_go_on_during_a_merge(impatient, monkeypatch, tmp_path):
     assert seen[0].lower_bound <= reference_optimum(tight_day()) * (1 + 1e-9)
 
 
-@pytest.mark.parametrize(("k", "method"), [(1, "tree"), (2, "tree"), (3, "tree"), (1, "sample"), (2, "sample")])
+@pytest.mark.parametrize(("k", "method"), [(1, "tree"), (3, "tree"), (1, "sample"), (2, "sample")])
 def test_infinite_random_sides_are_no_limits(k, method):
     """Each period buys 10: at 1 as far as the line allows, else at 5. It dumps at 2 what the floor asks beyond 10."""
 

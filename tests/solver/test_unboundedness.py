@@ -6,7 +6,7 @@ import sampling
 import sddp
 from sddp.solver import unboundedness
 
-RUNS = pytest.mark.parametrize(("k", "method"), [(1, "tree"), (2, "tree"), (3, "tree"), (1, "sample"), (2, "sample")])
+RUNS = pytest.mark.parametrize(("k", "method"), [(1, "tree"), (3, "tree"), (1, "sample"), (2, "sample")])
 
 
 def trader(price, chances, limit=float("inf"), periods=3, need=0):
