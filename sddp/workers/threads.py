@@ -40,6 +40,7 @@ class Threads:
     def close(self) -> None:
         if self._pool:
             self._pool.shutdown()
+        self.restart()  # a view of the run, or a traceback, may outlive it and must not keep its LPs
 
     def _timed(self, task: Task) -> Done:
         # Reading a thread's clock is a system call, which costs a small LP a tenth of its time.
