@@ -1,10 +1,11 @@
 """A template in HiGHS, into which super-nodes and states are loaded."""
 
 from collections import Counter
+from math import inf
 
 import numpy as np
 
-from sddp.arrays import Floats, Ints, sum_at
+from sddp.arrays import NO_FLOATS, Floats, Ints, sum_at
 from sddp.lp.checked import Answer, CheckedLp
 from sddp.lp.checks import DIGITS, Verdict
 from sddp.lp.context import Context
@@ -149,6 +150,19 @@ class LiveLp:
             if job.detail:
                 solution.detail, solution.duals = self.detail(answer.x, copy), self._duals(answer, copy)
                 solution.cost = float(template.shape.weight @ solution.detail.costs)
+            solutions.append(solution)
+        return solutions
+
+    def glance(self, x: Floats, duals: Floats, jobs: list[Job]) -> list[Solution]:
+        """The decisions alone, for `rough` jobs."""
+        template, each, solutions = self.template, x.reshape(self.copies, -1), []
+        states, theta, own = each[:, template.outgoing], each[:, template.theta], slice(template.first_column[-1])
+        costs = np.einsum("ij,ij->i", self.lp.cost.reshape(each.shape)[:, own], each[:, own]) / template.magnify
+        answer = self.lp.answer(x, duals) if any(job.detail for job in jobs) else None
+        for copy, (job, cost) in enumerate(zip(jobs, costs.tolist(), strict=False)):
+            solution = Solution(-inf, -inf, NO_FLOATS, False, states[copy], theta[copy], -1, cost, rough=True)
+            if answer and job.detail:
+                solution.detail, solution.duals = self.detail(x, copy), self._duals(answer, copy)
             solutions.append(solution)
         return solutions
 

@@ -23,9 +23,11 @@ def optimise(
     """From the last basis or, with the settings of a `retry`, from cold."""
     if retry is None and (tolerance := live.context.care.tolerance):
         live.lp.lp.configure({"primal_feasibility_tolerance": tolerance, "dual_feasibility_tolerance": tolerance})
-    if isinstance(answer := _with_all_cuts(live, partial(live.lp.solve, retry)), Status):
-        return answer
-    verdict = live.lp.check(answer)
+    if isinstance(point := _point_with_all_cuts(live, partial(live.lp.solve, retry)), Status):
+        return point
+    if jobs[0].rough and all(job.rough for job in jobs):
+        return live.glance(*point, jobs)
+    verdict = live.lp.check(answer := live.lp.answer(*point))
     if (least := _excess(live, verdict, len(jobs))) <= 1:
         return live.read(answer, verdict, jobs, careful=False)
     best = live.read(answer, verdict, jobs, careful=True)
@@ -95,13 +97,17 @@ def _more_carefully(live: LiveLp, work: Counter[str]) -> Iterator[Answer]:
 
 
 def _with_all_cuts(live: LiveLp, solve: Callable[[], Status]) -> Answer | Status:
+    return point if isinstance(point := _point_with_all_cuts(live, solve), Status) else live.lp.answer(*point)
+
+
+def _point_with_all_cuts(live: LiveLp, solve: Callable[[], Status]) -> tuple[Floats, Floats] | Status:
     lp = live.lp
     while True:
         if (status := solve()) is Status.OPTIMAL:
             x, duals = lp.primal()
             live.cut_rows.note(x, duals)
             if live.complete(x, _risk_tolerance(live)):
-                return lp.answer(x, duals)
+                return x, duals
         elif status is not Status.UNBOUNDED or not live.cut_rows.take_all(live.groups):
             return status
 

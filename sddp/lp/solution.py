@@ -19,6 +19,8 @@ class Job(NamedTuple):
     """Random data for the root, in place of its own."""
     consistent: bool = False
     """Whether the nodes that the risk measure ignores need their best decisions too."""
+    rough: bool = False
+    """Whether only the decisions are wanted, as trial states. No cut will rest on them, so they need no check."""
 
 
 class Duals(NamedTuple):
@@ -83,6 +85,8 @@ class Solution:
     """What the risk measure made of the outcomes after each situation inside the super-node."""
     consistent: bool = True
     """False while the decisions at nodes that the risk measure ignores are arbitrary."""
+    rough: bool = False
+    """Unchecked, and without a slope."""
     duals: Duals | None = None
     detail: Detail | None = None
     conflict: list[Involved] | None = None

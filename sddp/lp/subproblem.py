@@ -103,7 +103,7 @@ class Subproblem:
 
     def _violation(self, job: Job) -> Solution | None:
         """The least violation of the rows, unless it is negligible."""
-        live, job = self._elastic, job._replace(detail=True)
+        live, job = self._elastic, job._replace(detail=True, rough=False)
         live.load([job])
         if isinstance(found := optimise(live, [job], self.work), Status):
             found = [self._climb(live, job) or self._last_resort(live, job)]

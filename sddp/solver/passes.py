@@ -160,7 +160,9 @@ class Passes:
     def _recall(self, key: Key, job: Job) -> bool:
         """Whether an earlier solution is still optimal, as no cut since then excludes it."""
         solution = self._recent.get(key) or self._older.get(key)
-        if solution is None or solution.runaway is not None or solution.error > self.engine.context.care.accuracy:
+        if solution is None or solution.rough or solution.runaway is not None:
+            return False
+        if solution.error > self.engine.context.care.accuracy:
             return False
         if (job.detail and solution.duals is None) or (job.consistent and not solution.consistent):
             return False

@@ -40,13 +40,15 @@ class SampledPaths:
         self._drawn: dict[Trial, int] = {}
         self._tours: dict[Future, Tour] = {}
         self._count = 0
+        self._learning = False
+        """Whether most trials give a cut, so that the backward pass cannot use the forward pass's solutions."""
 
     def forward(self) -> Levels:
         passes, self._drawn = self.passes, {}
         scenarios = self._source(self.paths, self._rng, passes.latest_weights)
         count, extra = len(scenarios.outcome), [*self._explorer(self.explorers, self._rng, {}).outcome]
         if scenarios.given is None:
-            levels, costs, steps = self._walk([*scenarios.outcome, *extra], self._observed)
+            levels, costs, steps = self._walk([*scenarios.outcome, *extra], self._observed, rough=self._learning)
             self.costs, steps = costs[:count], [step for step in steps if step[0] < count]
             while self._observed and not passes.engine.workers.fetch([step[2] for step in steps]):
                 passes.forget()
@@ -61,7 +63,7 @@ class SampledPaths:
 
     def backward(self, levels: Levels) -> float:
         """Add a cut at each trial, last stage first. Returns the lower bound."""
-        passes = self.passes
+        passes, cuts = self.passes, self.passes.cuts_added
         for trials in reversed(levels[1:]):
             for trial, solved in zip(trials, self._solve(trials, list(map(self._choose, trials))), strict=True):
                 if len(solved) < len(trial.future.children) and not all(s.proven for s in solved.values()):
@@ -70,6 +72,7 @@ class SampledPaths:
                     self._add_shared_cut(trial, solved)
                 else:
                     passes.add_cuts(trial, [solved[child] for child in range(len(solved))])
+        self._learning = passes.cuts_added - cuts > 0.7 * sum(map(len, levels[1:]))
         root = Trial(passes.graph.root, NO_FLOATS)
         solved = self._solve([root], [self._all(root)])[0]
         return passes.bound([solved[child] for child in range(len(solved))])
@@ -83,7 +86,9 @@ class SampledPaths:
             costs.append(self._walk([draw(1, rng, {}).outcome[0] for _ in range(min(256, count - start))], True)[1])
         return np.concatenate(costs)
 
-    def _walk(self, outcome: list[Ints], detail: bool, first: int = 0) -> tuple[Levels, Floats, list[Step]]:
+    def _walk(
+        self, outcome: list[Ints], detail: bool, first: int = 0, rough: bool = False
+    ) -> tuple[Levels, Floats, list[Step]]:
         """Along the problem's own outcomes. The paths are numbered from `first`."""
         passes, root = self.passes, Trial(self.passes.graph.root, NO_FLOATS)
         branches, costs = [passes.graph.lattice.branch[path].tolist() for path in outcome], np.zeros(len(outcome))
@@ -94,7 +99,8 @@ class SampledPaths:
             for path, trial in at.items():
                 child = branches[path][time] if len(trial.future.children) > 1 else 0
                 self._drawn[trial] = child
-                jobs.append(self._job(trial, child, first + path, detail, not passes.risk.neutral))
+                job = self._job(trial, child, first + path, detail, not passes.risk.neutral)
+                jobs.append(job._replace(rough=True) if rough and self._may_be_rough(job) else job)
             reached: dict[Key, Trial] = {}
             walking, at, end = list(at), {}, time + len(jobs[0].node.body.shape.layers)
             for path, job, solution in zip(walking, jobs, passes.solve(jobs), strict=True):
@@ -167,6 +173,11 @@ class SampledPaths:
         lane = path % self.paths // tour.paths_per_lane, tour.share[child]
         # Whether anyone looks must not change which solutions can be used again, and with that the run.
         return Job(trial.future.children[child], trial.state, detail or self._observed, lane, None, consistent)
+
+    def _may_be_rough(self, job: Job) -> bool:
+        """The last stage's solution is used again as it is, and a risk measure's weights come from the duals."""
+        body = job.node.body
+        return bool(body.futures) and (self.passes.risk.neutral or len(body.situations) == len(body.futures) == 1)
 
     def _duals(self, future: Future) -> SharedDuals:
         if future not in self._shared or self._shared[future].scaled is not self.passes.engine.context.scaled:

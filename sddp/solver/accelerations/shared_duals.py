@@ -54,7 +54,8 @@ class SharedDuals:
         table, rows = context.tables.lookup(future.period + 1, values)
         states = program.states[future.period]
         sides = np.hstack([table.row_lower, table.lower])[rows], np.hstack([table.row_upper, table.upper])[rows]
-        self._lower, self._upper = (np.where(np.isinf(side), 0.0, side) for side in sides)
+        self._lower, upper = (np.where(np.isinf(side), 0.0, side) for side in sides)
+        self._width = upper - self._lower if (upper != self._lower).any() else None
         self._entries = table.entries[rows]
         self._state_of = np.searchsorted(states, block.entry_column[block.varying("entries")])
         self._to_states = np.equal.outer(self._state_of, np.arange(len(states))).astype(float)
@@ -73,20 +74,27 @@ class SharedDuals:
         return [tour[(start + i * len(tour) // count) % len(tour)] for i in range(count)]
 
     def planes(self, state: Floats, solved: dict[int, Solution]) -> Planes:
-        children, rows = list(solved), (self._count + np.arange(len(solved))) % _KEPT
-        for row, (child, solution) in zip(rows.tolist(), solved.items(), strict=True):
+        children, rows = list(solved), [(self._count + i) % _KEPT for i in range(len(solved))]
+        varied = bool(len(self._state_of))
+        for row, (child, solution) in zip(rows, solved.items(), strict=True):
             assert solution.prices is not None
-            sides, self._prices[row] = solution.prices[~self._of_entries], solution.prices[self._of_entries]
-            shift = self._lower @ np.maximum(sides, 0.0) + self._upper @ np.minimum(sides, 0.0)
-            self._heights[row] = solution.intercept + (shift - shift[child])
-            self._slopes[row] = solution.slope + (self._prices[row] * self._entries[child]) @ self._to_states
+            sides, self._slopes[row] = solution.prices, solution.slope
+            if varied:
+                sides, self._prices[row] = sides[~self._of_entries], sides[self._of_entries]
+                self._slopes[row] += (self._prices[row] * self._entries[child]) @ self._to_states
+            shift = self._lower @ sides
+            if self._width is not None:
+                shift += self._width @ np.minimum(sides, 0.0)
+            self._heights[row] = shift - shift[child] + solution.intercept
         self._count = count = self._count + len(solved)
         planes = self._heights[:count] + (self._slopes[:count] @ state)[:, None]
-        if len(self._state_of):
+        if varied:
             planes -= self._prices[:count] @ (self._entries * state[self._state_of]).T
         best = planes.argmax(axis=0)
         each = np.arange(len(best))
-        values, slopes = planes[best, each], self._slopes[best] - (self._prices[best] * self._entries) @ self._to_states
+        values, slopes = planes[best, each], self._slopes[best]
+        if varied:
+            slopes -= (self._prices[best] * self._entries) @ self._to_states
         # Leave each solved child's own plane out, to see what the others would have made of it.
         planes[rows, children] = -np.inf
         shortfall = (values[children] - planes[:, children].max(axis=0)).sum() if len(planes) > 1 else 0.0
