@@ -6,7 +6,8 @@ import sddp
 from sddp.errors import InputError
 from sddp.hydro.case.bounds import bounds_of
 from sddp.hydro.case.dataset import check_case
-from sddp.hydro.examples.catalogue import EXAMPLES, example
+from sddp.hydro.examples.catalogue import example
+from sddp.hydro.examples.variants import VARIANTS
 from tests.hydro.reference import reference_solution
 
 
@@ -66,7 +67,7 @@ def test_a_system_drawn_short_of_capacity_still_meets_the_weeks_peak(seed):
 
 
 def test_the_variants_add_the_limits_of_the_papers_table_to_one_week():
-    base, *variants = (example(name, days=2) for name in EXAMPLES if name.startswith("week"))
+    base, *variants = (example(name, days=2) for name in ("week", *VARIANTS))
     a, b, c, d = (set(bounds_of(case, "limit").drop(columns="penalty").itertuples(False)) for case in variants)
     assert {limit.quantity for limit in a} == {"hydro_generation", "thermal_generation"}
     assert {limit.quantity for limit in b - a} == {"outflow"} and {limit.quantity for limit in c - a} == {"storage"}
@@ -94,3 +95,12 @@ def test_the_year_starts_known_and_is_wettest_in_summer():
     assert case.hours.sum() == 365 * 24
     total = (case.inflow.sum("hydro") * case.probability).sum("opening")
     assert case.start.dt.month[total.argmax("period")] in (1, 2, 3)
+
+
+def test_the_week_on_a_tree_starts_as_the_week_and_branches_on_days_two_and_four():
+    week, case = example("week", days=4), example("week-tree", days=4)
+    assert np.bincount(case.node_period)[1:].tolist() == [1] * 24 + [2] * 48 + [4] * 24
+    assert_identical(case.drop_dims("node").assign_attrs(name="week"), week.drop_vars("inflow"))
+    ratio = case.inflow.values / week.inflow.values[case.node_period.values - 1]
+    assert (ratio[:24] == 1).all()
+    assert 0.25 < np.log(ratio[24:]).std() < 0.5

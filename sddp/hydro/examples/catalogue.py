@@ -9,6 +9,7 @@ from sddp.errors import InputError, did_you_mean
 from sddp.hydro.case.dataset import make_case
 from sddp.hydro.examples.synthetic import calendar, flows, future_cost, load_shape, national_system
 from sddp.hydro.examples.variants import VARIANTS, with_limits
+from sddp.hydro.examples.weather import on_a_tree
 from sddp.hydro.examples.year import two_valley_year
 from sddp.hydro.model.planes import fit_planes
 
@@ -18,6 +19,7 @@ EXAMPLES = {
     "week-b": "week-a with minimum outflows (case B)",
     "week-c": "week-a with maximum storages for flood control (case C)",
     "week-d": "The week with all the limits of cases A, B and C (case D)",
+    "week-tree": "The week on a tree of four inflow scenarios, which branches at the start of days 2 and 4",
     "small": "A tutorial day of 24 hours: four hydro plants, three thermal plants, two areas",
     "year": "A tutorial year of 12 months, with eight inflow openings a month: four hydro plants, two areas",
 }
@@ -42,6 +44,8 @@ def example(name: str = "week", seed: int = 0, days: int | None = None) -> xr.Da
         return two_valley_year(rng).assign_attrs(name=name)
     case = _two_valleys(rng, days or 1) if name == "small" else national_system(rng, days or 7)
     case = fit_planes(case, breakpoints=3)
+    if name == "week-tree":
+        case = on_a_tree(case, rng)
     return (with_limits(case, name, rng) if name in VARIANTS else case).assign_attrs(name=name)
 
 

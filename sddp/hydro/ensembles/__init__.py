@@ -1,0 +1,1 @@
+"""From an ensemble of inflow forecasts to a case on a scenario tree."""
