@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from sddp.hydro.case.energy import down_river
 from sddp.hydro.case.spans import owners_of, spans_of
 
 # Each is several times the largest on Earth.
@@ -104,10 +105,7 @@ def _shortfall(case: xr.Dataset) -> Iterator[str]:
     if "shortfall_cost" not in case or not case.sizes["segment"]:
         return
     below = case.get_index("hydro").get_indexer(case.downstream.values)
-    power, plant = np.zeros(len(below)), np.arange(len(below))
-    while (flowing := plant >= 0).any():
-        power[flowing] += case.productivity.values[plant[flowing]]
-        plant = np.where(flowing, below[plant], -1)
+    (power,) = down_river(below, case.productivity.values, np.zeros_like(below), 1)
     cheap = case.shortfall_cost < power * np.median(case.thermal_cost.values)
     cause = "shortfall_cost is less than the fuel that the water saves, so plants will run on it; is it per m³/s-hour?"
     yield from _warn("hydros", cheap, case.shortfall_cost, case.hydro, cause)

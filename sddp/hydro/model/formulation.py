@@ -9,14 +9,16 @@ import pandas as pd
 import xarray as xr
 
 from sddp.hydro.case.dataset import check_case
+from sddp.hydro.case.energy import HM3_PER_M3S_HOUR
 from sddp.hydro.model.cycling import for_cycle, warn_of_known_inflow
 from sddp.hydro.model.inflows import Inflows
 from sddp.hydro.model.limits import Limits
 from sddp.hydro.model.planes import with_planes
 from sddp.hydro.model.released_par import ReleasedPar
-from sddp.hydro.model.rivers import HM3_PER_M3S_HOUR, Rivers
+from sddp.hydro.model.rivers import Rivers
 from sddp.hydro.model.shortfall import shortfall_advice
 from sddp.hydro.model.slots import Slots, numbered
+from sddp.hydro.model.stored_energy import StoredEnergy
 from sddp.model.cycle import Cycle
 from sddp.model.expression import Expression
 from sddp.model.hints import Hints
@@ -95,6 +97,7 @@ class HydrothermalModel:
         self.short_plant = np.flatnonzero(~np.isnan(c.get("shortfall_cost", [])))
         self.short_plants = {"hydro": self.hydros["hydro"][self.short_plant]}
         self.inflows, self.rivers, self.limits = inflows, Rivers(case), Limits(case)
+        self.stored_energy = StoredEnergy(case)
 
     def __call__(self, m: Period) -> None:
         c = self.data
@@ -107,6 +110,7 @@ class HydrothermalModel:
         supply = supply + quantities["hydro_generation"].sum_by(self.hydro_area, self.areas)
         load = m.constraint("load", supply + imports + deficit == demand, report=False)
         m.report("marginal_cost", load.dual / (hours * discount), units="currency/MWh")
+        self.stored_energy.report(m, quantities["storage"])
 
         rate = rate + line_rate + deficit_rate + shortfall_rate + c["spill_cost"] @ quantities["spill"]
         running = discount * (hours * rate + self.limits.add(m, quantities, hours))

@@ -6,10 +6,11 @@ import numpy as np
 import xarray as xr
 
 from sddp.arrays import Floats
+from sddp.hydro.case.energy import HM3_PER_M3S_HOUR
 from sddp.model.expression import Expression
 from sddp.model.period import Period
 
-HM3_PER_M3S_HOUR = 0.0036
+__all__ = ["HM3_PER_M3S_HOUR", "Rivers"]
 
 
 class Rivers:
