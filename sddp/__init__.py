@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from sddp.model.expression import Expression
     from sddp.model.period import Period
     from sddp.model.problem import Problem
-    from sddp.results.policy import FutureCost, Policy
+    from sddp.results.future_cost import FutureCost
+    from sddp.results.policy import Policy
     from sddp.results.result import Result, open_result
     from sddp.results.run import Run
     from sddp.risk.chi_squared import ChiSquared
@@ -69,7 +70,7 @@ _HOMES = {
     "Estimate": "solver.statistics",
     "Expectation": "risk.mean_cvar",
     "Expression": "model.expression",
-    "FutureCost": "results.policy",
+    "FutureCost": "results.future_cost",
     "MeanCVaR": "risk.mean_cvar",
     "Mixture": "risk.mixture",
     "MonteCarlo": "solver.samplers",

@@ -1,96 +1,24 @@
-"""The future-cost functions that a run has built."""
+"""The future-cost functions that a run has built, and the decisions that follow from them."""
 
-from collections.abc import Iterable, Mapping
-from itertools import permutations
-from typing import Any
+from collections.abc import Iterable
+from itertools import product
+from numbers import Real
+from typing import Any, TypeAlias, overload
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from sddp.arrays import Floats
 from sddp.errors import InputError, did_you_mean
-from sddp.model.axes import quoted
-from sddp.results.saved_risk import saved_risk
+from sddp.results.frame import Frame
+from sddp.results.future_cost import FutureCost, FutureCosts
+from sddp.results.states import elements
 from sddp.results.steady_state import steady_state
-from sddp.risk.nested import Risk, measure_in
-from sddp.risk.weigher import Weigher
+from sddp.risk.nested import Risk
 
+__all__ = ["FutureCost", "Policy", "elements"]
 
-class FutureCost:
-    """The cost of all that follows the end of a period, as a function of the state there.
-
-    It never exceeds the true cost (for a maximisation, it never falls below the true value), and is
-    accurate near `state`. Give a state by variable, ``f(storage={"A": 10.0})``, or by full name,
-    ``f({"storage[A]": 10.0})``. What you leave out keeps its value in `state`.
-    """
-
-    def __init__(self, cuts: xr.Dataset, functions: np.ndarray, period: int, risk: Risk = None) -> None:
-        self.period = period
-        self._sign = 1.0 if cuts.attrs["sense"] == "min" else -1.0
-        following = cuts.attrs.get("cycle_to", 0) if period == cuts.attrs["periods"] else period + 1
-        self._measure = measure_in(saved_risk(cuts) if risk is None else risk, following)
-        parts = cuts.isel(function=functions)
-        self._outcomes = parts.function_outcome.values if "function_outcome" in parts else None
-        present = parts.function_state.notnull().any("function").values
-        chosen = np.isin(cuts.owner.values, parts.function_owner.values)
-        self.cuts = cuts[["intercept", "slope", "kind", "owner"]].isel(cut=chosen, state=present)
-        """The function's own part of the cuts dataset."""
-        reference = parts.function_state.values[:1, present].ravel()
-        self.state = xr.DataArray(reference, self.cuts.state.coords, "state", "state")
-        """The mean of the states that the trajectories reach here or, without any, the forward passes."""
-        self._probability = parts.function_probability.values
-        optimality = self.cuts.kind.values == "optimality"
-        self._parts = [np.flatnonzero(optimality & (self.cuts.owner.values == i)) for i in parts.function_owner.values]
-        self._barriers = np.flatnonzero(~optimality)
-
-    def __call__(self, state: Mapping[str, float] | None = None, /, **variables: Any) -> float:
-        """The future cost: infinite where a feasibility cut excludes the state."""
-        point = self._point(state, variables)
-        slope = self.cuts.slope.values[self._barriers]
-        heights = self.cuts.intercept.values[self._barriers] + slope @ point
-        if (heights > 1e-6 + 1e-9 * np.abs(slope) @ np.abs(point)).any():
-            return self._sign * np.inf
-        return self._tangent(point)[0]
-
-    def slope(self, state: Mapping[str, float] | None = None, /, **variables: Any) -> xr.DataArray:
-        """The change in the future cost per unit of each state. At a kink, the slope of one of its sides."""
-        slope = self._tangent(self._point(state, variables))[1]
-        return self.state.copy(data=slope).rename("slope").assign_attrs(self.cuts.slope.attrs)
-
-    def __repr__(self) -> str:
-        sizes = self.cuts.sizes
-        return f"<sddp.FutureCost after period {self.period}: {sizes['cut']} cuts in {sizes['state']} states>"
-
-    def _tangent(self, point: Floats) -> tuple[float, Floats]:
-        if not all(map(len, self._parts)):
-            raise InputError(f"the run stopped before it had a cut after period {self.period}")
-        slopes = self.cuts.slope.values
-        heights = self.cuts.intercept.values + slopes @ point
-        best = np.array([part[np.argmax(self._sign * heights[part])] for part in self._parts], dtype=int)
-        weights = self._probability
-        if self._measure is not None and len(best) > 1:
-            weights = Weigher(self._measure)(weights, self._sign * heights[best], lambda: self._outcomes)
-        return float(weights @ heights[best]), weights @ slopes[best]
-
-    def _point(self, state: Mapping[str, float] | None, variables: dict[str, Any]) -> Floats:
-        point = self.state.to_series()
-        given = {} if state is None else {_spelt(key): value for key, value in _items(state, "")}
-        for name, values in variables.items():
-            own = elements(point.index, name)
-            if _has_labels(values):
-                dims = str(self.state.state_dims.sel(state=next(iter(own.values()))).item())
-                labelled = {_state_name(name, key, own): value for key, value in _items(values, dims)}
-                # A whole variable, as taken from the trajectories, also holds elements that are no states.
-                whole = set(own.values()) <= set(labelled)
-                given |= {key: labelled[key] for key in own.values()} if whole else labelled
-            elif np.size(values) in (1, len(own)):
-                given |= dict(zip(own.values(), np.broadcast_to(np.ravel(values), len(own)), strict=True))
-            else:
-                raise InputError(f"{name!r} has {len(own)} states, but {np.size(values)} values were given")
-        for key in given.keys() - set(point.index):
-            raise InputError(f"{key!r} is not a state after period {self.period}{did_you_mean(key, point.index)}")
-        return np.array([given.get(key, value) for key, value in point.items()], dtype=float)
+Periods: TypeAlias = int | Iterable[int] | xr.DataArray | None
+Nodes: TypeAlias = str | Iterable[str] | None
 
 
 class Policy:
@@ -104,12 +32,55 @@ class Policy:
         """The periods after which there is a function. After the last, it is zero unless there is a cycle."""
         return sorted({*self._cuts.function_period.values.tolist(), int(self._cuts.attrs["periods"])})
 
-    def future_cost(self, period: int, node: str | None = None) -> FutureCost:
-        """The function at the end of `period`. In a tree or a Markov chain, also name the `node` or state."""
-        if period not in self.periods:
+    @overload
+    def future_cost(self, period: int, node: str | None = None) -> FutureCost: ...
+
+    @overload
+    def future_cost(self, period: Periods = None, node: Nodes = None, **state: Any) -> Any: ...
+
+    def future_cost(self, period: Periods = None, node: Nodes = None, **state: Any) -> Any:
+        """The function at the end of `period` or, if you give a `state`, its value there.
+
+        In a tree or a Markov chain, also name the `node` or state. Several periods or nodes add a dimension to the
+        answers. By default the periods are all those that have cuts.
+        """
+        function = self._functions(period, node)
+        return function(**state) if state else function
+
+    def water_values(
+        self, period: Periods = None, node: Nodes = None, *, variable: str = "storage", **state: Any
+    ) -> xr.DataArray:
+        """What one more unit of `variable` is worth at the end of `period`, at the solution's state or at `state`.
+
+        The answer lies over the periods and nodes if you give several, over the dimensions of any DataArrays in
+        `state`, and over the elements of `variable`.
+        """
+        function = self._functions(period, node)
+        frame, _, slopes = function._tangents(None, state)
+        states = function.cuts.state
+        own = elements(states.values.tolist(), variable) if states.size else {}
+        columns = states.get_index("state").get_indexer(list(own.values()))
+        values = (-1 if self._cuts.attrs["sense"] == "min" else 1) * slopes[:, columns] + 0.0
+        dim = str(states.state_dims.values[columns[0]]) if own else "state"
+        inner = Frame() if list(own) == [""] else Frame({dim: len(own)}, {dim: xr.Variable(dim, list(own))})
+        return frame.labelled(values, "water_value", self._cuts.slope.attrs, inner)
+
+    def __repr__(self) -> str:
+        return f"<sddp.Policy: {self._cuts.sizes['cut']} cuts, after {len(self.periods) - 1} periods>"
+
+    def _functions(self, period: Periods, node: Nodes) -> FutureCost | FutureCosts:
+        if period is None:
+            period = sorted(set(self._cuts.function_period.values.tolist())) or self.periods
+        (periods, over_periods), (nodes, over_nodes) = _listed(period, "period"), _listed(node, "node")
+        functions = [self._function(*place) for place in product(periods, nodes)]
+        frame = over_periods | over_nodes
+        return FutureCosts(self._cuts, functions, frame) if frame.sizes else functions[0]
+
+    def _function(self, period: Any, node: Any) -> FutureCost:
+        if not isinstance(period, Real) or period not in self.periods:
             raise InputError(
-                f"no stage ends in period {period}; they end in {self.periods}. "
-                f"Solve with future_cost_at=[{period}] to have a function there"
+                f"no stage ends in period {period!r}; they end in {self.periods}. "
+                f"Solve with future_cost_at=[{period!r}] to have a function there"
             )
         cuts = self._cuts
         chosen = cuts.function_period.values == period
@@ -124,63 +95,19 @@ class Policy:
             chosen = whole
         if nodes and abs(cuts.function_probability.values[chosen].sum() - 1) > 1e-9:
             raise InputError(f"a super-node reaches past period {period} here, so there is no whole function")
-        return FutureCost(cuts, np.flatnonzero(chosen), period, self._risk)
-
-    def water_values(
-        self, period: int, node: str | None = None, *, variable: str = "storage", **state: Any
-    ) -> xr.DataArray:
-        """What one more unit of `variable` is worth at the end of `period`, at the solution's state or at `state`."""
-        function = self.future_cost(period, node)
-        slope = -function._sign * function.slope(**state) + 0.0
-        own = elements(slope.get_index("state"), variable) if slope.size else {}
-        values = slope.sel(state=list(own.values())).rename("water_value")
-        if list(own) == [""]:
-            return values.squeeze(drop=True)
-        dim = str(values.state_dims.values[0]) if own else "state"
-        return xr.DataArray(values.values, {dim: list(own)}, dim, values.name, self._cuts.slope.attrs)
-
-    def __repr__(self) -> str:
-        return f"<sddp.Policy: {self._cuts.sizes['cut']} cuts, after {len(self.periods) - 1} periods>"
+        return FutureCost(cuts, np.flatnonzero(chosen), int(float(period)), self._risk)
 
 
-def elements(states: pd.Index, variable: str) -> dict[str, str]:
-    """The labels of a variable's present values among the states, each with its full name."""
-    found = {
-        name[len(stem) + 1 : -1]: name
-        for name in states
-        for stem in (variable, quoted([variable]))
-        if name == stem or (name.startswith(f"{stem}[") and name.endswith("]"))
-    }
-    if not found:
-        hint = did_you_mean(variable, {name.partition("[")[0] for name in states})
-        raise InputError(f"the variable {variable!r} is not a state here{hint}")
-    return found
-
-
-def _has_labels(values: Any) -> bool:
-    return isinstance(values, Mapping | pd.Series | pd.DataFrame) or bool(getattr(values, "dims", ()))
-
-
-def _items(values: Any, dims: str) -> Iterable[tuple[Any, float]]:
-    """Each label with its value. Named dimensions are put in the order of `dims`, a list with commas."""
-    if isinstance(values, pd.DataFrame):
-        flipped = dims.startswith(f"{values.columns.name},") or dims.endswith(f",{values.index.name}")
-        values = (values.T if flipped else values).stack(future_stack=True)
-    elif isinstance(values, xr.DataArray):
-        values = values.to_series()
-    if isinstance(values, pd.Series) and values.index.nlevels > 1:
-        for order in permutations(values.index.names):
-            if ",".join(map(str, order)) == dims:
-                values = values.reorder_levels(order)
-                break
-    return list(values.items())
-
-
-def _spelt(key: Any) -> str:
-    return ",".join(map(str, key)) if isinstance(key, tuple) else str(key)
-
-
-def _state_name(variable: str, key: Any, own: dict[str, str]) -> str:
-    """States that would print alike have their labels in quotes."""
-    spellings = quoted(key if isinstance(key, tuple) else [key]), quoted([key]), _spelt(key), str(key)
-    return next((own[label] for label in spellings if label in own), f"{variable}[{_spelt(key)}]")
+def _listed(given: Any, dim: str) -> tuple[list[Any], Frame]:
+    """One period or node, or several with the dimension that they make."""
+    if isinstance(given, xr.DataArray) and given.ndim:
+        frame = Frame.of(given)
+        if given.dims == (dim,) or dim not in given.dims:
+            frame = Frame(frame.sizes, frame.coords | {dim: xr.Variable(given.dims, given.values)})
+        return given.values.ravel().tolist(), frame
+    if isinstance(given, xr.DataArray | np.ndarray | np.generic) and not given.ndim:
+        return [given.item()], Frame()
+    # A node's name may be a tuple.
+    if isinstance(given, str) or (dim == "node" and isinstance(given, tuple)) or not isinstance(given, Iterable):
+        return [given], Frame()
+    return _listed(xr.DataArray(np.array(list(given)), dims=dim), dim)
