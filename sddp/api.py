@@ -8,29 +8,21 @@ import numpy as np
 import xarray as xr
 
 from sddp.errors import InputError
-from sddp.lp.context import Care
 from sddp.lp.cut_selection import CutSelection, RecentlyBinding
 from sddp.lp.watch import Watch
 from sddp.model.problem import Problem, hints_of, program_of
-from sddp.model.scaling import scale
 from sddp.results.checkpoint import Checkpoint
-from sddp.results.collect import Collector, proven_bound
+from sddp.results.collect import Collector
 from sddp.results.finish import final_trajectories
-from sddp.results.restore import check_cuts_hold, load_cuts
-from sddp.results.result import Result, open_result
-from sddp.results.trajectories import simulated
+from sddp.results.following import Follower, check_periods, fresh_scenarios
+from sddp.results.result import Result, open_result, trained
 from sddp.risk.nested import Risk
 from sddp.running import Callback, given_scenarios, listed, prepared, watched
 from sddp.signals import end_if_terminated
-from sddp.solver.limits import check_scenarios
-from sddp.solver.options import Options, require_count
+from sddp.solver.options import Options
 from sddp.solver.planning import Wishes, plan
-from sddp.solver.precision import final_accuracy
 from sddp.solver.samplers import PathSampler, Sampler
-from sddp.solver.scenarios import drawn
-from sddp.solver.simulation import Simulation
 from sddp.solver.train import train
-from sddp.workers.started import started
 
 _BUILT_IN_SELECTION = RecentlyBinding()
 
@@ -165,6 +157,7 @@ def simulate(
     periods: int | None = None,
     seed: int = 0,
     risk: Risk = None,
+    strict: bool = True,
     workers: int | None = None,
     cluster: Any = None,
 ) -> xr.Dataset:
@@ -173,42 +166,28 @@ def simulate(
     `paths` is a number of fresh samples, or the problem's random variables over ``(scenario, period)``. Give `risk`
     only for a result that was read from a file and trained with a measure of your own. Under a cycle, paths
     have any number of `periods`: by default all that given paths have, or else until costs count less than 1e-4.
+
+    With ``strict=False`` the problem may differ from the trained one in any data, as in a stress test, if it has
+    the same states. No bound of `result` then applies. The trajectories say so in their attributes `bound_applies`,
+    which is 0, and `differences`.
     """
     end_if_terminated()
-    problem, saved = as_problem(problem), result.options
-    if not result.stage_ends:
-        raise InputError("only a policy whose stages end in whole periods can be simulated, not one from a partition")
-    options = Options(
-        method="sample",
-        stage_ends=tuple(result.stage_ends),
-        multicut=saved["multicut"],
-        foresight=saved["foresight"],
-        risk=result.risk if risk is None else risk,
-        seed=seed,
-        workers=workers,
-        max_tree_nodes=saved["max_tree_nodes"],
-        max_lp_columns=saved["max_lp_columns"],
-    )
-    planned = plan(program_of(problem, cyclic=True), options)
-    check_cuts_hold(result.cuts, planned.program, problem, None if risk is None else planned.risk)
-    given, loop = None, planned.program.lattice.loop
-    require_count("periods", periods)
-    if periods not in (None, problem.periods) and not loop:
-        raise InputError(f"without a cycle, a simulation runs for the problem's {problem.periods} periods")
+    problem = as_problem(problem)
+    if not isinstance(result, Result):
+        raise InputError(f"expected the result of sddp.solve or sddp.open_result, not {type(result).__name__}")
+    advice = ". To follow the policy all the same, as a stress test, give strict=False"
+    follower = Follower(problem, trained(result), "data" if strict else "states", risk, advice)
+    check_periods(problem, periods)
     if isinstance(paths, xr.Dataset | xr.DataArray):
-        if options.foresight:
+        if follower.trained.foresight:
             raise InputError("a policy trained with foresight can follow its own openings only")
-        given, scenarios = paths, given_scenarios(problem, planned, paths, periods)
+        given, scenarios = paths, given_scenarios(problem, follower.plan, paths, periods)
     else:
-        require_count("paths", paths)
-        check_scenarios("paths", paths, periods or (loop.long_horizon if loop else problem.periods))
-        scenarios = drawn(planned.program.lattice, paths, np.random.default_rng([seed, 1]), periods)
-    scaled = scale(planned.program)
-    with started(planned.setup(scaled), Watch(), workers, cluster) as engine:
-        load_cuts(result.cuts, scaled, engine.context.store, planned.graph)
-        engine.context.care = Care(accuracy=final_accuracy(scaled, proven_bound(result), planned.graph.stages))
-        parts = Simulation(planned.graph, engine).parts(scenarios)
-        return simulated(problem, scaled, parts, scenarios.outcome.shape, saved["max_values"], given)
+        given, scenarios = None, fresh_scenarios(follower.plan.program.lattice, paths, periods, seed)
+    found = follower.simulate(scenarios, given, workers, cluster)
+    if follower.differences:
+        found = found.assign_attrs(bound_applies=0, differences="; ".join(follower.differences))
+    return found
 
 
 def as_problem(problem: Problem | xr.Dataset) -> Problem:

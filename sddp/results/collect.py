@@ -14,7 +14,7 @@ from sddp.model.fingerprint import PARTS, digest, digests
 from sddp.model.problem import Problem
 from sddp.model.scaling import Scaled
 from sddp.results.cuts import cuts_dataset
-from sddp.results.result import Result
+from sddp.results.result import Result, trained
 from sddp.results.unproven import with_doubts_of
 from sddp.risk.record import described, recorded
 from sddp.solver.planning import Plan
@@ -33,8 +33,7 @@ def oriented(row: dict[str, float], sense: str) -> dict[str, float]:
 
 def proven_bound(result: Result) -> float:
     """The bound that a result's cuts proved, as for a minimisation."""
-    bound, sign = (result.lower_bound, 1) if result.sense == "min" else (result.upper_bound, -1)
-    return -np.inf if bound is None or result.status == "inaccurate" else sign * bound
+    return trained(result).bound
 
 
 class Collector:

@@ -1,6 +1,8 @@
 """Saved cuts back into a cut store, if they hold for the problem at hand."""
 
+from collections.abc import Iterable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -19,37 +21,68 @@ from sddp.risk.record import described
 from sddp.stages.graph import StageGraph
 
 
-def check_cuts_hold(cuts: xr.Dataset, program: Program, problem: Problem, risk: Nested | None = None) -> None:
+class Place(NamedTuple):
+    """Where the cuts of one `owner` go."""
+
+    period: int
+    position: int
+    branches: str
+    owner: int
+
+
+def check_cuts_hold(
+    cuts: xr.Dataset, program: Program, problem: Problem, risk: Nested | None = None, advice: str = ""
+) -> None:
     """Refuse cuts that were made for another problem, or another `risk`. `program` is the problem's, as planned."""
-    differences = []
-    if cuts.attrs["sense"] != problem.sense:
-        differences.append("the sense of the objective")
+    if differences := form_differences(cuts, program, problem):
+        advice = ""
+    else:
+        # A cut describes the periods after it, so those before the first are free to change.
+        first = int(cuts.period.values.min(initial=program.periods))
+        differences = data_differences(cuts, program, problem, first, risk)
+    if differences:
+        raise InputError(
+            f"the saved cuts may not hold for this problem, which differs in {'; '.join(differences)}{advice}"
+        )
+
+
+def form_differences(cuts: xr.Dataset, program: Program, problem: Problem) -> list[str]:
+    """Those that leave the cuts without a meaning."""
+    differences = ["the sense of the objective"] if cuts.attrs["sense"] != problem.sense else []
     if {name: value for name, value in cuts.attrs.items() if "cycle" in name} != cycle_attrs(program.lattice.loop):
         differences.append("the cycle")
     elif cuts.attrs["periods"] != program.periods:
         differences.append(f"the number of periods ({cuts.attrs['periods']} then, {program.periods} now)")
-    else:
-        changed, first = _changed(cuts, program), int(cuts.period.values.min(initial=program.periods))
-        if changed.any() and (earlier := hints_of(problem).earlier_blocks):
-            changed = min(changed, _changed(cuts, replace(program, blocks=earlier())), key=np.count_nonzero)
-        if risk and not changed[:, -1].any() and other_risk(cuts, risk)[first:].any():
-            differences.append(f"the risk measure ({described(saved_risk(cuts))} then, {described(risk.risk)} now)")
-        for part, periods in zip(PARTS, changed.T, strict=True):
-            if len(found := np.flatnonzero(periods) + 1):
-                where = f"period {found[0]}" + (f" and {len(found) - 1} later ones" if len(found) > 1 else "")
-                differences.append(f"the {part} of {where}")
-    if differences:
-        raise InputError(f"the saved cuts may not hold for this problem, which differs in {'; '.join(differences)}")
+    return differences
 
 
-def _changed(cuts: xr.Dataset, program: Program) -> Bools:
-    """Over periods and parts. A cut describes the periods after it, so those before the first are free to change."""
+def data_differences(
+    cuts: xr.Dataset, program: Program, problem: Problem, after: int, risk: Nested | None = None
+) -> list[str]:
+    """In the variables of any period, and in all else of the periods `after` that one."""
+    differences, changed = [], _changed(cuts, program, after)
+    if changed.any() and (earlier := hints_of(problem).earlier_blocks):
+        changed = min(changed, _changed(cuts, replace(program, blocks=earlier()), after), key=np.count_nonzero)
+    if risk and not changed[:, -1].any() and other_risk(cuts, risk)[after:].any():
+        differences.append(f"the risk measure ({described(saved_risk(cuts))} then, {described(risk.risk)} now)")
+    for part, periods in zip(PARTS, changed.T, strict=True):
+        if len(found := np.flatnonzero(periods) + 1):
+            where = f"period {found[0]}" + (f" and {len(found) - 1} later ones" if len(found) > 1 else "")
+            differences.append(f"the {part} of {where}")
+    return differences
+
+
+def _changed(cuts: xr.Dataset, program: Program, after: int) -> Bools:
+    """Over periods and parts."""
     changed: Bools = cuts.digest.values != np.array(digests(program))
-    changed[: int(cuts.period.values.min(initial=program.periods)), 1:] = False
+    changed[:after, 1:] = False
     return changed
 
 
-def load_cuts(cuts: xr.Dataset, scaled: Scaled, store: CutStore, graph: StageGraph) -> None:
+def load_cuts(
+    cuts: xr.Dataset, scaled: Scaled, store: CutStore, graph: StageGraph, places: Iterable[Place] | None = None
+) -> None:
+    """By default, each cut goes where it was made."""
     program, sign = scaled.program, 1.0 if cuts.attrs["sense"] == "min" else -1.0
     owner, slopes, intercepts = cuts.owner.values, cuts.slope.values, cuts.intercept.values
     optimality, states_saved = cuts.kind.values == "optimality", cuts.get_index("state")
@@ -57,7 +90,7 @@ def load_cuts(cuts: xr.Dataset, scaled: Scaled, store: CutStore, graph: StageGra
     rows_of = np.split(order, np.searchsorted(owner[order], np.arange(1, cuts.sizes["function"])))
     fields = (cuts[f"function_{name}"].values.tolist() for name in ("period", "position", "branches", "owner"))
     loaded, columns = set(), {}
-    for period, position, branches, source in zip(*fields, strict=True):
+    for period, position, branches, source in map(Place, *fields) if places is None else places:
         if not len(rows := rows_of[source]):
             continue
         situation = int(graph.representative[program.lattice.situations(period)[position]])

@@ -11,6 +11,7 @@ import xarray as xr
 
 from sddp.errors import InputError, counted
 from sddp.results.files import read_groups, write_groups
+from sddp.results.following import Trained
 from sddp.results.policy import Policy
 from sddp.results.saved_risk import saved_risk
 from sddp.risk.nested import Risk
@@ -85,9 +86,8 @@ class Result:
     @property
     def estimate(self) -> Estimate | None:
         """The policy's mean cost over the simulated paths, with its interval."""
-        found = {
-            name.removeprefix("estimate_"): np.asarray(value).item() for name, value in self.trajectories.attrs.items()
-        }
+        attrs = {name: value for name, value in self.trajectories.attrs.items() if name.startswith("estimate_")}
+        found = {name.removeprefix("estimate_"): np.asarray(value).item() for name, value in attrs.items()}
         return Estimate(**found) if found else None
 
     def summary(self) -> dict[str, Any]:
@@ -126,6 +126,18 @@ class Result:
             f"  work          {work_done(self)}",
             f"  trajectories  {shown}",
         ])  # fmt: skip
+
+
+def trained(result: Result) -> Trained:
+    bound, sign = (result.lower_bound, 1) if result.sense == "min" else (result.upper_bound, -1)
+    kept = ("multicut", "foresight", "max_tree_nodes", "max_lp_columns", "max_values")
+    return Trained(
+        result.cuts,
+        result.risk,
+        tuple(result.stage_ends),
+        bound=-np.inf if bound is None or result.status == "inaccurate" else sign * bound,
+        **{name: result.options[name] for name in kept},
+    )
 
 
 def work_done(result: Result) -> str:

@@ -1,6 +1,6 @@
 """The trajectories dataset."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import asdict
 from math import prod
 from typing import Any
@@ -28,9 +28,10 @@ def simulated(
     shape: tuple[int, ...],
     max_values: int,
     given: xr.Dataset | xr.DataArray | None = None,
+    only: Collection[str] | None = None,
 ) -> xr.Dataset:
     """Trajectories of equally likely paths over (scenario, period), with the objective's estimate as attributes."""
-    count, omitted = shape[0], _too_large(scaled.program.blocks, max_values // prod(shape))
+    count, omitted = shape[0], _too_large(scaled.program.blocks, max_values // prod(shape), only)
     found = [_labelled(problem, scaled, paths, omitted, infeasible=True) for paths in parts]
     dataset = found[0] if len(found) == 1 else xr.concat(found, "scenario", "minimal", "minimal", "override")
     dataset = dataset.assign_coords(scenario=np.arange(count))
@@ -118,13 +119,18 @@ def _labelled(problem: Problem, scaled: Scaled, paths: Paths, omitted: list[str]
     )
 
 
-def _too_large(blocks: list[Block], room: int) -> list[str]:
-    """The largest reports, as many as must go for the rest to fit in `room` values per scenario and period."""
+def _too_large(blocks: list[Block], room: int, only: Collection[str] | None = None) -> list[str]:
+    """The largest reports, as many as must go for the rest to fit in `room` values per scenario and period.
+
+    With them come those that are not among the `only` ones wanted.
+    """
     labels, dims = _labels(blocks), {report.name: report.dims for block in blocks for report in block.reports}
+    unwanted = [name for name in dims if only is not None and name not in only]
+    dims = {name: own for name, own in dims.items() if name not in unwanted}
     sizes = pd.Series({name: prod(len(labels[dim]) for dim in dims[name]) for name in dims}, dtype=int).sort_values()
     if omitted := list(sizes.index[sizes.cumsum() > room]):
         warn(f"the trajectories omit {', '.join(omitted)}, to stay within max_values")
-    return omitted
+    return omitted + unwanted
 
 
 def _indexes(report: Report) -> dict[str, pd.Index]:
