@@ -249,7 +249,8 @@ class Lp:
         highs.run()
         status = _STATUS.get(highs.getModelStatus(), Status.FAILED)
         self._solved = status is not Status.FAILED
-        pivots = max(highs.getInfoValue("simplex_iteration_count")[1], 0)
+        known, pivots = highs.getInfoValue("simplex_iteration_count")
+        pivots = max(pivots, 0) if known == highspy.HighsStatus.kOk else 0  # after an error it is any number
         self._work["lp_solves"] += 1
         self._work["pivots"] += pivots
         self._work["effort"] += 400 + self._size // 4 + pivots * self._per_pivot
