@@ -175,7 +175,7 @@ def simulate(
     problem = as_problem(problem)
     if not isinstance(result, Result):
         raise InputError(f"expected the result of sddp.solve or sddp.open_result, not {type(result).__name__}")
-    advice = ". To follow the policy all the same, as a stress test, give strict=False"
+    advice = "a stress test needs strict=False: "
     follower = Follower(problem, trained(result), "data" if strict else "states", risk, advice)
     check_periods(problem, periods)
     if isinstance(paths, xr.Dataset | xr.DataArray):

@@ -49,7 +49,7 @@ class Follower:
     """`demands` says what the problem must share with the trained one.
 
     That is the ``data`` on which the cuts rest, or only the ``states``, or the states but for the ``memory`` of
-    PAR inflows, which a policy that was trained without it ignores. `advice` ends the refusal of other data.
+    PAR inflows, which a policy that was trained without it ignores. `advice` opens the refusal of other data.
     """
 
     def __init__(

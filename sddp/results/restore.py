@@ -42,7 +42,7 @@ def check_cuts_hold(
         differences = data_differences(cuts, program, problem, first, risk)
     if differences:
         raise InputError(
-            f"the saved cuts may not hold for this problem, which differs in {'; '.join(differences)}{advice}"
+            f"{advice}the saved cuts may not hold for this problem, which differs in {'; '.join(differences)}"
         )
 
 
