@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 # Byte-compiling every module would take most of the time; Python compiles those it imports.
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --editable
 
-.PHONY: help demo test test-lowest lint notebooks dev clean
+.PHONY: help demo test test-lowest lint docs notebooks dev clean
 .NOTPARALLEL:
 
 help:
@@ -14,9 +14,10 @@ help:
 	@echo "make test         run the tests in JOBS=$(JOBS) processes; ARGS='-k name' goes to pytest"
 	@echo "make test-lowest  the same in $(LOWEST), on the oldest versions that pyproject.toml allows"
 	@echo "make lint         check style, formatting, types and the direction of imports"
+	@echo "make docs         build the manual as a site; then open build/site/index.html"
 	@echo "make notebooks    run the notebooks and save their outputs"
-	@echo "make dev          install all that test and lint need"
-	@echo "make clean        remove $(VENV) and $(LOWEST)"
+	@echo "make dev          install all that test, lint and docs need"
+	@echo "make clean        remove build, $(VENV) and $(LOWEST)"
 	@echo "PYTHON=python3.13 chooses the interpreter from which $(VENV) is created."
 
 demo: $(VENV)/.required
@@ -34,12 +35,16 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
 
+docs: $(VENV)/.docs
+	$(BIN)/python -m mkdocs build
+
 notebooks: $(VENV)/.test
 	$(BIN)/python -m tests.test_notebooks
 
 dev: $(VENV)/.dev
 
 clean:
+	rm -rf build
 	if [ -f "$(VENV)/pyvenv.cfg" ]; then rm -rf "$(VENV)"; fi
 	if [ -f "$(LOWEST)/pyvenv.cfg" ]; then rm -rf "$(LOWEST)"; fi
 
@@ -60,9 +65,13 @@ $(VENV)/.test: pyproject.toml $(VENV)/.created
 	$(INSTALL) '.[test]'
 	@touch $(VENV)/.required $@
 
+$(VENV)/.docs: pyproject.toml $(VENV)/.created
+	$(INSTALL) '.[docs]'
+	@touch $(VENV)/.required $@
+
 $(VENV)/.dev: pyproject.toml $(VENV)/.created
 	$(INSTALL) '.[dev]'
-	@touch $(VENV)/.required $(VENV)/.test $@
+	@touch $(VENV)/.required $(VENV)/.test $(VENV)/.docs $@
 
 # pip cannot choose the oldest versions. With --upgrade, uv chooses afresh when a minimum has moved.
 $(LOWEST)/.lowest: pyproject.toml $(LOWEST)/.created

@@ -1,63 +1,24 @@
-"""The manual's examples run, and its links lead somewhere.
+"""The manual's examples run, its links lead somewhere, and its reference is whole."""
 
-A page runs from top to bottom in an empty folder: every ``python`` block in one namespace, and every line of an ``sh``
-block that starts with ``sddp``. Other blocks and lines do not run. A comment after ``print(...)`` that is one word, or
-starts with a number or a bracket, must be what the line prints.
-"""
-
-import io
-import os
+import pkgutil
 import re
-import subprocess
-import sys
-from collections import defaultdict
-from pathlib import Path
-from textwrap import dedent
+from importlib import import_module
 from urllib.parse import unquote
 
 import pytest
 
-ROOT = Path(__file__).parents[1]
+from manual import ROOT, examples, reference
+from manual.examples import BLOCK
+
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^ *```(\w*)[^\n]*\n(.*?)^ *```", re.DOTALL | re.MULTILINE)
-PROMISE = re.compile(r"\s*print\(.*\)  # ([-\d\[({<].*|\S+)")
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
-def run_python(page, code, lines_before, namespace):
-    printed = defaultdict(io.StringIO)
-    namespace["print"] = lambda *values, **how: print(*values, **how | {"file": printed[sys._getframe(1).f_lineno]})
-    # With the padding, a traceback points at the page's own line.
-    exec(compile("\n" * lines_before + code, str(page), "exec"), namespace)
-    for number, line in enumerate(code.splitlines(), lines_before + 1):
-        if promise := PROMISE.fullmatch(line):
-            assert printed[number].getvalue().strip() == promise[1], f"{page.name}, line {number}"
-
-
-def run_commands(code):
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    for line in code.replace("\\\n", " ").splitlines():
-        if line.startswith("sddp "):
-            command = ["bash", "-o", "pipefail", "-c", line]
-            done = subprocess.run(command, env=os.environ | {"PATH": path}, capture_output=True, text=True, timeout=300)
-            assert done.returncode == 0, f"{line}\n{done.stdout}{done.stderr}"
-
-
 @each_page
-def test_the_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("MPLBACKEND", "Agg")
-    text, namespace = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
-    try:
-        for block in BLOCK.finditer(text):
-            if block[1] == "python":
-                run_python(page, dedent(block[2]), text.count("\n", 0, block.start(2)), namespace)
-            elif block[1] == "sh":
-                run_commands(dedent(block[2]))
-    finally:
-        if pyplot := sys.modules.get("matplotlib.pyplot"):
-            pyplot.close("all")
+def test_the_examples_run(page):
+    outputs = examples.run(page)
+    assert examples.recorded(page) == outputs
 
 
 def prose(page):
@@ -80,3 +41,27 @@ def resolves(page, link):
 def test_relative_links_resolve(page):
     links = re.findall(r"\]\((?!\w+:)([^)\s]+)", re.sub(r"`[^`\n]*`", "", prose(page)))
     assert [link for link in links if not resolves(page, link)] == []
+
+
+def test_the_reference_has_all_that_any_package_lists():
+    pages = {package: reference.page(package) for package in reference.PACKAGES}
+    shown = [
+        getattr(import_module(package), name)
+        for package, page in pages.items()
+        for name in re.findall(r"toc_label: (\w+)", page)
+    ]
+    shown += map(import_module, pages)
+    missing = []
+    for top in map(import_module, ("sddp", "trees", "sampling")):
+        inner = pkgutil.walk_packages(top.__path__, f"{top.__name__}.")
+        for package in [top, *(import_module(found.name) for found in inner if found.ispkg)]:
+            listed = {name: getattr(package, name) for name in getattr(package, "__all__", [])}
+            missing += [f"{package.__name__}.{name}" for name in listed if id(listed[name]) not in map(id, shown)]
+    assert missing == []
+
+
+@pytest.mark.parametrize("package", reference.PACKAGES)
+def test_public_functions_and_classes_have_docstrings(package):
+    members = {name: member for name, member in reference.members(package).items() if callable(member)}
+    # A dataclass without a docstring gets its signature as one.
+    assert [name for name, member in members.items() if (member.__doc__ or f"{name}(").startswith(f"{name}(")] == []

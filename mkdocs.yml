@@ -1,0 +1,96 @@
+site_name: sddp-trees
+site_description: Multistage stochastic linear programs, built for hydrothermal scheduling
+site_dir: build/site
+strict: true
+# The site is read from disk and without a network: so links name files, and no fonts or scripts are fetched.
+use_directory_urls: false
+
+nav:
+  - Home: index.md
+  - Tutorial:
+      - tutorial.md
+  - How-to:
+      - modelling.md
+      - uncertainty.md
+      - sampling.md
+      - scenario-trees.md
+      - cycles.md
+      - studies.md
+      - plots.md
+      - long-runs.md
+      - change-the-algorithm.md
+  - Method:
+      - method.md
+      - paper.md
+      - performance.md
+      - architecture.md
+  - Reference:
+      - command-line.md
+      - results.md
+      - Files:
+          - case-format.md
+          - histories.md
+          - messy-files.md
+          - smps.md
+          - stochoptformat.md
+          - cut-files.md
+      - API:
+          - api.md
+          - api-sddp.md
+          - api-hydro.md
+          - api-studies.md
+          - api-plots.md
+          - api-formats.md
+          - api-sampling.md
+          - api-trees.md
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false
+  palette: {primary: blue grey, accent: blue}
+  features: [content.code.copy, navigation.footer, navigation.tabs, toc.follow]
+
+extra_css: [assets/manual.css]
+extra:
+  generator: false
+  polyfills: [search/from_disk.js]
+
+hooks: [manual/hooks.py]
+watch: [manual, sddp, sampling, trees]
+
+markdown_extensions:
+  - admonition
+  - attr_list
+  - md_in_html
+  - pymdownx.arithmatex: {generic: true, inline_syntax: [dollar], block_syntax: [dollar]}
+  - pymdownx.details
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: {permalink: true, toc_depth: 3}
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            extensions: [manual.docstrings]
+            docstring_style: auto
+            docstring_section_style: list
+            filters: ["!^_", "^__call__$"]
+            members_order: source
+            inherited_members: true
+            merge_init_into_class: true
+            separate_signature: true
+            line_length: 100
+            show_bases: false
+            show_labels: false
+            show_root_heading: true
+            show_root_toc_entry: false
+            show_source: false
