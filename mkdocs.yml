@@ -9,6 +9,7 @@ nav:
   - Home: index.md
   - Tutorial:
       - tutorial.md
+      - coming-from-sddp-jl.md
   - How-to:
       - modelling.md
       - uncertainty.md
@@ -86,9 +87,9 @@ plugins:
             filters: ["!^_", "^__call__$"]
             members_order: source
             inherited_members: true
-            merge_init_into_class: true
             separate_signature: true
             line_length: 100
+            show_if_no_docstring: true
             show_bases: false
             show_labels: false
             show_root_heading: true

@@ -6,6 +6,9 @@ from importlib import import_module
 
 PACKAGES = ("sddp", "sddp.hydro", "sddp.studies", "sddp.plots", "sddp.formats", "sampling", "trees")
 
+_HANDED_OUT = {"Expression", "FutureCost", "Period", "Result", "Run"}
+"""Users get these from the library, so their constructors are not shown."""
+
 
 def page_name(package: str) -> str:
     return f"api-{package.rpartition('.')[2]}.md"
@@ -33,7 +36,8 @@ def page(package: str) -> str:
         # To a reader of the source, a function's public name is that of its file too.
         path = f"{member.__module__}.{name}" if name in files else public
         parts += [f"[](){{#{public}}}"] if name in files else []
-        parts.append(f"::: {path}\n    options: {{heading: {public}, toc_label: {name}}}")
+        options = f"heading: {public}, toc_label: {name}, merge_init_into_class: {name not in _HANDED_OUT}"
+        parts.append(f"::: {path}\n    options: {{{options}}}")
     return "\n\n".join(parts) + "\n"
 
 

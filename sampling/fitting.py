@@ -17,7 +17,7 @@ _YEARS_PER_PARAMETER = 3
 
 
 def fit_par(history: xr.DataArray, max_order: int = 6, order: Any = None, *, noise: Noise = "multiplicative") -> PAR:
-    """The PAR(p) model of a history, with its seasonal means and standard deviations.
+    """Fit a periodic autoregressive model, PAR(p), that has the history's seasonal means and standard deviations.
 
     Each season of each plant is regressed on that plant's earlier inflows, over the years that have them.
     A season that never varies gets order 0 and no noise; one whose mean is 0 or less gets no inflow.

@@ -28,7 +28,9 @@ def markov_chain(
     probability: Any = None,
     **variables: Any,
 ) -> xr.Dataset:
-    """A chain with `transition(period, from_state, state)`, and data over (period, state, opening, ...).
+    """A Markov chain: states with given probabilities of moving between them, and values or openings for each.
+
+    The result has `transition(period, from_state, state)`, and data over (period, state, opening, ...).
 
     Parameters
     ----------

@@ -16,7 +16,9 @@ from sampling.seasons import period_coords, period_seasons, to_record
 
 
 def independent(periods: int, probability: Any = None, first: Any = None, **variables: Any) -> xr.Dataset:
-    """Listed openings: each variable over (period, opening, ...), and `probability(period, opening)`.
+    """Openings from lists: the values that each period's data may take, independently of the other periods.
+
+    The result has each variable over (period, opening, ...), and `probability(period, opening)`.
 
     Parameters
     ----------
@@ -53,7 +55,7 @@ def from_distributions(
     """Equally likely openings, drawn afresh for each period from mutually independent distributions.
 
     Each variable is a scipy.stats distribution of one number, or a list with one per period. `count` is the number
-    of openings, or a list with one number per period. `first` is that of `independent`.
+    of openings, or a list with one number per period. `first` makes period 1 known, as in `independent`.
 
     >>> from scipy import stats
     >>> openings = from_distributions(12, 4, inflow=stats.uniform(0, 100), seed=1)

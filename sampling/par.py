@@ -86,12 +86,12 @@ class PAR:
 
     @property
     def intercept(self) -> xr.DataArray:
-        """Over (season, hydro), with seasons from 1."""
+        """The constant term, over (season, hydro). Seasons count from 1."""
         return self._data["intercept"].copy()
 
     @property
     def coefficient(self) -> xr.DataArray:
-        """Over (season, lag, hydro), with lags from 1; it is 0 beyond the order."""
+        """The weight of each past inflow, over (season, lag, hydro). Lags count from 1; beyond the order it is 0."""
         return self._data["coefficient"].copy()
 
     @property
@@ -106,7 +106,7 @@ class PAR:
 
     @property
     def correlation(self) -> xr.DataArray:
-        """Of the normal variables behind the noise, over (season, hydro, other_hydro)."""
+        """The correlation between plants of the normal variables behind the noise, over (season, hydro, other_hydro)."""
         return self._data["correlation"].copy()
 
     @property
@@ -177,7 +177,7 @@ class PAR:
         method: Method = "lhs",
         seed: Seed = None,
     ) -> xr.Dataset:
-        """Openings of the noise, in each of which the inflow is linear in past inflows.
+        """Draw values of the noise for each period, to give to `sddp.Problem` as its uncertainty.
 
         The result has `factor` and `shift` over (period, opening, hydro), `probability(period, opening)`,
         `intercept(period, hydro)`, `coefficient(period, lag, hydro)` and `past(lag, hydro)`. In each period the

@@ -15,7 +15,7 @@ from sddp_labels.transitions import transition_matrices
 
 
 def sample_paths(uncertainty: xr.Dataset, scenarios: int, *, method: Method = "plain", seed: Seed = None) -> xr.Dataset:
-    """Equally likely paths through openings or a Markov chain, with data over (scenario, period, ...).
+    """Draw `scenarios` equally likely paths through openings or a Markov chain, with data over (scenario, period, ...).
 
     Those of a chain also have `state(scenario, period)`, which holds the states' names.
 

@@ -40,11 +40,11 @@ def write_mps(
     result: Result | None = None,
     max_lp_columns: int = Options.max_lp_columns,
 ) -> None:
-    """Write the deterministic equivalent or, given the stages, one super-node's LP, in the user's units.
+    """Write the whole problem as one LP in an MPS file, or the LP of one stage, in the problem's own units.
 
-    The super-node is the one that starts in `period`, at the tree's `node` or at the opening of that
-    number. With a `result`, the LP has that run's cuts and incoming state; without, the future costs
-    are fixed at 0 and the states at their initial values.
+    Give `k`, `stage_ends` or `partition` to write one stage's LP. It is the one that starts in `period`, at `node`:
+    a tree's label, or the number of an opening. With a `result`, the LP has that run's cuts and incoming state.
+    Without one, the future costs are fixed at 0 and the states at their initial values.
     """
     problem = as_problem(problem)
     whole = k is None and stage_ends is None and partition is None

@@ -24,7 +24,8 @@ _NONLINEAR = "the model must be linear: a product may hold one variable and one 
 class Expression:
     """A labelled array, linear in the variables and in the random data.
 
-    Operands line up by dimension name and label; bare arrays line up by position.
+    Expressions come from `Period.variable` and `Period.random`, and combine by ``+``, ``-``, ``*``, ``/`` and ``@``.
+    Operands are matched by dimension name and label, and arrays without labels by position.
     ``==``, ``<=``, ``>=`` and `between` give a relation for `Period.constraint`.
     """
 
@@ -38,6 +39,7 @@ class Expression:
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The length of each dimension."""
         return ax.shape_of(self._axes)
 
     def lag(self, periods: int = 1, initial: Any = None) -> "Expression":

@@ -83,10 +83,16 @@ class Period:
         units: str | None = None,
         report: bool = True,
     ) -> Expression:
-        """Declare a variable, or an array of them `over` labelled dimensions.
+        """Declare a continuous variable, or an array of them. It is non-negative unless `lower` is given.
 
-        Bounds may be random. `initial` is the value before period 1, for `Expression.lag`.
-        With `report`, the variable appears in the trajectories.
+        Args:
+            name: Its name in the trajectories and in messages.
+            over: For an array, the labels of each dimension, as in ``{"plant": ["coal", "gas"]}``.
+            lower: The lower bound: a number, an array, a dict by label, or random data.
+            upper: The upper bound, in the same forms.
+            initial: Its value before period 1, which `Expression.lag` gives there.
+            units: Its units, for labels.
+            report: Whether it appears in the trajectories.
         """
         draft, axes = self._draft, _distinct(ax.axes_of(over))
         if name == INFLOW and self._inflow is not None and _OWN_INFLOW not in draft.variables:
@@ -135,9 +141,13 @@ class Period:
     def constraint(
         self, name: str, relation: Relation, over: ax.Over | None = None, *, report: bool = True
     ) -> Constraint:
-        """Declare a constraint. `over` gives its elements new labels.
+        """Declare a constraint, or an array of them. The object returned has its ``dual``, for `report`.
 
-        With `report`, its dual appears in the trajectories as ``<name>_dual``.
+        Args:
+            name: Its name in messages.
+            relation: A comparison such as ``x + y <= 10`` or ``x.between(0, 5)``.
+            over: New labels for its elements. By default they are those of the relation.
+            report: Whether its dual appears in the trajectories, as ``<name>_dual``.
         """
         if not isinstance(relation, Relation):
             raise InputError(f"constraint {name!r} needs ==, <= or >= with an expression on the left")
@@ -156,7 +166,7 @@ class Period:
         return Constraint(dual)
 
     def objective(self, expression: Any) -> None:
-        """Add the sum of `expression` to what is minimised, or maximised."""
+        """Add the sum of the elements of `expression` to the objective. Several calls add up."""
         draft, total = self._draft, as_expression(expression).sum()
         terms = self._decisions(total)
         # A block prices its own columns only; a helper column carries whatever else is not constant.

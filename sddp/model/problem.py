@@ -33,8 +33,18 @@ from sddp.model.unrolling import Build, along, discounted, looped
 class Problem:
     """A multistage linear program, written as a function of one period.
 
-    `model` is called with a `Period` for each of the `periods`. `uncertainty` is a dataset or a
-    scenario tree whose variables the model reads with `Period.random`. With a `cycle`, the horizon has no end.
+    Args:
+        model: A function that is called with a `Period` for each period in turn, and declares its variables,
+            constraints and costs.
+        periods: The number of periods. By default, that of `uncertainty`.
+        uncertainty: The random data that the model reads with `Period.random`: known data, openings, a Markov chain
+            or a scenario tree, as `sampling` and `trees` make them.
+        sense: Whether to minimise or to maximise the objective.
+        name: A name for the result. By default, that of the function.
+        units: The units of the objective, for labels.
+        coords: Further coordinates for the trajectories, each with one dimension.
+        translate_paths: Turns the paths given to `sddp.simulate` into the random data, if those differ.
+        cycle: Makes the horizon infinite, by repeating its last periods.
 
     >>> import sddp
     >>> def reservoir(m):
@@ -94,6 +104,7 @@ class Problem:
 
     @property
     def periods(self) -> int:
+        """The number of periods. Under a cycle, those of one pass."""
         return self._periods
 
     @property
@@ -103,7 +114,7 @@ class Problem:
         return np.inf if self.cycle and count > 1 else count
 
     def states(self, period: int) -> list[str]:
-        """The variables up to `period` that later periods refer to."""
+        """The names of the states at the end of `period`: the variables up to there that later periods use."""
         if not 1 <= period <= self.periods:
             raise InputError(f"the periods are 1 to {self.periods}, not {period}")
         return self._program.state_names(period)

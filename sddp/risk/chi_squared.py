@@ -27,7 +27,8 @@ class ChiSquared:
             raise InputError(f"the radius must be a number of 0 or more, not {self.radius}")
 
     def weights(self, probabilities: Floats, costs: Floats) -> Floats:
-        """Move from the probabilities towards the costs, along the simplex, until the ball's edge is met."""
+        """The distribution within the radius under which the mean of `costs` is largest."""
+        # Move from the probabilities towards the costs, along the simplex, until the ball's edge is met.
         weights, free = probabilities.astype(float), np.ones(len(costs), dtype=bool)
         while (spread := np.ptp(costs[free])) > 0:
             direction = np.zeros(len(costs))

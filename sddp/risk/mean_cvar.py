@@ -13,7 +13,8 @@ from sddp.risk.parameters import store_as_floats
 class MeanCVaR:
     """In each period, ``(1 − weight) · mean + weight · CVaR`` of the cost from there on.
 
-    CVaR is the mean over the worst share `tail` of the outcomes.
+    CVaR, the conditional value at risk, is the mean over the worst share `tail` of the outcomes. Both `weight` and
+    `tail` are at most 1. A larger `weight` or a smaller `tail` is more averse to risk.
 
     >>> MeanCVaR(weight=0.5, tail=0.25).weights(np.full(4, 0.25), np.array([1.0, 9, 2, 3])).tolist()
     [0.125, 0.625, 0.125, 0.125]
@@ -29,6 +30,7 @@ class MeanCVaR:
 
     @property
     def neutral(self) -> bool:
+        """Whether this is just the mean."""
         return self.weight == 0 or self.tail == 1
 
     def weights(self, probabilities: Floats, costs: Floats) -> Floats:
@@ -47,9 +49,10 @@ class MeanCVaR:
 
 @dataclass(frozen=True)
 class Expectation:
-    """The mean, for use in a `Mixture`."""
+    """The mean, which is the default measure. It is useful as a part of a `Mixture`."""
 
     def weights(self, probabilities: Floats, costs: Floats) -> Floats:
+        """The probabilities themselves."""
         return probabilities
 
 
@@ -62,6 +65,7 @@ class WorstCase:
     """
 
     def weights(self, probabilities: Floats, costs: Floats) -> Floats:
+        """All the weight is on the worst outcomes."""
         worst = probabilities * (costs == costs[probabilities > 0].max())
         weights: Floats = worst / worst.sum()
         return weights

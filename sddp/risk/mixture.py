@@ -15,7 +15,7 @@ from sddp.risk.weigher import Weigher
 
 @dataclass(frozen=True, init=False)
 class Mixture:
-    """The sum of `parts`, each a share and a measure. The shares sum to 1.
+    """A weighted sum of risk measures. Each of `parts` is a share and a measure, and the shares sum to 1.
 
     >>> import sddp
     >>> cautious = Mixture([(0.9, sddp.Expectation()), (0.1, sddp.WorstCase())])
@@ -36,6 +36,7 @@ class Mixture:
         _ = self._weighers  # refuses what is no measure
 
     def weights(self, probabilities: Floats, costs: Floats, outcomes: Floats | None = None) -> Floats:
+        """The weights that the parts give, summed by their shares."""
         found = [weigher(probabilities, costs, lambda: outcomes) for weigher in self._weighers]
         weights: Floats = np.array([share for share, _ in self.parts]) @ np.array(found)
         return weights

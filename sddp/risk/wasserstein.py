@@ -11,10 +11,10 @@ from sddp.risk.parameters import store_as_floats
 
 @dataclass(frozen=True)
 class Wasserstein:
-    """The worst mean over the distributions to which probability can be carried at a cost of `radius`.
+    """The worst mean, if probability may be moved between the outcomes over a mean distance of `radius`.
 
-    Carrying a unit from one outcome to another costs the distance between their random values, in their own
-    units: Euclidean by default, and the sum of the differences with ``norm=1``.
+    The distance between two outcomes is that between their random values, in their own units. It is Euclidean by
+    default, and the sum of the absolute differences with ``norm=1``.
 
     >>> inflows = np.array([[0.0], [10.0]])
     >>> Wasserstein(radius=2).weights(np.array([0.5, 0.5]), np.array([9.0, 1]), inflows).round(6).tolist()
@@ -30,7 +30,11 @@ class Wasserstein:
             raise InputError(f"Wasserstein needs radius >= 0 and norm >= 1, not {self.radius} and {self.norm}")
 
     def weights(self, probabilities: Floats, costs: Floats, outcomes: Floats) -> Floats:
-        """Search for the price of distance at which the best plan of transport just uses up the radius."""
+        """The distribution within the radius under which the mean of `costs` is largest.
+
+        `outcomes` has a row of random values for each outcome.
+        """
+        # Search for the price of distance at which the best plan of transport just uses up the radius.
         distance, sources = self._distances(outcomes), np.arange(len(costs))
         gains = costs - costs.min()
 

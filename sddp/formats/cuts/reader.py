@@ -40,10 +40,10 @@ def read_cuts(
 ) -> Result:
     """Read a file of SDDP.jl's ``write_cuts_to_file`` as a result without bounds, to simulate or to resume.
 
-    The file does not tell the `risk` measure that it was trained under, nor the `bound` on every future cost that
-    SDDP.jl was given. `nodes` and `states` are as in `write_cuts`.
+    The file lacks two things that you may need to give: the `risk` measure that it was trained under, and the
+    `bound` on every future cost that SDDP.jl was given. `nodes` and `states` are as in `write_cuts`.
 
-    Nothing proves that the cuts hold for `problem`, and a run that resumes them says so.
+    Nothing proves that the cuts are valid for `problem`, so a run that resumes from them is marked as unproven.
     """
     if not isinstance(path, str | PathLike):
         raise InputError(f"read_cuts takes a path, and then the problem; {type(path).__name__} is no path")

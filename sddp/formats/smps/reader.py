@@ -35,7 +35,7 @@ def read_smps(
     max_outcomes: int = 1_000_000,
     max_values: int = 100_000_000,
 ) -> Problem:
-    """Read a multistage linear program with random data.
+    """Read a problem from its three SMPS files: the stoch file, the core file and the time file.
 
     `core` and `time` default to the files named like `stoch`, or else to the only ones in its folder.
     Any of the three may be compressed with gzip. The columns become the variable ``x`` and the rows
