@@ -1,6 +1,7 @@
 """An extension of griffe, which reads the source for mkdocstrings."""
 
 import re
+from contextlib import suppress
 from functools import cache
 from importlib import import_module
 from typing import Any
@@ -24,7 +25,9 @@ class ForReaders(griffe.Extension):
         """Show a default's value, where the source has a constant's name."""
         for parameter in func.parameters:
             if isinstance(parameter.default, griffe.ExprName | griffe.ExprAttribute):
-                parameter.default = repr(eval(str(parameter.default), vars(import_module(func.module.path))))
+                with suppress(NameError):  # the constant is not at the top of its module
+                    value = repr(eval(str(parameter.default), vars(import_module(func.module.path))))
+                    parameter.default = parameter.default if value.startswith("<") else value
 
 
 def _linked(name: re.Match[str]) -> str:

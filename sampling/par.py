@@ -106,7 +106,7 @@ class PAR:
 
     @property
     def correlation(self) -> xr.DataArray:
-        """The correlation between plants of the normal variables behind the noise, over (season, hydro, other_hydro)."""
+        """The correlation of the normal variables behind the noise, over (season, hydro, other_hydro)."""
         return self._data["correlation"].copy()
 
     @property

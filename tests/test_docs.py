@@ -2,6 +2,7 @@
 
 import pkgutil
 import re
+import tomllib
 from importlib import import_module
 from urllib.parse import unquote
 
@@ -65,3 +66,8 @@ def test_public_functions_and_classes_have_docstrings(package):
     members = {name: member for name, member in reference.members(package).items() if callable(member)}
     # A dataclass without a docstring gets its signature as one.
     assert [name for name, member in members.items() if (member.__doc__ or f"{name}(").startswith(f"{name}(")] == []
+
+
+def test_the_citation_is_of_this_version():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["version"]
+    assert f"version: {version}" in (ROOT / "CITATION.cff").read_text(encoding="utf-8").splitlines()

@@ -3,7 +3,8 @@
 import pytest
 from matplotlib.image import imread
 
-from manual import examples
+import sddp
+from manual import examples, figure
 from manual.examples import ExampleError, Output
 from manual.outputs import with_outputs
 
@@ -63,3 +64,8 @@ def test_formulas_become_mathml_or_fail():
     assert "<msup><mi>x</mi><mn>2</mn></msup>" in with_mathml(r'<span class="arithmatex">\(x^2 &lt; 1\)</span>')
     with pytest.raises(ValueError, match="thetta is not known"):
         with_mathml(r'<div class="arithmatex">\[\thetta\]</div>')
+
+
+def test_the_figure_of_the_readme_can_be_drawn():
+    result = sddp.solve(sddp.hydro.example("small"))
+    assert [ax.has_data() for ax in figure.draw(result, result).axes] == [True, True]
