@@ -112,14 +112,15 @@ def _run_python(page: Path, code: str, lines_before: int, namespace: dict[str, A
     printed: list[tuple[int, str]] = []
 
     def noting(*values: object, **how: Any) -> None:
-        print(*values, **how | {"file": (text := io.StringIO())})
+        how["file"] = text = io.StringIO()
+        print(*values, **how)
         printed.append((sys._getframe(1).f_lineno, text.getvalue()))
 
     namespace["print"] = noting
     # With the padding, a traceback points at the page's own line.
     exec(compile("\n" * lines_before + code, str(page), "exec"), namespace)
     lines = enumerate(code.splitlines(), lines_before + 1)
-    promised = {number: promise[1] for number, line in lines if (promise := _PROMISE.fullmatch(line))}
+    promised = {number: match[1] for number, line in lines if (match := _PROMISE.fullmatch(line))}
     for number, promise in promised.items():
         if (found := "".join(text for line, text in printed if line == number).strip()) != promise:
             raise ExampleError(f"{page.name}, line {number}: it prints {found!r}, not {promise!r}")

@@ -58,7 +58,7 @@ def test_the_reference_has_all_that_any_package_lists():
         for package in [top, *(import_module(found.name) for found in inner if found.ispkg)]:
             listed = {name: getattr(package, name) for name in getattr(package, "__all__", [])}
             missing += [f"{package.__name__}.{name}" for name in listed if id(listed[name]) not in map(id, shown)]
-    assert missing == []
+    assert set(missing) <= {"sddp.cli.main"}  # the command, which has a page of its own
 
 
 @pytest.mark.parametrize("package", reference.PACKAGES)
