@@ -90,7 +90,8 @@ plugins:
             inherited_members: true
             separate_signature: true
             line_length: 100
-            show_if_no_docstring: true
+            show_attribute_values: false
+            show_overloads: false
             show_bases: false
             show_labels: false
             show_root_heading: true

@@ -6,8 +6,8 @@ from importlib import import_module
 
 PACKAGES = ("sddp", "sddp.hydro", "sddp.studies", "sddp.plots", "sddp.formats", "sampling", "trees")
 
-_HANDED_OUT = {"Expression", "FutureCost", "Period", "Result", "Run"}
-"""Users get these from the library, so their constructors are not shown."""
+_HANDED_OUT = {"Estimate", "Expression", "FutureCost", "Period", "Result", "Run"}
+"""Users get these from the library, so all their fields are shown, and not their constructors."""
 
 
 def page_name(package: str) -> str:
@@ -37,6 +37,7 @@ def page(package: str) -> str:
         path = f"{member.__module__}.{name}" if name in files else public
         parts += [f"[](){{#{public}}}"] if name in files else []
         options = f"heading: {public}, toc_label: {name}, merge_init_into_class: {name not in _HANDED_OUT}"
+        options += f", show_if_no_docstring: {name in _HANDED_OUT or not inspect.isclass(member)}"
         parts.append(f"::: {path}\n    options: {{{options}}}")
     return "\n\n".join(parts) + "\n"
 
