@@ -63,7 +63,6 @@ extra:
   polyfills: [search/from_disk.js]
 
 hooks: [manual/hooks.py]
-watch: [manual, sddp, sampling, trees]
 
 markdown_extensions:
   - admonition

@@ -13,6 +13,7 @@ import json
 import os
 import re
 import shutil
+import site
 import subprocess
 import sys
 import tomllib
@@ -63,6 +64,7 @@ def run(page: Path, records: Path = RECORDS) -> list[Output]:
     text, folder, namespace = page.read_text(encoding="utf-8"), records / page.stem, {"__name__": "__main__"}
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)
+    digest = _digest(text)
     outputs: list[Output] = []
     matplotlib.use("Agg")
     pyplot.close("all")
@@ -78,7 +80,7 @@ def run(page: Path, records: Path = RECORDS) -> list[Output]:
                 outputs.append(Output(printed, {name: _save(figure, folder / name) for name, figure in named.items()}))
         finally:
             pyplot.close("all")
-    record = {"digest": _digest(text), "outputs": list(map(asdict, outputs))}
+    record = {"digest": digest, "outputs": list(map(asdict, outputs))}
     (folder / "record.json").write_text(json.dumps(record), encoding="utf-8")
     return outputs
 
@@ -95,16 +97,19 @@ def recorded(page: Path, records: Path = RECORDS) -> list[Output] | None:
 
 
 def _digest(text: str) -> str:
-    return hashlib.sha256(repr([_code_digest(), *(block[0] for block in examples(text))]).encode()).hexdigest()
+    return hashlib.sha256(repr([code_digest(), *(block[0] for block in examples(text))]).encode()).hexdigest()
 
 
 @cache
-def _code_digest() -> str:
+def code_digest() -> str:
+    """Of the product, of this file, and of the installed libraries' versions."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
     packages = project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
-    digest = hashlib.sha256(repr(sorted({f"{d.name} {d.version}" for d in distributions()})).encode())
-    for file in [Path(__file__), *sorted(file for name in packages for file in (ROOT / name).rglob("*.py"))]:
-        digest.update(file.read_bytes())
+    libraries = sorted(f"{found.name} {found.version}" for found in distributions(path=site.getsitepackages()))
+    digest = hashlib.sha256(repr(libraries).encode())
+    for file in [Path(__file__), *sorted(file for name in packages for file in (ROOT / name).rglob("*"))]:
+        if file.is_file() and "__pycache__" not in file.parts:
+            digest.update(file.read_bytes())
     return digest.hexdigest()
 
 

@@ -15,7 +15,7 @@ from mkdocs.structure.files import File, Files
 from mkdocs.structure.pages import Page
 
 from manual import ROOT, reference
-from manual.examples import RECORDS, Output, examples, recorded
+from manual.examples import RECORDS, Output, code_digest, examples, recorded
 from manual.formulas import with_mathml
 from manual.outputs import with_outputs
 
@@ -24,6 +24,7 @@ _outputs: dict[str, list[Output]] = {}
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
+    code_digest.cache_clear()  # `mkdocs serve` builds many times
     pages = [Path(config.docs_dir, file.src_uri) for file in files.documentation_pages()]
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         for page, outputs in zip(pages, pool.map(_outputs_of, pages), strict=True):

@@ -38,7 +38,7 @@ def test_a_record_is_void_once_the_example_or_the_code_changes(run, tmp_path, mo
     page.write_text("Other prose.\n\n" + page.read_text())
     assert examples.recorded(page, tmp_path) == outputs
     with monkeypatch.context() as patched:
-        patched.setattr(examples, "_code_digest", lambda: "other")
+        patched.setattr(examples, "code_digest", lambda: "other")
         assert examples.recorded(page, tmp_path) is None
     page.write_text(page.read_text().replace("1", "2"))
     assert examples.recorded(page, tmp_path) is None
