@@ -10,7 +10,9 @@
 
 from trees.aggregation import partition
 from trees.builders import from_branching, from_openings, from_path
+from trees.clustering import nested_clustering
 from trees.errors import TreeError
+from trees.moments import match_moments
 from trees.outer import Partition
 from trees.reduction import Reduction, forward_construction, forward_selection
 from trees.table import read_csv, write_csv
@@ -26,6 +28,8 @@ __all__ = [
     "from_branching",
     "from_openings",
     "from_path",
+    "match_moments",
+    "nested_clustering",
     "partition",
     "read_csv",
     "write_csv",

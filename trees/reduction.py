@@ -22,7 +22,8 @@ class Reduction:
     Attributes
     ----------
     tree
-        Each node has the values of one of the fan's paths, and the probability of all that pass through it.
+        Each node has the probability of all the paths that pass through it, and the values of one of them or,
+        from `nested_clustering`, their mean.
     distance
         (Σ_i p_i Σ_t ‖x_it − y_it‖^r)^(1/r), where x_i is a path of the fan, y_i the path of the tree that
         replaces it, ‖·‖ the Euclidean norm over all variables after scaling, and r the `order`.
@@ -159,17 +160,23 @@ def _branch(fan: Fan, t: int, before: Ints, count: int, allowed: float) -> tuple
 
 def _reduce(fan: Fan, source: Ints) -> Reduction:
     """The tree in which path i has, in period t, the values of path `source[i, t]`."""
-    periods = np.arange(fan.periods)
-    points = fan.points[source, periods]
+    points = fan.points[source, np.arange(fan.periods)]
     node, example = _bundle(points)
     scenario, period = example.T
-    parent = np.where(period > 0, node[scenario, period - 1], -1)
-    mass = np.bincount(node.ravel(), np.repeat(fan.weight, fan.periods))
     picks = {"scenario": xr.Variable("node", source[scenario, period]), "period": xr.Variable("node", period)}
+    return reduction_of(fan, node, points, fan.data.isel(picks))
+
+
+def reduction_of(fan: Fan, node: Ints, points: Floats, data: xr.Dataset) -> Reduction:
+    """Each (path, period) goes to a `node`, and is replaced by its `points`. Nodes are numbered in order of period."""
+    periods = np.arange(fan.periods)
+    parent = np.full(data.sizes["node"], -1)
+    parent[node[:, 1:]] = node[:, :-1]
+    mass = np.bincount(node.ravel(), np.repeat(fan.weight, fan.periods))
     errors = fan.weight @ fan.cost(fan.points - points)
     coords = {"scenario": fan.scenarios, "period": periods + 1}
     return Reduction(
-        tree=assemble(parent, mass / sum_over_siblings(parent, mass), fan.data.isel(picks)),
+        tree=assemble(parent, mass / sum_over_siblings(parent, mass), data),
         distance=float(errors.sum() ** (1 / fan.order)),
         period_distance=xr.DataArray(errors ** (1 / fan.order), {"period": periods + 1}, "period", "distance"),
         node=xr.DataArray(numbered(len(parent))[node], coords, ("scenario", "period"), "node"),
