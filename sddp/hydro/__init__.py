@@ -2,7 +2,10 @@
 
 from sddp.hydro.case.dataset import check_case, make_case, read_case, write_case
 from sddp.hydro.case.faults import CaseError
+from sddp.hydro.ensembles.ensemble_tree import EnsembleTree, ensemble_tree
+from sddp.hydro.ensembles.first_day import first_day
 from sddp.hydro.examples.catalogue import EXAMPLES, example
+from sddp.hydro.examples.example_ensemble import example_ensemble
 from sddp.hydro.history import read_history
 from sddp.hydro.model.fitted_inflows import fit_inflows
 from sddp.hydro.model.formulation import build_problem
@@ -11,9 +14,13 @@ from sddp.hydro.model.planes import fit_planes
 __all__ = [
     "EXAMPLES",
     "CaseError",
+    "EnsembleTree",
     "build_problem",
     "check_case",
+    "ensemble_tree",
     "example",
+    "example_ensemble",
+    "first_day",
     "fit_inflows",
     "fit_planes",
     "make_case",
