@@ -1,35 +1,52 @@
 """The daily use of Section VI-C of the paper: solve again each day, with new inflows, and carry out that day alone."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from numbers import Integral
 from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
 
-from sddp.errors import InfeasibleError, InputError, did_you_mean
-from sddp.hydro import check_case
-from sddp.hydro.case.groups import own_inflows
-from sddp.hydro.case.schema import GROUP
+import trees
+from sddp.arrays import Floats
+from sddp.errors import InfeasibleError, InputError, warn
+from sddp.hydro import check_case, first_day
+from sddp.hydro.ensembles.growing import Matching
+from sddp.hydro.ensembles.with_tree import with_tree
 from sddp.hydro.model.planes import with_planes
 from sddp.results.result import Result
-from sddp.studies.common import or_nan, solved
+from sddp.studies.common import described, expected, or_nan, solved
 from sddp.studies.horizon import known, tail
+from sddp.studies.outlook import DayForecast, Outlook
 
-Forecasts: TypeAlias = xr.DataArray | Callable[[int], xr.DataArray | None] | None
+Forecasts: TypeAlias = xr.DataArray | Callable[[int], DayForecast] | None
 
 _UNITS = {"planned_cost": "currency", "gap": "1", "iterations": "1", "seconds": "s"}
+_GENERATION = ("hydro_generation", "thermal_generation")
+_PLANNED = (*_GENERATION, "marginal_cost")
 
 
-def rolling(case: xr.Dataset, inflows: Forecasts = None, step: int = 24, **solve_options: Any) -> xr.Dataset:
+def rolling(
+    case: xr.Dataset,
+    inflows: Forecasts = None,
+    step: int = 24,
+    *,
+    branching: Iterable[int] | None = None,
+    match_moments: Matching = False,
+    **solve_options: Any,
+) -> xr.Dataset:
     """Every `step` periods, solve what is left of the case and carry out the first `step` periods of that plan.
 
     `inflows` gives each day's forecast over ``(period, hydro)``, numbered as the case's own inflows are: a function
     of the day, counted from 1, or an array with a further dimension ``day``. What a forecast leaves out, or gives as
     NaN, stays as last forecast. The forecast for the day itself comes true.
 
-    The dataset has the trajectories of what was carried out, its `total_cost`, and figures of each day's run.
-    Ctrl-C keeps the days that are done.
+    A forecast may be an ensemble, in any form that `sddp.hydro.ensemble_tree` takes. The day is then planned on a
+    tree with `branching`, counted from that day, and `match_moments`; the members' mean for the day comes true.
+    A forecast may also be a `trees.ScenarioTree` of the periods that are left.
+
+    The dataset has the trajectories of what was carried out, its `total_cost`, what each day expected of the later
+    ones, the `revision` of each day's plan, and figures of each day's run. Ctrl-C keeps the days that are done.
 
     >>> import sddp
     >>> case = sddp.hydro.example("small", days=2)
@@ -47,32 +64,40 @@ def rolling(case: xr.Dataset, inflows: Forecasts = None, step: int = 24, **solve
         raise InputError("a partition is of one horizon, and each day has another; give k or stage_ends")
     starts = range(0, case.sizes["period"], step)
     forecast = _by_day(inflows, len(starts))
+    outlook = Outlook(case, step, branching, match_moments)
     past, days = xr.Dataset(), []
     try:
         for day, done in enumerate(starts, 1):
-            case = _with_forecast(case, forecast(day), day)
-            whole = known(case, case.sizes["period"])
-            result = _plan(tail(whole, past.isel(scenario=0)) if done else whole, day, done, solve_options)
-            plan = result.trajectories
-            figures = {
-                "first_period": done + 1,
-                "status": result.status,
-                "planned_cost": float(plan.cost.sum()) + (float(past.cost.sum()) if done else 0.0),
-            } | {name: or_nan(getattr(result, name)) for name in ("gap", "iterations", "seconds")}
-            today = plan.isel(scenario=[0], period=slice(step)).drop_attrs(deep=False)
+            tree = outlook.revise(forecast(day), day)
+            whole = known(case.assign(inflow=case.inflow.copy(data=outlook.mean)), case.sizes["period"])
+            rest, own = tail(whole, past.isel(scenario=0)) if done else whole, whole.inflow.values[done:]
+            if tree is not None:
+                if solve_options.get("foresight"):
+                    raise InputError(
+                        "with foresight each scenario of a tree has its own plan, so none can be carried out"
+                    )
+                rest, own = _on_tree(rest, tree, rest.inflow.values - own), tree.mean_path().inflow.values
+            result = _plan(rest, day, done, solve_options)
+            today = first_day(result, min(step, len(own))).expand_dims(scenario=[0])
             today = today.assign_coords(period=today.period + done)
+            today["probability"] = result.trajectories.probability.isel(scenario=[0]).copy(data=[1.0]).variable
             # The plan's own inflow includes water that earlier days released.
-            today.inflow.values = whole.inflow.values[None, done : done + step]
+            today.inflow.values = own[None, :step]
+            figures = _figures(result, done, float(past.cost.sum()) if done else 0.0)
             past, days = _joined(past, today) if done else today, [*days, figures]
     except KeyboardInterrupt:
         if not days:
             raise
+    else:
+        if outlook.wants_ensemble:
+            warn("`branching` and `match_moments` did nothing, since no day's forecast was an ensemble")
     if "inflow_period" in case:
         past = past.assign_coords(inflow_period=case.inflow_period.sel(period=past.period))
-    return _dataset(past, days, len(days) == len(starts)).assign_attrs(name=case.attrs.get("name", "case"), step=step)
+    table = _dataset(past, days, len(days) == len(starts))
+    return table.assign(revision=_revision(table, step)).assign_attrs(name=case.attrs.get("name", "case"), step=step)
 
 
-def _by_day(inflows: Forecasts, days: int) -> Callable[[int], xr.DataArray | None]:
+def _by_day(inflows: Forecasts, days: int) -> Callable[[int], DayForecast]:
     if inflows is None:
         return lambda _: None
     if callable(inflows):
@@ -86,24 +111,11 @@ def _by_day(inflows: Forecasts, days: int) -> Callable[[int], xr.DataArray | Non
     return lambda day: labelled.sel(day=day, drop=True) if day in given else None
 
 
-def _with_forecast(case: xr.Dataset, forecast: xr.DataArray | None, day: int) -> xr.Dataset:
-    if forecast is None:
-        return case
-    dims, own = {"period", "hydro"}, own_inflows(case).inflow
-    if isinstance(forecast, xr.DataArray) and GROUP in forecast.dims and "period" not in forecast.dims:
-        forecast = forecast.rename({GROUP: "period"})
-    if not isinstance(forecast, xr.DataArray) or set(forecast.dims) != dims or not dims <= set(forecast.indexes):
-        raise InputError(f"the forecast of day {day} must be a DataArray over labelled periods and hydro plants")
-    for dim in sorted(dims):
-        labels, own_labels = forecast.get_index(dim), own.get_index(dim)
-        if len(unknown := labels[~labels.isin(own_labels)].tolist()):
-            counted = "; its periods count the case's inflow periods" * ("inflow_period" in case)
-            hint = did_you_mean(unknown[0], own_labels) if dim == "hydro" else counted
-            raise InputError(f"the forecast of day {day} has {dim} {unknown[0]!r}, which the case lacks{hint}")
-        if not labels.is_unique:
-            raise InputError(f"the forecast of day {day} repeats a {dim}")
-    values = forecast.reindex_like(own).transpose(*own.dims).values
-    return case.assign(inflow=case.inflow.copy(data=np.where(np.isnan(values), case.inflow.values, values)))
+def _on_tree(rest: xr.Dataset, tree: trees.ScenarioTree, arrivals: Floats) -> xr.Dataset:
+    """What is left, with the tree's inflows and the water that earlier days released."""
+    nodes = tree.to_xarray()
+    flows = nodes.inflow + arrivals[nodes.node_period.values - 1]
+    return with_tree(rest, trees.ScenarioTree.from_xarray(nodes.assign(inflow=flows)))
 
 
 def _plan(rest: xr.Dataset, day: int, done: int, options: dict[str, Any]) -> Result:
@@ -119,6 +131,34 @@ def _plan(rest: xr.Dataset, day: int, done: int, options: dict[str, Any]) -> Res
         raise InfeasibleError(f"on day {day}, whose period 1 is the case's period {done + 1}: {error}") from error
 
 
+def _figures(result: Result, done: int, spent: float) -> dict[str, Any]:
+    """Of a day's run: single numbers, and what it expects of each later period."""
+    paths = result.trajectories
+    paths = paths.assign_coords(period=paths.period + done)
+    return (
+        {
+            "first_period": done + 1,
+            "status": result.status,
+            "planned_cost": spent + float(expected(paths.cost, paths).sum()),
+        }
+        | {name: or_nan(getattr(result, name)) for name in ("gap", "iterations", "seconds")}
+        | {"scenarios": paths.sizes["scenario"]}
+        | {f"planned_{name}": expected(paths[name], paths).assign_attrs(paths[name].attrs) for name in _PLANNED}
+    )
+
+
+def _revision(table: xr.Dataset, step: int) -> xr.DataArray:
+    """The MWh by which the plants' energies of each day differ from what was planned for it the day before."""
+    day = (table.period.values - 1) // step
+    moved = np.zeros(table.sizes["day"])
+    for name in _GENERATION:
+        before = table[f"planned_{name}"].values[day - 1, np.arange(len(day))]
+        change = (table[name].values[0] - before) * table.hours.values[:, None]
+        moved += np.abs(np.add.reduceat(change, table.first_period.values - 1)).sum(axis=1)
+    moved[0] = np.nan
+    return described(xr.DataArray(moved, dims="day"), "MWh", "change in the plants' energies since the day before")
+
+
 def _joined(past: xr.Dataset, today: xr.Dataset) -> xr.Dataset:
     """Both spans in one dataset. A soft limit's violations are NaN where it is not in force."""
     return xr.concat([past, today], "period", data_vars="minimal", coords="minimal", compat="override", join="outer")
@@ -126,7 +166,11 @@ def _joined(past: xr.Dataset, today: xr.Dataset) -> xr.Dataset:
 
 def _dataset(past: xr.Dataset, days: list[dict[str, Any]], whole: bool) -> xr.Dataset:
     table = past.assign_coords(day=np.arange(len(days)) + 1)
-    for name in days[0]:
+    for name, first in days[0].items():
+        if isinstance(first, xr.DataArray):
+            plans = [figures[name].reindex(period=past.period.values) for figures in days]
+            table[name] = xr.concat(plans, "day").variable
+            continue
         attrs = {} if name == "status" else {"units": _UNITS.get(name, "1")}
         table[name] = "day", [figures[name] for figures in days], attrs
     table["total_cost"] = (), float(past.cost.sum()) if whole else np.nan, {"units": "currency"}
