@@ -44,7 +44,9 @@ def check(**options: Any) -> None:
         if source and (source.is_dir() or (source.exists() and is_workbook(source))):
             warnings += likely_mistakes(hydro.read_case(source, **size_limit(options["max_bytes"])))
             _warn(warnings)  # now, since a wrong unit may be why the problem cannot be built
-        problem = read_input(options)
+        problem, ensemble = read_input(options)
+    if ensemble:
+        click.echo(f"{ensemble}\n")
     program = program_of(problem, cyclic=True)
     click.echo(problem)
     columns, rows = sum(b.columns for b in program.blocks), sum(b.rows for b in program.blocks)

@@ -1,5 +1,6 @@
 """``sddp solve``."""
 
+import os
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -15,6 +16,9 @@ from sddp.errors import InputError
 from sddp.signals import catching_signals, outliving_sigterm
 
 if TYPE_CHECKING:
+    import xarray as xr
+
+    from sddp.model.problem import Problem
     from sddp.results.result import Result
     from sddp.risk.mean_cvar import MeanCVaR
 
@@ -81,32 +85,68 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
 @click.option("--plain", is_flag=True, help="The paper's algorithm, without accelerations.")
 @input_options
 @click.option("--out", type=PATH, metavar="FILE.nc", help="Write the result.")
+@click.option("--plan", "plan_folder", type=PATH, metavar="DIR", help="Write a case's plan for day 1, as CSV tables.")
 @click.option("--checkpoint", type=PATH, metavar="FILE.nc", help="Save the cuts every few seconds.")
 @click.option("--resume", type=PATH, metavar="FILE.nc", help="Start from the cuts of a checkpoint or a result.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of the summary.")
 @click.option("--quiet", "-q", is_flag=True, help="Show no progress.")
-def solve(out: Path | None, as_json: bool, quiet: bool, **options: Any) -> None:
+def solve(out: Path | None, plan_folder: Path | None, as_json: bool, quiet: bool, **options: Any) -> None:
     """Solve INPUT: a case folder, an SMPS stoch file or a .sof.json file.
 
-    Without INPUT, solve the built-in synthetic week.
+    Without INPUT, solve the built-in synthetic week. With --ensemble or --plan, also print the plan for day 1.
     """
     with exit_codes(as_json):
         import sddp
+        from sddp.cli.plan import plan_as_json, plan_lines
         from sddp.cli.summary import print_summary
         from sddp.results.files import check_writable
 
         if out:
             check_writable(out)
-        problem = read_input(options)
+        periods = options["branch_every"]
+        problem, ensemble = read_input(options)
+        if plan_folder:
+            _prepare(plan_folder, problem)
+        if ensemble and not as_json:
+            click.echo(f"{ensemble}\n")
         with outliving_sigterm():
             result = sddp.solve(problem, progress=not quiet, **given(options))
             with catching_signals(lambda: None):  # all that is left to do is to save
                 saved = not out or _save(result, out)
+                plan, written = _plan(result, periods, plan_folder) if ensemble or plan_folder else (None, True)
     if as_json:
-        print_json(result.summary())
+        facts = result.summary() | ({"ensemble": ensemble.summary()} if ensemble else {})
+        print_json(facts | ({"plan": plan_as_json(plan) if plan else None} if ensemble or plan_folder else {}))
     else:
         print_summary(result)
-    sys.exit(INTERRUPTED if result.status == "interrupted" else 0 if saved else 1)
+        if plan:
+            click.echo("\n".join(["", *plan_lines(plan)]))
+    sys.exit(INTERRUPTED if result.status == "interrupted" else 0 if saved and written else 1)
+
+
+def _prepare(folder: Path, problem: "Problem") -> None:
+    """Refuses now what would fail after the run."""
+    if "storage_max" not in problem.coords:
+        raise InputError("--plan goes with a case")
+    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise InputError(f"cannot write to {folder}: {existing} is not a folder that can be written")
+
+
+def _plan(result: "Result", periods: int | None, folder: Path | None) -> "tuple[xr.Dataset | None, bool]":
+    """The plan for day 1, if there is one, and whether all that was to be written is."""
+    from sddp.cli.plan import write_plan
+    from sddp.hydro import first_day
+
+    plan = None
+    try:
+        plan = first_day(result, periods and min(periods, result.trajectories.sizes.get("period", 1)))
+        if folder:
+            write_plan(plan, folder)
+    except InputError as error:
+        click.echo(f"{'error' if folder else 'warning'}: {error}", err=True)
+        return plan, not folder
+    return plan, True
 
 
 def _save(result: "Result", out: Path) -> bool:

@@ -7,6 +7,9 @@ from rich.table import Table
 from sddp.results.result import Result, work_done
 from sddp.risk.record import described
 
+_NO_FLOW = 1e-6  # m³/s
+_NAMED = 3
+
 
 def print_summary(result: Result) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
@@ -34,6 +37,24 @@ def print_summary(result: Result) -> None:
     if is_hydro:
         console.print()
         console.print(_areas(paths))
+        if "shortfall" in paths and (text := _shortfall(paths)):
+            console.print(f"\n{text}")
+
+
+def _shortfall(paths: xr.Dataset) -> str:
+    """The water that plants added to their inflow at their `shortfall_cost`, if any."""
+    from sddp.hydro.case.energy import HM3_PER_M3S_HOUR
+
+    used = paths.shortfall.where(paths.shortfall > _NO_FLOW, 0)
+    volumes = (HM3_PER_M3S_HOUR * _mean(paths, used) * paths.hours).sum("period").to_series()
+    if (volumes := volumes[volumes > 0].sort_values(ascending=False, kind="stable")).empty:
+        return ""
+    named = ", ".join(f"{name} {volume:,.6g}" for name, volume in volumes.iloc[:_NAMED].items())
+    more = f" and {len(volumes) - _NAMED} more" if len(volumes) > _NAMED else ""
+    count, mean = paths.sizes["scenario"], ""
+    if count > 1:
+        mean = f" on average, in {int((used > 0).any(['period', 'hydro']).sum())} of {count} scenarios"
+    return f"Shortfall: {volumes.sum():,.6g} hm3 of missing water was added{mean} ({named}{more})."
 
 
 def _money(value: float | None) -> str:

@@ -53,7 +53,9 @@ def sweep(out: Path | None, accelerated: bool, as_json: bool, quiet: bool, **opt
 
         if out:
             check_writable(out)
-        problem = read_input(options)
+        problem, ensemble = read_input(options)
+        if ensemble:
+            click.echo(f"{ensemble}\n", err=as_json)
         with outliving_sigterm():
             done = run_all(problem, plain=not accelerated, progress=not quiet, **given(options))
         table = tabulate(done)
