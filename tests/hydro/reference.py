@@ -160,6 +160,11 @@ def add_hydros(lp, c, node):
         ]
         if hasattr(c, "shortfall_cost") and not isnan(c.shortfall_cost[i]):
             terms.append((lp.variable(("shortfall", node, plant), cost=worth * c.shortfall_cost[i]), -HM3 * hours))
+        if hasattr(c, "withdrawal"):
+            constant -= HM3 * hours * c.withdrawal[node.t, i]
+        if hasattr(c, "evaporation") and c.evaporation[node.t, i]:
+            metres = c.evaporation[node.t, i] / 1000 * hours / 24  # and a metre off a km² is an hm³
+            terms += [(surface(lp, c, node, i, volume), metres / 2) for volume in (before, storage)]
         lp.equal(("water", node, plant), terms, HM3 * hours * node.inflow[i] + constant)
 
         planes = np.flatnonzero(c.plane_hydro == plant)
@@ -169,6 +174,18 @@ def add_hydros(lp, c, node):
             lp.at_most(terms, c.plane_constant[p])
         if not len(planes):
             lp.equal(("production", node, plant), [(power, 1), (turbine, -c.productivity[i])], 0)
+
+
+def surface(lp, c, node, i, volume):
+    """A variable for the km² of a lake that holds `volume`."""
+    full, name = c.surface_max[i], ("surface", node, volume)
+    empty = c.surface_min[i] if hasattr(c, "surface_min") else full
+    if not (empty < full and c.storage_min[i] < c.storage_max[i]):
+        return lp.variable(name, full, full)
+    share = lp.variable(("share", node, volume), 0, 1)
+    lp.equal(share, [(volume, 1), (share, c.storage_min[i] - c.storage_max[i])], c.storage_min[i])
+    lp.equal(name, [(lp.variable(name), 1), (share, empty - full)], empty)
+    return name
 
 
 def in_force(c, table, count, node):
@@ -197,11 +214,25 @@ def add_load(lp, c, node):
         backward = lp.variable(("backward", node, k), 0, c.line_max_backward[k], worth * c.line_cost[k])
         supply[start] += [(forward, -1), (backward, 1)]
         supply[end] += [(forward, 1), (backward, -1)]
+    for k, area in enumerate(getattr(c, "surplus_area", ())):
+        supply[area].append((lp.variable(("surplus", node, area), cost=worth * c.surplus_cost[k]), -1))
     for area in c.area:
         lp.equal(("load", node, area), supply[area], demand[area])
 
 
 def quantity(c, node, kind, name):
+    if kind == "sum":
+        terms = []
+        for k in np.flatnonzero(c.term_sum == name):
+            terms += scaled(quantity(c, node, c.term_quantity[k], c.term_name[k]), c.term_weight[k])
+        return terms
+    if kind == "interchange":
+        back = ">".join(name.split(">")[::-1])
+        return quantity(c, node, "transfer", name) + scaled(quantity(c, node, "transfer", back), -1)
+    if kind == "transfer":
+        rows, ends = in_force(c, "line", len(c.line_from), node), name.split(">")
+        forward = [(("forward", node, k), 1) for k in rows if [c.line_from[k], c.line_to[k]] == ends]
+        return forward + [(("backward", node, k), 1) for k in rows if [c.line_to[k], c.line_from[k]] == ends]
     if kind == "thermal_generation":
         rows = in_force(c, "thermal", len(c.thermal_name), node)
         return [(("segment", node, s), 1) for s in rows if c.thermal_name[s] == name]
@@ -218,7 +249,8 @@ def add_limits(lp, c, node):
     worth = node.weight * c.discount[node.t]
     for k, kind in enumerate(c.limit_quantity):
         if c.limit_first[k] <= node.t + 1 <= c.limit_last[k]:
-            cost = worth * c.limit_penalty[k] * (1 if kind == "storage" else c.hours[node.t])
+            kinds = set(c.term_quantity[c.term_sum == c.limit_name[k]]) if kind == "sum" else {kind}
+            cost = worth * c.limit_penalty[k] * (1 if kinds == {"storage"} else c.hours[node.t])
             bound(quantity(c, node, kind, c.limit_name[k]), c.limit_min[k], c.limit_max[k], cost)
     for k, kind in enumerate(c.target_quantity):
         if node.t + 1 == c.target_last[k]:

@@ -19,7 +19,7 @@ def assemble(tables: Tables) -> xr.Dataset:
     for name in LAYOUTS:
         if name == "curves":
             variables |= _curves(tables[name], labels["hydro"])
-        elif name not in INFLOW_TABLES:
+        elif name not in INFLOW_TABLES and (LAYOUTS[name].filled or len(tables[name])):
             variables |= _along_rows(tables[name], labels)
     (inflows,) = tables.inflows
     flows = _openings(inflows, labels) if inflows.name == "openings" else _along_rows(inflows, labels)

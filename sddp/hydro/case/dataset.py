@@ -1,6 +1,8 @@
 """A hydrothermal case: read it, make it, check it, write it."""
 
+import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -17,13 +19,15 @@ from sddp.hydro.case.assemble import assemble
 from sddp.hydro.case.faults import CaseError, Fault
 from sddp.hydro.case.flatten import flatten
 from sddp.hydro.case.rules import apply_rules
-from sddp.hydro.case.schema import FIT_ERRORS, LAYOUTS, REQUIRED_TABLES
+from sddp.hydro.case.schema import FIT_ERRORS, HISTORY, LAYOUTS, REQUIRED_TABLES
 from sddp.hydro.case.sources import read_sheets, table_files
 from sddp.hydro.case.tables import parse_tables
 from sddp_sheets.files import MAX_BYTES
 from sddp_sheets.sheet import Sheet, write_sheet
 
 __all__ = ["CaseError", "Fault", "check_case", "make_case", "read_case", "write_case"]
+
+NOTES = "import-notes.txt"
 
 
 def read_case(path: str | PathLike[str], *, max_bytes: int = MAX_BYTES) -> xr.Dataset:
@@ -77,6 +81,11 @@ def check_case(case: xr.Dataset) -> xr.Dataset:
     checked = _case_of(flatten(case, faults), faults)
     checked.attrs = dict(case.attrs)
     checked.update({name: case.variables[name].copy() for name in FIT_ERRORS if name in case.variables})
+    if HISTORY in case.variables:
+        if set(case[HISTORY].dims) != {"date", "hydro"} or not isinstance(case.indexes.get("date"), pd.DatetimeIndex):
+            raise CaseError([Fault(f"{HISTORY}.csv", None, "the history must be over dates, named date, and hydro")])
+        checked[HISTORY] = case.variables[HISTORY].transpose("date", "hydro").copy()
+        checked.coords["date"] = case.variables["date"]
     return checked
 
 
@@ -84,11 +93,18 @@ def write_case(case: xr.Dataset, folder: str | PathLike[str], *, overwrite: bool
     """Save a case as CSV tables, from which `read_case` gets the same values to the last bit.
 
     A folder that already holds a case is refused, unless `overwrite` is set: then none of its tables is left.
+    The `history` and the `import_notes` of an imported case are saved beside the tables.
     """
-    folder = Path(folder)
-    sheets = flatten(check_case(case), [])
+    folder, case = Path(folder), check_case(case)
+    sheets = flatten(case, [])
+    if HISTORY in case:
+        flows = zip(case.hydro.values, case[HISTORY].values.T, strict=True)
+        sheets[HISTORY] = Sheet.of([("date", case.get_index("date").astype(str).to_numpy()), *flows])
+    is_new = not os.path.lexists(folder)
     try:
         earlier = table_files(folder)
+        if HISTORY in case and (folder / f"{HISTORY}.csv").is_file():
+            earlier.append(folder / f"{HISTORY}.csv")
         if earlier and not overwrite:
             raise InputError(f"{str(folder)!r} already holds a case; choose another folder, or overwrite it")
         if others := [file.name for file in earlier if file.suffix.lower() != ".csv"]:
@@ -99,12 +115,18 @@ def write_case(case: xr.Dataset, folder: str | PathLike[str], *, overwrite: bool
             for name, sheet in sheets.items():
                 if sheet and (sheet.rows or name in REQUIRED_TABLES):
                     write_sheet(Path(draft, f"{name}.csv"), sheet.header, sheet.columns)
+            if "import_notes" in case.attrs:
+                Path(draft, NOTES).write_text(f"{case.attrs['import_notes']}\n", encoding="utf-8")
             for file in earlier:
                 file.unlink()
             for path in list(Path(draft).iterdir()):
-                path.rename(folder / path.name)
+                path.replace(folder / path.name)
     except OSError as error:
         raise InputError(f"cannot write the case to {str(folder)!r}: {error.strerror}") from error
+    finally:
+        if is_new:
+            with suppress(OSError):
+                folder.rmdir()  # succeeds only if nothing could be written
 
 
 def _case_of(sheets: Mapping[str, Sheet | None], faults: list[Fault]) -> xr.Dataset:

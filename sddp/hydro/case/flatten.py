@@ -13,6 +13,7 @@ from sddp.hydro.case.schema import (
     DEMAND_OVERRIDE,
     FIT_ERRORS,
     GROUP,
+    HISTORY,
     INFLOW_TABLES,
     LAYOUTS,
     POWERS,
@@ -26,7 +27,7 @@ LABELS = ("period", "area", "hydro", "node", "opening", GROUP)
 VARIABLES = {
     name: [column.variable for column in (*layout.columns, layout.wide) if column] for name, layout in LAYOUTS.items()
 }
-KNOWN = {DEMAND_OVERRIDE.variable, *FIT_ERRORS, *LABELS}.union(*VARIABLES.values())
+KNOWN = {DEMAND_OVERRIDE.variable, *FIT_ERRORS, HISTORY, *LABELS}.union(*VARIABLES.values())
 
 
 class _Unusable(Exception):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sddp.errors import did_you_mean
-from sddp.hydro.case.schema import LAYOUTS, LIMIT_QUANTITIES, RANDOM_DEMAND, TARGET_QUANTITIES
+from sddp.hydro.case.schema import LAYOUTS, LIMIT_QUANTITIES, RANDOM_DEMAND, TARGET_QUANTITIES, TERM_QUANTITIES
 from sddp.hydro.case.tables import Table, Tables
 
 PROBABILITY_TOLERANCE = 1e-6
@@ -36,6 +36,10 @@ def apply_rules(tables: Tables) -> None:
         if {"first", "last"} <= tables[name].columns.keys():
             _check_order(tables[name], "first", "last")
     _check_production(tables)
+    _check_losses(tables, horizon)
+    _check_past(tables["past_inflow"])
+    _check_subjects(tables["sums"], TERM_QUANTITIES, tables)
+    _check_transfers(tables)
     _check_bounds(tables["limits"], LIMIT_QUANTITIES, tables, horizon)
     _check_bounds(tables["targets"], TARGET_QUANTITIES, tables, horizon)
     if "inflow_period" in tables["periods"].columns:
@@ -168,6 +172,41 @@ def _check_network(tables: Tables) -> None:
     for i in np.flatnonzero((lines["from"] == lines["to"]) & (lines["to"] != "")):
         lines.fault(i, f"the line joins {lines['to'][i]!r} to itself")
     _check_known(tables["deficit"], "area", "area", tables.areas)
+    _check_known(tables["surplus"], "area", "area", tables.areas)
+    _check_unique(tables["surplus"], "area")
+
+
+def _check_losses(tables: Tables, horizon: Horizon | None) -> None:
+    for table in filter(len, (tables["withdrawals"], tables["evaporation"])):
+        _check_coverage(table, horizon)
+    hydros, rates = tables["hydros"], tables["evaporation"].columns
+    low, high = (hydros.columns.get(f"surface_{end}", np.full(len(hydros), np.nan)) for end in ("min", "max"))
+    at_fault = {fault.row for fault in hydros.faults if fault.file == "hydros.csv"}
+    for i, name in enumerate(hydros["hydro"]):
+        if low[i] > high[i]:
+            hydros.fault(i, f"surface_min {low[i]:.12g} is above surface_max {high[i]:.12g}")
+        elif low[i] < high[i] and np.isinf(hydros["storage_max"][i]):
+            hydros.fault(i, "the surface grows to surface_max at storage_max, so that must be given")
+        elif np.isnan(high[i]) and hydros.rows[i] not in at_fault and np.any(np.abs(rates.get(name, 0)) > 0):
+            hydros.fault(i, "surface_max is needed, since evaporation.csv has rates for this plant")
+
+
+def _check_past(past: Table) -> None:
+    _check_unique(past, "period")
+    for i in np.flatnonzero((past["period"] > 0) | (past["period"] <= -len(past))):
+        past.fault(i, "past periods are numbered 0, -1, -2 … with no gap, where 0 comes just before period 1")
+
+
+def _check_transfers(tables: Tables) -> None:
+    """A line can carry power both ways at once, which would meet any lower bound on a transfer and move nothing."""
+    sums, limits = tables["sums"], tables["limits"]
+    weights: defaultdict[str, list[float]] = defaultdict(list)
+    for i in np.flatnonzero(sums["quantity"] == "transfer"):
+        weights[sums["sum"][i]].append(sums["weight"][i])
+    for i in np.flatnonzero(np.isin(limits["quantity"], ("transfer", "sum"))):
+        own = np.array(weights[limits["name"][i]] if limits["quantity"][i] == "sum" else [1.0])
+        if ((own > 0) & (limits["min"][i] > -np.inf) | (own < 0) & (limits["max"][i] < np.inf)).any():
+            limits.fault(i, "a transfer can only be limited from above; to require a flow, limit the interchange")
 
 
 def _check_production(tables: Tables) -> None:
@@ -179,12 +218,14 @@ def _check_production(tables: Tables) -> None:
         curves.fault(i, "spill_raises_tailrace must lie between 0 and 1")
 
 
-def _check_bounds(table: Table, quantities: tuple[str, ...], tables: Tables, horizon: Horizon | None) -> None:
+def _check_subjects(table: Table, quantities: tuple[str, ...], tables: Tables) -> None:
     _check_known(table, "quantity", "quantity", quantities)
-    thermal = [i for i, quantity in enumerate(table["quantity"]) if quantity == "thermal_generation"]
-    hydro = [i for i, q in enumerate(table["quantity"]) if q in quantities and q != "thermal_generation"]
-    _check_known(table, "name", "thermal plant", tables["thermals"].names("thermal"), thermal)
-    _check_known(table, "name", "hydro plant", tables.hydros, hydro)
+    for quantity in set(table["quantity"]).intersection(quantities):
+        _check_known(table, "name", *tables.subjects(quantity), np.flatnonzero(table["quantity"] == quantity).tolist())
+
+
+def _check_bounds(table: Table, quantities: tuple[str, ...], tables: Tables, horizon: Horizon | None) -> None:
+    _check_subjects(table, quantities, tables)
     _check_order(table, "first", "last")
     _check_order(table, "min", "max")
     _check_within(table, "last", horizon)

@@ -16,8 +16,12 @@ GROUP = "group"  # in a case with inflow periods, the inflows lie over this dime
 INFLOW_TABLES = ("inflow", "tree", "openings")
 REQUIRED_TABLES = ("periods", "demand", "hydros", "thermals")
 TARGET_QUANTITIES = ("hydro_generation", "thermal_generation")
-LIMIT_QUANTITIES = (*TARGET_QUANTITIES, "storage", "turbine", "spill", "outflow")
+HYDRO_QUANTITIES = ("hydro_generation", "storage", "turbine", "spill", "outflow")
+LINE_QUANTITIES = ("interchange", "transfer")  # from one area to another: net of the way back, and not
+TERM_QUANTITIES = (*HYDRO_QUANTITIES, "thermal_generation", *LINE_QUANTITIES)
+LIMIT_QUANTITIES = (*TERM_QUANTITIES, "sum")
 FIT_ERRORS = ("fit_error_max", "fit_error_rms")
+HISTORY = "history"  # may lie beside the tables, or in the Dataset, but is read only when a model is fitted to it
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,7 @@ class Layout:
     columns: tuple[Column, ...]
     wide: Column | None = None
     across: Literal["hydro", "area"] = "hydro"
+    filled: bool = True  # whether the Dataset has its variables even if it has no rows
 
 
 def _name(name: str, variable: str = "") -> Column:
@@ -67,7 +72,7 @@ def _span(stem: str) -> tuple[Column, ...]:
     return tuple(_extra(_integer(end, f"{stem}_{end}")) for end in ("first", "last"))
 
 
-def _bounds(dim: str, units: str = "", penalty_units: str = "") -> Layout:
+def _bounds(dim: str, units: str = "", penalty_units: str = "", *more: Column) -> Layout:
     return Layout(
         dim,
         (
@@ -78,6 +83,7 @@ def _bounds(dim: str, units: str = "", penalty_units: str = "") -> Layout:
             Column("min", f"{dim}_min", units, default=-inf),
             Column("max", f"{dim}_max", units, default=inf),
             _amount("penalty", penalty_units, nan, variable=f"{dim}_penalty", optional=True),
+            *more,
         ),
     )
 
@@ -89,6 +95,7 @@ def _polynomial(name: str) -> tuple[Column, ...]:
 _PERIOD = _integer("period")
 _PROBABILITY = _amount("probability", "1")
 _INFLOW = Column("inflow", "inflow", FLOW)
+_LABEL = Column("label", "limit_label", kind="name", default="", optional=True, filled=False)
 DEMAND_OVERRIDE = _extra(Column("demand", "random_demand", POWER))
 
 LAYOUTS = {
@@ -122,6 +129,8 @@ LAYOUTS = {
             _amount("travel_hours", "h", 0.0, optional=True),
             _amount("outflow_before", FLOW, 0.0, optional=True),
             _extra(_amount("shortfall_cost", "currency/(m3/s)/h")),
+            _extra(_amount("surface_min", "km2")),
+            _extra(_amount("surface_max", "km2")),
         ),
     ),
     "thermals": Layout(
@@ -155,6 +164,21 @@ LAYOUTS = {
             *_span("deficit"),
         ),
     ),
+    "surplus": Layout(
+        "outlet", (_name("area", "surplus_area"), _amount("cost", PRICE, variable="surplus_cost")), filled=False
+    ),
+    "withdrawals": Layout(
+        "period", (_PERIOD,), Column("withdrawal", "withdrawal", FLOW, default=0.0, optional=True), filled=False
+    ),
+    "evaporation": Layout(
+        "period", (_PERIOD,), Column("evaporation", "evaporation", "mm/day", default=0.0, optional=True), filled=False
+    ),
+    "past_inflow": Layout(
+        "past",
+        (Column("period", "past_period", kind="integer"),),
+        Column("inflow", "past_inflow", FLOW, default=nan, optional=True),
+        filled=False,
+    ),
     "planes": Layout(
         "plane",
         (
@@ -181,7 +205,17 @@ LAYOUTS = {
         (Column("constant", "future_constant", MONEY),),
         Column("slope", "future_slope", "currency/hm3", default=0.0, optional=True),
     ),
-    "limits": _bounds("limit"),  # the units depend on each row's quantity
+    "sums": Layout(
+        "term",
+        (
+            _name("sum", "term_sum"),
+            _name("quantity", "term_quantity"),
+            _name("name", "term_name"),
+            Column("weight", "term_weight", default=1.0, optional=True),
+        ),
+        filled=False,
+    ),
+    "limits": _bounds("limit", "", "", _LABEL),  # the units depend on each row's quantity
     "targets": _bounds("target", "MWh", PRICE),
     "inflow": Layout("period", (_PERIOD,), _INFLOW),
     "tree": Layout(

@@ -5,13 +5,12 @@ from pathlib import Path
 
 from sddp.errors import InputError, did_you_mean
 from sddp.hydro.case.faults import CaseError, Fault
-from sddp.hydro.case.schema import LAYOUTS
+from sddp.hydro.case.schema import HISTORY, LAYOUTS
 from sddp_sheets.files import Page, is_workbook, read_pages
 from sddp_sheets.names import fold
 from sddp_sheets.sheet import Sheet
 
 _TABLES = {fold(name): name for name in LAYOUTS}
-_HISTORY = "history"  # may lie beside the tables, but is read only when a model is fitted to it
 _READ = (".csv", ".tsv", ".txt", ".xlsx")  # in order of preference
 _REFUSED = (".cvs", ".xls", ".xlsm", ".ods")  # meant as a table, so not to be passed over in silence
 
@@ -46,10 +45,10 @@ def _table_of(title: str) -> str | None:
 def _by_table(pages: Iterable[tuple[str, str, Page | None]], faults: list[Fault]) -> dict[str, Page | None]:
     found: dict[str, Page | None] = {}
     for title, place, page in pages:
-        if _stem(title) == _HISTORY:
+        if _stem(title) == HISTORY:
             continue
         if (name := _table_of(title)) is None:
-            hint = did_you_mean(title, [*LAYOUTS, _HISTORY]) or "; to keep notes, begin the name with _"
+            hint = did_you_mean(title, [*LAYOUTS, HISTORY]) or "; to keep notes, begin the name with _"
             faults.append(Fault(place, None, f"unknown table{hint}"))
         elif name in found:
             faults.append(Fault(place, None, f"the table {name!r} is given twice; keep one"))

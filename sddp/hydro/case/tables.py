@@ -13,9 +13,11 @@ from sddp.errors import did_you_mean
 from sddp.hydro.case.faults import Fault
 from sddp.hydro.case.schema import (
     DEMAND_OVERRIDE,
+    HYDRO_QUANTITIES,
     INFLOW_TABLES,
     LAYOUTS,
     LIMIT_QUANTITIES,
+    LINE_QUANTITIES,
     RANDOM_DEMAND,
     REQUIRED_TABLES,
     Column,
@@ -59,7 +61,7 @@ class Table:
         if index is None or key not in self.columns:
             return ""
         value = self[key][index]
-        if key in ("hydro", "thermal", "node") and value:
+        if key in ("hydro", "thermal", "node", "sum") and value:
             return f" [{key} {value}]"
         return f" [period {value:.0f}]" if key == "period" and not isnan(value) else ""
 
@@ -78,6 +80,18 @@ class Tables:
     @property
     def inflows(self) -> list[Table]:
         return [self[name] for name in INFLOW_TABLES if name in self.by_name]
+
+    def subjects(self, quantity: str) -> tuple[str, list[str] | None]:
+        """What a limit on this quantity is about, and the names that there are, if they could be read."""
+        if quantity in LINE_QUANTITIES:
+            lines = self["lines"]
+            ends = [pair[::way] for pair in zip(lines["from"], lines["to"], strict=True) for way in (1, -1)]
+            return "line", None if lines.lacking & {"from", "to"} and len(lines) else list(map(">".join, ends))
+        if quantity == "sum":
+            return "sum", self["sums"].names("sum") if len(self["sums"]) else []
+        if quantity in HYDRO_QUANTITIES:
+            return "hydro plant", self.hydros
+        return "thermal plant", self["thermals"].names("thermal")
 
 
 def parse_tables(sheets: Mapping[str, Sheet | None], faults: list[Fault]) -> Tables:
@@ -102,8 +116,8 @@ def _match_names(tables: Tables) -> None:
     def match(table: Table, head: str, known: Iterable[str] | None, among: NDArray[np.bool_] | slice) -> None:
         table[head][among] = respell(table[head][among], known or ())
 
-    thermals = tables["thermals"]["thermal"]
-    thermals[:] = unify(thermals)
+    for names in (tables["thermals"]["thermal"], tables["sums"]["sum"]):
+        names[:] = unify(names)
     defined = dict.fromkeys(("area", "from", "to"), tables.areas) | dict.fromkeys(
         ("hydro", "downstream"), tables.hydros
     )
@@ -115,9 +129,8 @@ def _match_names(tables: Tables) -> None:
         if "parent" in heads:
             match(table, "parent", table.names("node"), slice(None))
         if "quantity" in heads:
-            thermal = table["quantity"] == "thermal_generation"
-            match(table, "name", thermals.tolist(), thermal)
-            match(table, "name", tables.hydros, ~thermal)
+            for quantity in set(table["quantity"]).intersection(LIMIT_QUANTITIES):
+                match(table, "name", tables.subjects(quantity)[1], table["quantity"] == quantity)
 
 
 def _check_presence(sheets: Mapping[str, Sheet | None], faults: list[Fault]) -> None:
@@ -158,7 +171,7 @@ def _parse_table(name: str, sheet: Sheet | None, tables: Tables, faults: list[Fa
         elif head in given:
             parse = _parse_names if column.kind == "name" else _parse_dates
             table.columns[head] = parse(table, column, given[head])
-        elif column.kind == "name":
+        elif column.kind == "name" and column.filled:
             table.columns[head] = np.full(len(table), "", object)
         elif column.filled:
             table.columns[head] = np.full(len(table), column.default if column.optional else np.nan)
@@ -228,6 +241,6 @@ def _check_numbers(
             rule = "must be positive" if column.sign == "positive" else "cannot be negative"
             refuse(i, f"{rule}, but is {values[i]:.12g}")
     if column.kind == "integer":
-        for i in np.flatnonzero((values % 1 > 0) | (values > LARGEST_INTEGER)):
+        for i in np.flatnonzero((values % 1 > 0) | (abs(values) > LARGEST_INTEGER)):
             refuse(i, f"must be a whole number up to {LARGEST_INTEGER}, not {values[i]:.12g}")
     return values

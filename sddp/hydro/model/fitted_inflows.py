@@ -29,7 +29,8 @@ def fit_inflows(
     """Openings of a PAR(p) model fitted to a history, one set for each inflow period, for `build_problem`.
 
     The inflow periods must be months or weeks, whose `start` dates give the seasons. A finer history is averaged
-    over them. If the case knows its first inflow, that stays, unless `first_known` is false.
+    over them. If the case knows its first inflow, that stays, unless `first_known` is false. A case with
+    past inflows starts the model from those instead, and its first inflow is drawn like the others.
     """
     import sampling
     from sampling.seasons import checked_history
@@ -43,7 +44,9 @@ def fit_inflows(
         history = for_plants(history.assign_coords(hydro=names), case, "the history")
         seasons, first_season = _calendar(case, groups, history.get_index("date"))
         model = sampling.fit_par(sampling.resample_history(history, seasons), max_order=max_order)
-        drawn = model.openings(len(groups), openings, first_season=first_season, seed=seed)
+        # The model's inflows are never negative, and neither may be those that it starts from.
+        past = case.past_inflow.values[::-1].clip(min=0) if "past_inflow" in case else None
+        drawn = model.openings(len(groups), openings, first_season=first_season, past=past, seed=seed)
     except sampling.SamplingError as error:
         raise InputError(str(error)) from None
     own = own_inflows(case)
@@ -51,7 +54,7 @@ def fit_inflows(
         first = own.inflow.values[case.node_period.values == 1]
     else:
         first = own.inflow.isel(period=0).values.reshape(-1, case.sizes["hydro"])
-    if first_known and len(first := first[~np.isnan(first).any(axis=1)]) == 1:
+    if first_known and past is None and len(first := first[~np.isnan(first).any(axis=1)]) == 1:
         drawn = drawn.copy(deep=True)
         drawn["factor"][0], drawn["shift"][0], drawn["probability"][0] = 0.0, first[0], np.eye(openings)[0]
     return drawn

@@ -13,6 +13,7 @@ from sddp.hydro.case.energy import HM3_PER_M3S_HOUR
 from sddp.hydro.model.cycling import for_cycle, warn_of_known_inflow
 from sddp.hydro.model.inflows import Inflows
 from sddp.hydro.model.limits import Limits
+from sddp.hydro.model.losses import Losses
 from sddp.hydro.model.planes import with_planes
 from sddp.hydro.model.released_par import ReleasedPar
 from sddp.hydro.model.rivers import Rivers
@@ -36,6 +37,9 @@ _DESCRIBED = (
     "storage_max",
     "generation_max",
 )
+_NEWER = ("withdrawal", "evaporation", "surplus_cost", "past_inflow", "term_sum", "limit_label")
+"""A saved result fits only the very LP that it came from. So only a case with one of these, which the first release
+could not hold, is spared the rows and columns that cannot matter."""
 
 
 def build_problem(case: xr.Dataset, inflows: Any = None, *, cycle: Cycle | None = None) -> Problem:
@@ -84,7 +88,9 @@ class HydrothermalModel:
         c = self.data
         self.hydros, self.areas = {"hydro": case.get_index("hydro")}, {"area": case.get_index("area")}
         self.thermals = {"thermal": pd.Index(c["thermal_name"]).unique()}
-        self.segments, self.links, self.tiers = (Slots(case, stem) for stem in ("thermal", "line", "deficit"))
+        lean = any(name in case for name in _NEWER)
+        self.segments = Slots(case.isel(segment=c["thermal_max"] > 0) if lean else case, "thermal")
+        self.links, self.tiers = Slots(case, "line"), Slots(case, "deficit")
         # Dated rows between two areas are one line; undated ones are parallel lines.
         self.link_line = self.links.owners.where(self.links.dated, self.links.labels)
         self.lines = {"line": self.link_line.unique()}
@@ -92,12 +98,19 @@ class HydrothermalModel:
         self.segment_area, self.hydro_area = self.segments.names("area"), pd.Index(c["hydro_area"])
         self.planes = {"plane": numbered(c["plane_hydro"])}
         self.plane_plant = self.hydros["hydro"].get_indexer(c["plane_hydro"])
-        self.linear_plant = np.setdiff1d(np.arange(case.sizes["hydro"]), self.plane_plant)
+        linear = ~np.isin(np.arange(case.sizes["hydro"]), self.plane_plant)
+        with np.errstate(invalid="ignore"):
+            least, most = (np.fmax(c["productivity"] * c[f"turbine_{end}"], 0) for end in ("min", "max"))
+        # Where the bounds of the flow imply those of the output, the output needs no column.
+        implied = lean & linear & (c["generation_min"] <= least) & (most <= c["generation_max"])
+        self.linear_plant, self.metered = np.flatnonzero(linear & ~implied), np.flatnonzero(~implied)
+        self.implied_productivity = c["productivity"] * implied if implied.any() else None
         self.tier_area = self.areas["area"].get_indexer(self.tiers.owners)
         self.short_plant = np.flatnonzero(~np.isnan(c.get("shortfall_cost", [])))
         self.short_plants = {"hydro": self.hydros["hydro"][self.short_plant]}
-        self.inflows, self.rivers, self.limits = inflows, Rivers(case), Limits(case)
-        self.stored_energy = StoredEnergy(case)
+        self.inflows, self.rivers, self.limits = inflows, Rivers(case), Limits(case, lean)
+        self.losses, self.stored_energy = Losses(case), StoredEnergy(case)
+        self.outlets = {"area": pd.Index(c.get("surplus_area", []))}
 
     def __call__(self, m: Period) -> None:
         c = self.data
@@ -105,14 +118,15 @@ class HydrothermalModel:
         shortfall, shortfall_rate = self._shortfall(m)
         quantities = self._hydro_plants(m, hours, shortfall)
         supply, rate, quantities["thermal_generation"] = self._thermal_plants(m)
-        imports, line_rate = self._lines(m)
+        imports, line_rate = self._lines(m, quantities)
+        surplus, surplus_rate = self._surplus(m)
         demand, deficit, deficit_rate = self._demand(m)
         supply = supply + quantities["hydro_generation"].sum_by(self.hydro_area, self.areas)
-        load = m.constraint("load", supply + imports + deficit == demand, report=False)
+        load = m.constraint("load", supply + imports + deficit - surplus == demand, report=False)
         m.report("marginal_cost", load.dual / (hours * discount), units="currency/MWh")
         self.stored_energy.report(m, quantities["storage"])
 
-        rate = rate + line_rate + deficit_rate + shortfall_rate + c["spill_cost"] @ quantities["spill"]
+        rate = rate + line_rate + deficit_rate + surplus_rate + shortfall_rate + c["spill_cost"] @ quantities["spill"]
         running = discount * (hours * rate + self.limits.add(m, quantities, hours))
         m.objective(running)
         m.report("running_cost", running, units="currency")
@@ -132,16 +146,17 @@ class HydrothermalModel:
     def _hydro_plants(self, m: Period, hours: float, shortfall: Expression | float) -> dict[str, Expression]:
         c, hydros = self.data, self.hydros
 
-        def bounded(name: str, stem: str, units: str, initial: Any = None) -> Expression:
-            lower, upper = c.get(f"{stem}_min", 0.0), c[f"{stem}_max"]
+        def bounded(name: str, units: str, initial: Any = None) -> Expression:
+            lower, upper = c.get(f"{name}_min", 0.0), self.limits.upper(m.number, name, c[f"{name}_max"])
             return m.variable(name, hydros, lower=lower, upper=upper, initial=initial, units=units)
 
-        storage = bounded("storage", "storage", "hm3", initial=c["storage_initial"])
-        turbine, spill = bounded("turbine", "turbine", "m3/s"), bounded("spill", "spill", "m3/s")
-        generation = bounded("hydro_generation", "generation", "MW")
+        storage = bounded("storage", "hm3", initial=c["storage_initial"])
+        turbine, spill = bounded("turbine", "m3/s"), bounded("spill", "m3/s")
+        generation = self._generation(m, turbine)
         inflow, outflow, before = self.inflows.inflow(m), turbine + spill, storage.lag(1)
 
-        gain = HM3_PER_M3S_HOUR * hours * (inflow + shortfall - outflow) + self.rivers.arrivals(m, outflow)
+        net = self.losses.taken_from(inflow + shortfall - outflow, m.number, before, storage)
+        gain = HM3_PER_M3S_HOUR * hours * net + self.rivers.arrivals(m, outflow)
         water = m.constraint("water", storage == before + gain, report=False)
         m.report("water_value", -water.dual, units="currency/hm3")
 
@@ -163,6 +178,16 @@ class HydrothermalModel:
             "hydro_generation": generation,
         }
 
+    def _generation(self, m: Period, turbine: Expression) -> Expression:
+        lower, upper = (self.data[f"generation_{end}"][self.metered] for end in ("min", "max"))
+        if self.implied_productivity is None:
+            return m.variable("hydro_generation", self.hydros, lower=lower, upper=upper, units="MW")
+        names = self.hydros["hydro"][self.metered]
+        metered = m.variable("hydro_generation", {"hydro": names}, lower=lower, upper=upper, report=False)
+        generation = turbine * self.implied_productivity + metered.sum_by(names, self.hydros)
+        m.report("hydro_generation", generation, units="MW")
+        return generation
+
     def _thermal_plants(self, m: Period) -> tuple[Expression, Expression, Expression]:
         """The supply to each area, its cost per hour, and each plant's output."""
         lower, upper, cost = (self.segments.at(m.number, field) for field in ("min", "max", "cost"))
@@ -173,15 +198,24 @@ class HydrothermalModel:
         m.report("thermal_generation", by_plant, units="MW")
         return output.sum_by(self.segment_area, self.areas), output @ cost, by_plant
 
-    def _lines(self, m: Period) -> tuple[Expression, Expression]:
-        """The net imports of each area, and their cost per hour."""
+    def _lines(self, m: Period, quantities: dict[str, Expression]) -> tuple[Expression, Expression]:
+        """The net imports of each area, and their cost per hour. The flows each way join the `quantities`."""
         links, over = self.links, {"line": self.links.labels}
         forward = m.variable("line_forward", over, upper=links.at(m.number, "max_forward"), report=False)
         backward = m.variable("line_backward", over, upper=links.at(m.number, "max_backward"), report=False)
-        flow = forward - backward
+        flow, quantities["forward"], quantities["backward"] = forward - backward, forward, backward
         m.report("interchange", flow.sum_by(self.link_line, self.lines), units="MW")
         imports = flow.sum_by(self.link_to, self.areas) - flow.sum_by(self.link_from, self.areas)
         return imports, (forward + backward) @ links.at(m.number, "cost")
+
+    def _surplus(self, m: Period) -> tuple[Expression | float, Expression | float]:
+        """The power that each area throws away, and its cost per hour."""
+        if "surplus_cost" not in self.data:
+            return 0.0, 0.0
+        dumped = m.variable("surplus", self.outlets, report=False)
+        by_area = dumped.sum_by(self.outlets["area"], self.areas)
+        m.report("surplus", by_area, units="MW")
+        return by_area, self.data["surplus_cost"] @ dumped
 
     def _demand(self, m: Period) -> tuple[Any, Expression, Expression]:
         """The demand and the deficit of each area, and the deficit's cost per hour."""

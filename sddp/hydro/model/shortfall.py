@@ -13,11 +13,13 @@ _NAMED = 3
 def shortfall_advice(case: xr.Dataset, lattice: Lattice) -> str:
     """For an infeasible case, the advice on plants whose inflow may be negative and has no slack."""
     priced = case.shortfall_cost.notnull().values if "shortfall_cost" in case else np.False_
-    if not len(names := case.hydro.values[(_lowest(lattice) < 0) & ~priced]):
+    losses = [(case[name] > 0).any("period").values for name in ("withdrawal", "evaporation") if name in case]
+    if not len(names := case.hydro.values[np.any([_lowest(lattice) < 0, *losses], axis=0) & ~priced]):
         return ""
     more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
+    net = ", less withdrawals and evaporation," if losses else ""
     return (
-        f"The inflow of {', '.join(map(repr, names[:_NAMED]))}{more} may be negative. If that is the cause, "
+        f"The inflow of {', '.join(map(repr, names[:_NAMED]))}{more}{net} may be negative. If that is the cause, "
         "give a shortfall_cost in hydros.csv: the price per m³/s and hour of the water that is missing."
     )
 
