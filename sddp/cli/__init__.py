@@ -8,6 +8,7 @@ import click
 from sddp.cli.check import check
 from sddp.cli.example import example
 from sddp.cli.export import export
+from sddp.cli.importing import importing
 from sddp.cli.report import report
 from sddp.cli.solve import solve
 from sddp.cli.sweep import sweep
@@ -24,5 +25,5 @@ def main() -> None:
     atexit.register(gc.freeze)
 
 
-for command in (solve, check, sweep, report, export, example):
+for command in (solve, check, sweep, report, export, importing, example):
     main.add_command(command)

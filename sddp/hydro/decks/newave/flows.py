@@ -1,0 +1,98 @@
+"""vazoes.dat and vazpast.dat: natural flows, made incremental."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sddp.arrays import Floats
+from sddp.errors import counted
+from sddp.hydro.decks.newave.cascade import Cascade
+from sddp.hydro.decks.newave.deck import Deck
+from sddp.hydro.decks.newave.library import records
+from sddp.hydro.decks.newave.timeline import month_name
+from sddp.hydro.decks.notes import listed
+from sddp.hydro.decks.text import MONTHS, refuse
+
+_LARGEST_FLOW = 500_000  # m³/s
+
+
+def history_of(deck: Deck, cascade: Cascade) -> xr.DataArray:
+    setting = deck.line(21)
+    origin = setting.whole(21, 25, "the first year of the flows", 1800, 2200)
+    gauges = 600 if setting.word(28, 29) and setting.whole(28, 29, "the mark of 600 gauges", 0, 1) else 320
+    file, data = deck.folder.read("vazoes.dat", "the history of flows")
+    years = [plant.years for plant in cascade.plants]
+    first, last = max(origin, *(first for first, _ in years)), min(last for _, last in years)
+    if first > last:
+        refuse(cascade.file, None, f"the plants' histories have no year in common from {origin} on")
+    months, rest = divmod(len(data), 4 * gauges)
+    if rest or months < 12 * (last + 1 - origin):
+        cause = f"the file ends in record {months + 1}, {month_name(12 * origin + months)}"
+        refuse(file, None, f"{cause}, but needs whole records of {gauges} gauges up to {last}; was it cut short?")
+    for plant in cascade.plants:
+        plant.line.within(plant.gauge, "the gauge", 1, gauges)
+    table = np.frombuffer(data, "<i4").reshape(months, gauges)[12 * (first - origin) : 12 * (last + 1 - origin)]
+    natural = table[:, [plant.gauge - 1 for plant in cascade.plants]].astype(float)
+    for month, i in np.argwhere(abs(natural) > _LARGEST_FLOW)[:1].tolist():
+        place = f"record {12 * (first - origin) + month + 1} ({month_name(12 * first + month)})"
+        refuse(file, None, f"{place}: the flow of gauge {cascade.plants[i].gauge} is {natural[month, i]:,.0f} m³/s")
+
+    dates = pd.date_range(f"{first}-01-01", periods=len(natural), freq="MS")
+    labels = {"date": dates, "hydro": np.array([plant.name for plant in cascade.plants], object)}
+    history = xr.DataArray(_incremental(natural, cascade), labels, attrs={"units": "m3/s"})
+    deck.notes.read.append(
+        f"{file}: monthly flows from {first} to {last}, less those of the plants directly upstream. That leaves "
+        f"{counted(int((history < 0).any('date').sum()), 'plant')} with negative months."
+    )
+    if len(set(years)) > 1:
+        deck.notes.approximated.append("The plants' histories differ in length, so only their common years are kept.")
+    if (lost := -seasonal_means(history).clip(max=0).mean(axis=0)).any():
+        places = [f"{cascade.plants[i].name} ({lost[i]:,.1f})" for i in np.argsort(-lost) if lost[i]]
+        deck.notes.approximated.append(
+            "With --history, a calendar month whose mean inflow is negative gets none. That adds "
+            f"{lost.sum():,.1f} m³/s on average, at {listed(places, 5)}."
+        )
+    return history
+
+
+def seasonal_means(history: xr.DataArray) -> Floats:
+    """Over (calendar month, plant)."""
+    return np.asarray(history.values.reshape(-1, 12, history.sizes["hydro"]).mean(axis=0))
+
+
+def past_inflows(deck: Deck, cascade: Cascade) -> dict[str, Any] | None:
+    """The table of the twelve months before the study."""
+    # The second switch is for the deck's final simulation.
+    if 2 not in (deck.switch("vazpast"), 2 * (deck.line(34).word(26, 30) == "2")):
+        deck.notes.approximated.append(
+            "The deck gives no recent inflows by gauge, so the first month's inflow is its historical mean."
+        )
+        return None
+    text = deck.text("vazpast")
+    found = {
+        record.whole("codigo_posto", "the gauge"): record
+        for record in records(text, "Vazpast", "tendencia", headings=3)
+    }
+    natural = np.empty((12, len(cascade.plants)))
+    for i, plant in enumerate(cascade.plants):
+        if plant.gauge not in found:
+            text.cut_short(f"the gauge {plant.gauge}, of {plant.name}")
+        for month, name in enumerate(MONTHS):
+            natural[month, i] = found[plant.gauge].real(
+                "valor", f"the flow of {name}", -_LARGEST_FLOW, _LARGEST_FLOW, month
+            )
+    flows = np.roll(_incremental(natural, cascade), -(deck.timeline.start % 12), axis=0).round(2)
+    deck.notes.read.append(
+        f"{text.name}: the inflows of the twelve months up to {month_name(deck.timeline.start - 1)}."
+    )
+    return {"period": np.arange(-11, 1), **{plant.name: flows[:, i] for i, plant in enumerate(cascade.plants)}}
+
+
+def _incremental(natural: Floats, cascade: Cascade) -> Floats:
+    flows = natural.copy()
+    for i, plant in enumerate(cascade.plants):
+        if lower := cascade.below[plant]:
+            flows[:, cascade.plants.index(lower)] -= natural[:, i]
+    return flows
