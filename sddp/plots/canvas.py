@@ -1,19 +1,24 @@
-"""What the figures share: axes, plain text, number formats and legends."""
+"""What the figures share: axes, colours, plain text and labels."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from math import ceil
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
+from matplotlib.colors import to_rgb, to_rgba
+from matplotlib.typing import ColorType
+from numpy.typing import NDArray
 
-from sddp.arrays import Floats
-from sddp.errors import InputError, did_you_mean
+from sddp.errors import InputError, counted, did_you_mean
+from sddp.plots.legends import legend, panel_size
+from sddp.plots.ticks import short_ticks
 
 Size = tuple[float, float]
+Panels = Axes | Iterable[Axes] | None
+AxesArray = NDArray[Any]
 SIZE: Size = (9.0, 4.0)
 INK, GREY = "#222222", "#bfbfbf"
 # Matplotlib's own ten without its grey, which here means "all the others".
@@ -22,12 +27,27 @@ _LONGEST_NAME = 40
 
 
 def axes(ax: Axes | None, size: Size = SIZE) -> Axes:
+    return panels(ax, 1, size)[0]
+
+
+def panels(ax: Panels, count: int, size: Size, columns: int = 1) -> list[Axes]:
+    """The given axes, or those of a new figure, each of `size`."""
     if ax is not None:
-        return ax
+        given = list(np.ravel(np.array(ax, dtype=object)))
+        if len(given) != count or not all(isinstance(each, Axes) for each in given):
+            wanted = "one matplotlib Axes" if count == 1 else f"a list of {count} Axes, one for each panel"
+            raise InputError(f"ax must be {wanted}; got {counted(len(given), 'object')}")
+        return given
     # pyplot chooses a backend, which a report on a machine without a screen does not need.
     from matplotlib import pyplot
 
-    return pyplot.figure(figsize=size, layout="constrained").add_subplot()
+    rows = ceil(count / (columns := min(columns, count)))
+    figure = pyplot.figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    return [figure.add_subplot(rows, columns, at + 1) for at in range(count)]
+
+
+def as_array(drawn: list[Axes]) -> AxesArray:
+    return np.array(drawn, dtype=object)
 
 
 def points(ax: Axes) -> Size:
@@ -36,13 +56,15 @@ def points(ax: Axes) -> Size:
 
 
 def plain(name: object, longest: int = _LONGEST_NAME) -> str:
-    """A user's name, such that matplotlib shows it as it is written."""
+    """A name from the user's data, such that matplotlib shows it as it is written."""
     text = "".join(letter if letter.isprintable() else " " for letter in str(name))
     if len(text) > longest:  # Names in a family tend to differ at their end.
         text = f"{text[: longest - 6]}…{text[-5:]}"
-    if mpl.rcParams["text.parse_math"]:
-        text = text.replace("$", r"\$")
-    # A legend leaves out any label that starts with an underscore.
+    return listed(text.replace("$", r"\$") if mpl.rcParams["text.parse_math"] else text)
+
+
+def listed(text: str) -> str:
+    """A legend leaves out any label that starts with an underscore."""
     return f"\N{ZERO WIDTH SPACE}{text}" if text.startswith("_") else text
 
 
@@ -55,51 +77,40 @@ def pretty_units(units: object) -> str:
     return str(units).replace("m3", "m³")
 
 
-def line_styles(weights: Floats) -> list[dict[str, Any]]:
-    """A colour for each of the weightiest series, and thin grey for those that no colour is left for."""
-    styles: list[dict[str, Any]] = [{"color": GREY, "linewidth": 0.5, "zorder": 1.5} for _ in weights]
-    weightiest = np.sort(np.argsort(-weights, kind="stable")[: len(COLOURS)])
-    for at, colour in zip(weightiest, COLOURS, strict=False):
-        styles[at] = {"color": colour, "linewidth": 1.5}
-    return styles
+def tint(ax: Axes, colour: ColorType, strength: float) -> tuple[float, float, float]:
+    """A pale colour that is opaque: translucent ones mix into brown where they overlap, and EPS has none."""
+    ground = to_rgba(ax.get_facecolor())
+    red, green, blue = strength * np.array(to_rgb(colour)) + (1 - strength) * np.array(ground[:3] if ground[3] else 1)
+    return red, green, blue
 
 
-def finish(ax: Axes, xlabel: str, ylabel: str) -> Axes:
-    """Label the axes, write its numbers in full, and put the legend where it hides nothing."""
-    ax.set(xlabel=xlabel, ylabel=ylabel, axisbelow=True)
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.grid(color="#e8e8e8", linewidth=0.7)
-    if ax.get_yscale() == "linear":
-        _hide_noise(ax)
-        ax.yaxis.set_major_formatter(FuncFormatter(_in_full))
-    legend(ax)
+def caption(ax: Axes, text: str) -> None:
+    """Say above the axes what the coming call draws, unless an earlier call drew something else there."""
+    if not (ax.get_ylabel() and ax.lines):
+        if text:
+            ax.set_title(text, loc="left", fontsize="medium")
+    elif ax.get_title("left") != text:
+        ax.set_title("", loc="left")
+
+
+def finish(ax: Axes, xlabel: str, ylabel: str, title: str | None = None, percent: bool = False) -> Axes:
+    """Label the axes, and add the legend, with its `title`. With `percent`, y is a share."""
+    label_axes(ax, xlabel, ylabel, percent)
+    legend(ax, title)
     return ax
 
 
-def legend(ax: Axes) -> None:
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0, frameon=False, fontsize="small")
-
-
-def whole_ticks(axis: Axis) -> None:
-    axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
-
-
-def full_ticks(axis: Axis) -> None:
-    axis.set_major_formatter(FuncFormatter(_in_full))
-    axis.set_minor_formatter(NullFormatter())
-
-
-def log_scale(ax: Axes, whole: bool = False) -> None:
-    """A logarithmic y axis that has enough labels even where the data span less than a decade."""
-    ax.set_yscale("log")
-    low, high = ax.get_ylim()
-    if high < 8 * low:
-        ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole))
-        ax.yaxis.set_minor_locator(NullLocator())
-    elif high < 1000 * low:
-        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    full_ticks(ax.yaxis)
+def label_axes(ax: Axes, xlabel: str, ylabel: str, percent: bool = False) -> None:
+    ax.set(xlabel=xlabel if ax.get_xticklabels() else "", ylabel=ylabel, axisbelow=True)
+    if ax.yaxis.label.get_window_extent().height > panel_size(ax)[1] - 0.6 * ax.figure.dpi:
+        ax.set_ylabel("\n(".join(ylabel.rsplit(" (", 1)))
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(color=tint(ax, "grey", 0.18), linewidth=0.7)
+    if percent:
+        ax.yaxis.set_major_formatter("{x:.0%}")
+    elif ax.get_yscale() == "linear":
+        _hide_noise(ax)
+        short_ticks(ax.yaxis)
 
 
 def require_choice(argument: str, value: object, choices: Collection[str]) -> None:
@@ -110,11 +121,7 @@ def require_choice(argument: str, value: object, choices: Collection[str]) -> No
 def require_study(study: object, names: tuple[str, ...], function: str) -> None:
     for name in names:
         if not isinstance(study, xr.Dataset) or name not in study.variables:
-            raise InputError(f"expected the dataset from sddp.studies.{function}, which has {name!r}")
-
-
-def _in_full(value: float, _position: int | None) -> str:
-    return f"{round(value, 12) + 0.0:,.12g}".replace("-", "−")
+            raise InputError(f"expected the dataset from {function}, which has {name!r}")
 
 
 def _hide_noise(ax: Axes) -> None:

@@ -1,16 +1,23 @@
 """The cascade: which plant passes its water to which."""
 
 from collections import Counter
+from collections.abc import Mapping
+from typing import Any, overload
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba
+from matplotlib.typing import ColorType
 
 from sddp.errors import InputError
 from sddp.plots.basins import Grid, arrange
-from sddp.plots.canvas import GREY, INK, Size, axes, line_styles, plain, points
+from sddp.plots.canvas import GREY, INK, AxesArray, Panels, Size, as_array, panels, plain, points
+from sddp.plots.legends import legend
 from sddp.plots.paths import Source, paths_of
+from sddp.plots.runs import Colours, OneOrMany, Run, is_many, runs_of
+from sddp.plots.styles import palette
 from sddp.results.result import Result
 
 _FIELDS = ("downstream", "hydro_area", "storage_min", "storage_max")
@@ -21,14 +28,32 @@ _LETTER, _ROW = 0.68, 3.3
 _WATER = "#9dbfdc"
 
 
-def cascade(source: Source, *, ax: Axes | None = None) -> Axes:
+@overload
+def cascade(source: Source, *, label: str | None = None, color: Colours = None, ax: Axes | None = None) -> Axes: ...
+@overload
+def cascade(
+    source: Mapping[Any, Source], *, label: str | None = None, color: Colours = None, ax: Panels = None
+) -> AxesArray: ...
+def cascade(
+    source: OneOrMany[Source], *, label: str | None = None, color: Colours = None, ax: Panels = None
+) -> Axes | AxesArray:
     """The hydro plants of a case or a result along their rivers, which flow to the right.
 
-    A new figure grows with the system. On a given `ax`, the names shrink to fit.
+    A new figure grows with the system. On a given `ax`, the names shrink to fit. A dict gets a panel for each entry,
+    and `label` is the title. `color` is that of all plants, or a dict by area.
     """
-    plants = _plants(source)
+    runs = runs_of(source, label, color, _plants)
+    colours = [_colours(run) for run in runs]
+    width, height = np.max([cascade_size(run.data) for run in runs], axis=0)
+    drawn = panels(ax, len(runs), (width, height + 0.3 * (runs[0].label is not None)))
+    for panel, run, colour_of in zip(drawn, runs, colours, strict=True):
+        panel.set_title(run.heading, loc="left", fontsize="medium")
+        _draw(panel, run.data, colour_of, by_area=run.colour is None)
+    return as_array(drawn) if is_many(source) else drawn[0]
+
+
+def _draw(ax: Axes, plants: xr.Dataset, colour_of: dict[str, ColorType | None], by_area: bool) -> None:
     grid = _grid(plants)
-    ax = axes(ax, cascade_size(plants))
     (columns, rows), (width, height) = grid.shape, points(ax)
     font = min(_FONT, 1.2 * width / (columns * _cell(plants)), 1.2 * height / (rows * _ROW))
 
@@ -41,13 +66,12 @@ def cascade(source: Source, *, ax: Axes | None = None) -> Axes:
         _write(ax, plain(name, _LONGEST_NAME), (x, y), font, above=True)
         if is_end and below:
             _write(ax, f"to {plain(below, _LONGEST_NAME)}", (x, y), 0.8 * font, above=False)
-    _mark_plants(ax, plants, grid, font)
+    _mark_plants(ax, plants, grid, font, colour_of)
+    if by_area:
+        _name_areas(ax, colour_of)
     ax.set(xlim=(-0.55, columns - 0.45), ylim=(rows - 0.3, -0.9))
     ax.set_axis_off()
-    entries = len(ax.get_legend_handles_labels()[0])
-    ncols = min(entries, max(2, int(width / 85)))
-    ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=ncols, frameon=False, fontsize="small")
-    return ax
+    legend(ax, below=True)
 
 
 def cascade_size(source: Source) -> Size:
@@ -63,6 +87,7 @@ def _plants(source: Source) -> xr.Dataset:
         raise InputError("a cascade needs a hydrothermal case, or its result")
     if not data.sizes.get("hydro"):
         raise InputError("a cascade needs hydro plants, and there are none")
+    _grid(data)
     return data
 
 
@@ -89,18 +114,26 @@ def _write(ax: Axes, text: str, at: tuple[float, float], font: float, above: boo
     note.set_in_layout(False)
 
 
-def _mark_plants(ax: Axes, plants: xr.Dataset, grid: Grid, font: float) -> None:
-    counts = Counter(plants.hydro_area.values.tolist())
-    styles = line_styles(np.array(list(counts.values()), dtype=float))
-    colour_of = {area: style["color"] for area, style in zip(counts, styles, strict=True)}
-    colours = np.array([colour_of[area] for area in plants.hydro_area.values])
+def _colours(run: Run[xr.Dataset]) -> dict[str, ColorType | None]:
+    counts = Counter(map(str, run.data.hydro_area.values))
+    if run.colour is not None:
+        return dict.fromkeys(counts, run.colour)
+    return dict(zip(counts, palette(run, list(counts), np.array(list(counts.values()), dtype=float)), strict=True))
+
+
+def _mark_plants(ax: Axes, plants: xr.Dataset, grid: Grid, font: float, colour_of: dict[str, ColorType | None]) -> None:
+    chosen = (colour_of[str(area)] for area in plants.hydro_area.values)
+    colours = np.array([to_rgba(GREY if colour is None else colour) for colour in chosen])
     stores = plants.storage_max.values > plants.storage_min.values
-    for kind, chosen, marker, size in (("reservoir", stores, "^", font), ("run-of-river", ~stores, "o", 0.65 * font)):
-        if chosen.any():
-            ax.scatter(grid.column[chosen], grid.row[chosen], size**2, colours[chosen], marker=marker, linewidths=0)
+    for kind, own, marker, size in (("reservoir", stores, "^", font), ("run-of-river", ~stores, "o", 0.65 * font)):
+        if own.any():
+            ax.scatter(grid.column[own], grid.row[own], size**2, colours[own], marker=marker, linewidths=0)
             ax.plot([], [], marker, color=INK, label=kind)
+
+
+def _name_areas(ax: Axes, colour_of: dict[str, ColorType | None]) -> None:
     for area, colour in colour_of.items():
-        if colour != GREY:
+        if colour is not None:
             ax.plot([], [], "s", color=colour, label=plain(area))
-    if GREY in colour_of.values():
+    if any(colour is None for colour in colour_of.values()):
         ax.plot([], [], "s", color=GREY, label="other areas")

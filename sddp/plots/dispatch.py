@@ -1,44 +1,92 @@
 """The dispatch: what meets the demand in each period."""
 
 from itertools import permutations
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.typing import ColorType
 
+from sddp.arrays import Floats
 from sddp.errors import InputError
-from sddp.plots.canvas import INK, axes, finish, plain, with_units
-from sddp.plots.paths import Horizon, Source, choose, mean, paths_of, total, variable
+from sddp.plots.canvas import GREY, INK, axes, caption, finish, plain, tint, with_units
+from sddp.plots.horizon import Horizon, horizons
+from sddp.plots.legends import as_key, keys
+from sddp.plots.paths import Source, choose, mean, paths_of, total, variable
+from sddp.plots.runs import Colours, OneOrMany, Run, colours_for, runs_of
+from sddp.plots.styles import styles
 
-_COLOURS = {"thermal": "#e69f54", "hydro": "#5b9bd0", "net imports": "#86bf8c", "deficit": "#d62728"}
+_COLOURS = {"thermal": "#e69f54", "hydro": "#5b9bd0", "net imports": "#86bf8c", "deficit": "#d62728", "demand": INK}
 _NOTHING = 1e-6
 """In MW: less than this is the solver's rounding."""
 
 
-def dispatch(source: Source, area: str | None = None, *, ax: Axes | None = None) -> Axes:
+def dispatch(
+    source: OneOrMany[Source],
+    area: str | None = None,
+    *,
+    label: str | None = None,
+    color: Colours = None,
+    ax: Axes | None = None,
+) -> Axes:
     """Supply stacked against demand, for the system or for one `area`; over many scenarios, their mean.
 
     Net exports are stacked downwards from zero, so the demand is the top of the stack less the part below.
+    One stack would hide another, so a run that has a label or a single colour gets a line for each kind of supply.
     """
-    paths = paths_of(source)
-    layers = {name: mean(paths, array).values for name, array in balance(paths, area).items()}
-    demand = layers.pop("demand")
+
+    def read(source: Source) -> tuple[xr.Dataset, dict[str, Floats]]:
+        paths = paths_of(source)
+        return paths, {name: mean(paths, array).values for name, array in balance(paths, area).items()}
+
+    runs = runs_of(source, label, color, read)
+    chosen = zip(_COLOURS, colours_for(list(_COLOURS), _padded(runs[0].palette)), strict=True)
+    colours = {name: _COLOURS[name] if colour is None else colour for name, colour in chosen}
     ax = axes(ax)
-    horizon = Horizon.on(ax, paths)
+    times = horizons(ax, [run.data[0] for run in runs])
+    counts = {run.data[0].sizes["scenario"] for run in runs}
+    means = "mean of the scenarios" if len(counts) > 1 else f"mean of {max(counts):,} scenarios"
+    caption(ax, ": ".join([plain(area)] * (area is not None) + [means] * (max(counts) > 1)))
+    for run, horizon in zip(runs, times, strict=True):
+        layers = run.data[1]
+        demand = layers.pop("demand")
+        if run.has_one_colour:
+            _lines(ax, horizon, run, layers, demand)
+        else:
+            _stack(ax, horizon, layers, colours)
+            horizon.line(ax, demand, color=colours["demand"], linewidth=1.3, label="demand")
+        horizon.frame(ax)
+    return finish(ax, times[0].label, with_units("power", runs[0].data[0].demand.attrs.get("units")), runs[0].title)
+
+
+def _padded(colours: Colours) -> Any:
+    """A list need not reach the kinds of supply that are rarely drawn."""
+    return [*colours, *[None] * len(_COLOURS)] if isinstance(colours, list | tuple) else colours
+
+
+def _stack(ax: Axes, horizon: Horizon, layers: dict[str, Floats], colours: dict[str, ColorType]) -> None:
     for sign in (1, -1):
-        base = np.zeros(len(demand))
+        base = np.zeros(len(horizon.ends))
         for name, values in layers.items():
             part = np.where(sign * values < 0, 0, values)
             if (np.abs(part) > _NOTHING).any():
                 label = name if sign > 0 else "net exports" if name == "net imports" else f"{name}, consuming"
-                alpha = 1 if sign > 0 else 0.5
-                horizon.band(ax, base, base := base + part, color=_COLOURS[name], alpha=alpha, label=label)
-    horizon.line(ax, demand, color=INK, linewidth=1.3, label="demand")
-    horizon.frame(ax)
-    count = paths.sizes["scenario"]
-    title = ([] if area is None else [plain(area)]) + ([f"mean of {count:,} scenarios"] if count > 1 else [])
-    ax.set_title(": ".join(title), loc="left", fontsize="medium")
-    return finish(ax, horizon.label, with_units("power", paths.demand.attrs.get("units")))
+                colour = colours[name] if sign > 0 else tint(ax, colours[name], 0.5)
+                horizon.band(ax, base, base := base + part, color=colour, label=label)
+
+
+def _lines(ax: Axes, horizon: Horizon, run: Run[Any], layers: dict[str, Floats], demand: Floats) -> None:
+    shown = [name for name, values in layers.items() if name in ("thermal", "hydro") or (abs(values) > _NOTHING).any()]
+    own, _ = styles(ax, run, shown)
+    for name, style in zip(shown, own, strict=True):
+        horizon.line(ax, layers[name], **style or {})
+    # A demand that differs from the one already drawn belongs to this run.
+    earlier = [np.asarray(line.get_ydata())[:-1] for line in keys(ax) if line.get_label() == "demand"]
+    if not earlier:
+        as_key(horizon.line(ax, demand, color=GREY, linewidth=3, zorder=1.5, label="demand"))
+    elif earlier[0].shape != demand.shape or not np.allclose(earlier[0], demand):
+        horizon.line(ax, demand, color=tint(ax, ax.lines[-1].get_color(), 0.4), linewidth=3, zorder=1.5)
 
 
 def balance(paths: xr.Dataset, area: str | None) -> dict[str, xr.DataArray]:

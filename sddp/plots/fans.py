@@ -1,69 +1,79 @@
 """Quantities along the horizon: a line for one scenario, a fan of quantiles for many."""
 
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.typing import ColorType
 
-from sddp.arrays import Floats
 from sddp.errors import InputError
-from sddp.plots.canvas import GREY, INK, axes, finish, line_styles, plain, with_units
-from sddp.plots.paths import Horizon, entity_dims, quantiles
+from sddp.plots.bands import band, count_fan, levels_for
+from sddp.plots.canvas import INK, axes, caption, finish, with_units
+from sddp.plots.horizon import Horizon, horizons
+from sddp.plots.legends import as_key, key, keys
+from sddp.plots.paths import entity_dims, quantiles
+from sddp.plots.runs import Run, shared
+from sddp.plots.styles import palette, styles, subject
 
-_BANDS = ((0.05, 0.95), (0.25, 0.75))
-_MOST_FANS = 5
-"""More bands than this hide each other, so only the medians are drawn."""
+
+class Series:
+    """The elements of `array`, which is over the scenarios and periods of `paths`. A stock may have a period 0 too."""
+
+    def __init__(self, paths: xr.Dataset, array: xr.DataArray, quantity: str, stock: bool = False) -> None:
+        dims = entity_dims(array)
+        self.names = [", ".join(map(str, labels)) for labels in product(*(array[dim].values for dim in dims))]
+        if not self.names:
+            raise InputError(f"{quantity} has no elements to draw")
+        self.paths, self.label = paths, with_units(quantity, array.attrs.get("units"))
+        self.at_end = stock or array.sizes["period"] > paths.sizes["period"]
+        ordered = array.transpose("scenario", "period", *dims).values
+        self.values = ordered.reshape(paths.sizes["scenario"], -1, len(self.names))
+        (self.median,) = quantiles(self.values, paths.probability.values, [0.5])
+        self.weights = array.weight.values if "weight" in array.coords else np.nansum(np.abs(self.median), axis=0)
 
 
-def fans(paths: xr.Dataset, array: xr.DataArray, quantity: str, ax: Axes | None, at_end: bool = False) -> Axes:
-    """Draw each element of `array`, which is over the scenarios and periods of `paths`."""
-    dims = entity_dims(array)
-    names = [", ".join(map(str, labels)) for labels in product(*(array[dim].values for dim in dims))]
-    if not names:
-        raise InputError(f"{quantity} has no elements to draw")
-    values = array.transpose("scenario", "period", *dims).values.reshape(paths.sizes["scenario"], -1, len(names))
-    probability = paths.probability.values
-    (median,) = quantiles(values, probability, [0.5])
-    styles = line_styles(array.weight.values if "weight" in array.coords else np.nansum(np.abs(median), axis=0))
-    grey = np.array([style["color"] == GREY for style in styles])
-    named, others = np.flatnonzero(~grey), np.flatnonzero(grey)
-
+def fans(
+    runs: Sequence[Run[Series]], ax: Axes | None, limit: tuple[str, float] | None = None, from_zero: bool = False
+) -> Axes:
+    """`limit` is a level to mark, with its name."""
+    label = shared([run.data.label for run in runs], "an axis")
+    palette(runs[0], runs[0].data.names)  # A wrong name must leave no empty figure.
     ax = axes(ax)
-    horizon = Horizon.on(ax, paths)
-    if len(names) == 1:
-        # The next colour of the axes, so that two results drawn on it can be told apart.
-        lines = [horizon.line(ax, median[:, 0], at_end=at_end)]
-    else:
-        if len(names) <= _MOST_FANS:
-            # Connected areas have one price. Ever thinner lines keep the earlier ones in sight.
-            for style, width in zip(styles, np.linspace(1 + 0.35 * len(names), 1, len(names)), strict=True):
-                style["linewidth"] = width
-        lines = [horizon.line(ax, median[:, i], at_end=at_end, **styles[i]) for i in named]
-    if dims:
-        for line, i in zip(lines, named, strict=True):
-            line.set_label(plain(names[i]))
-    if len(others):
-        horizon.lines(ax, median[:, others], at_end=at_end, label=f"{len(others):,} more", **styles[others[0]])
+    times = horizons(ax, [run.data.paths for run in runs])
+    subjects = {subject(run, run.data.names) for run in runs}
+    caption(ax, subjects.pop() if len(subjects) == 1 else "")
+    count = sum(len(run.data.names) for run in runs if len(run.data.values) > 1)
+    levels = levels_for(ax, count)
+    if from_zero:
+        ax.update_datalim([(0, 0)], updatex=False)
+    for run, horizon in zip(runs, times, strict=True):
+        _draw(ax, run, horizon, levels)
+    if limit:
+        as_key(ax.axhline(limit[1], color=INK, linestyle=":", linewidth=1, label=limit[0]))
+    return finish(ax, times[0].label, label, runs[0].title)
 
-    if len(values) > 1:
-        _spread(ax, horizon, values, probability, [line.get_color() for line in lines], at_end)
+
+def _draw(ax: Axes, run: Run[Series], horizon: Horizon, levels: list[tuple[float, float]]) -> None:
+    series = run.data
+    own, rest = styles(ax, run, series.names, series.weights)
+    at_end, probability = series.at_end, series.paths.probability.values
+    lines = {i: horizon.line(ax, series.median[:, i], at_end=at_end, **style) for i, style in enumerate(own) if style}
+    if others := [i for i, style in enumerate(own) if not style]:
+        horizon.lines(ax, series.median[:, others], at_end=at_end, **rest)
+    if len(probability) > 1:
+        alone = len(levels) > 1
+        _name_the_median(ax, len(probability), run.has_one_colour and len(own) > 1)
+        for i, line in lines.items():
+            count_fan(line)
+            for each in levels:
+                band(ax, horizon, series.values[..., i], probability, each, line.get_color(), at_end, alone)
     horizon.frame(ax)
-    return finish(ax, horizon.label, with_units(quantity, array.attrs.get("units")))
 
 
-def _spread(
-    ax: Axes, horizon: Horizon, values: Floats, probability: Floats, colours: list[ColorType], at_end: bool
-) -> None:
-    """The bands around the medians, and their key."""
-    alone = len(colours) == 1
-    ax.plot([], [], color=colours[0] if alone else INK, linewidth=1, label=f"median of {len(values):,} scenarios")
-    if len(colours) > _MOST_FANS:
-        return
-    for depth, levels in enumerate(_BANDS if alone else _BANDS[:1], 1):
-        low, high = quantiles(values, probability, levels)
-        for i, colour in enumerate(colours):
-            horizon.band(ax, low[:, i], high[:, i], at_end=at_end, color=colour, alpha=0.2 if alone else 0.12)
-        label = "{:.0%} to {:.0%}".format(*levels)
-        ax.fill([], [], color=colours[0] if alone else "grey", alpha=0.2 * depth, linewidth=0, label=label)
+def _name_the_median(ax: Axes, scenarios: int, dashed: bool) -> None:
+    label = f"median of {scenarios:,} scenarios"
+    for line in keys(ax):
+        if (earlier := str(line.get_label())).startswith("median"):
+            return line.set_label(label if earlier == label else "median")
+    key(ax, label, linewidth=0 if dashed else 1)  # Among dashes, a solid line would stand for a series.

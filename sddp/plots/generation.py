@@ -4,26 +4,38 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from sddp.plots.canvas import INK, axes
-from sddp.plots.fans import fans
+from sddp.plots.fans import Series, fans
 from sddp.plots.paths import Names, Source, choose, paths_of, total, variable
+from sddp.plots.runs import Colours, OneOrMany, runs_of
 
 
-def generation(source: Source, plants: Names = None, *, ax: Axes | None = None) -> Axes:
+def generation(
+    source: OneOrMany[Source],
+    plants: Names = None,
+    *,
+    label: str | None = None,
+    color: Colours = None,
+    ax: Axes | None = None,
+) -> Axes:
     """The output of each of `plants`, hydro or thermal, or else of all hydro plants together.
 
     A hydro plant drawn alone has its capacity beside it.
     """
-    paths = paths_of(source)
-    hydro = variable(paths, "hydro_generation")
-    if plants is None:
-        return fans(paths, total(hydro), "total hydro generation", ax)
-    output = choose(_all_plants(paths, hydro), "plant", plants)
-    ax = axes(ax)
-    ax.update_datalim([(0, 0)], updatex=False)  # Whether a plant swings from nothing to all is the point.
-    if output.sizes["plant"] == 1 and np.isfinite(capacity := output.capacity.item()):
-        ax.axhline(capacity, color=INK, linestyle=":", linewidth=1, label="capacity")
-    return fans(paths, output, "generation", ax)
+    capacities: set[float] = set()
+
+    def read(source: Source) -> Series:
+        paths = paths_of(source)
+        hydro = variable(paths, "hydro_generation")
+        if plants is None:
+            return Series(paths, total(hydro), "total hydro generation")
+        output = choose(_all_plants(paths, hydro), "plant", plants)
+        capacities.add(output.capacity.item() if output.sizes["plant"] == 1 else np.nan)
+        return Series(paths, output, "generation")
+
+    runs = runs_of(source, label, color, read)
+    capacity = capacities.pop() if len(capacities) == 1 else np.nan
+    # Whether a plant swings from nothing to all is the point.
+    return fans(runs, ax, ("capacity", capacity) if np.isfinite(capacity) else None, from_zero=plants is not None)
 
 
 def _all_plants(paths: xr.Dataset, hydro: xr.DataArray) -> xr.DataArray:

@@ -1,29 +1,17 @@
-"""Trajectories as the figures need them: chosen, weighted by probability, and laid along a time axis."""
+"""Trajectories as the figures need them: chosen by name, and weighted by probability."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib import dates
-from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 
 from sddp.arrays import Floats
 from sddp.errors import InputError, did_you_mean
-from sddp.plots.canvas import full_ticks, whole_ticks
 from sddp.results.result import Result
 
 Source = Result | xr.Dataset
 Names = Hashable | Iterable[Hashable] | None
-
-# For ticks that are years, months, days, hours, minutes or seconds apart. A day alone would not say its month.
-_DATE_FORMATS = {
-    "formats": ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"],
-    "zero_formats": ["%Y", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"],
-    "offset_formats": ["", "%Y", "%Y", "%Y", "%d %b %Y", "%d %b %Y"],
-}
 
 
 def paths_of(source: Source) -> xr.Dataset:
@@ -32,7 +20,11 @@ def paths_of(source: Source) -> xr.Dataset:
     if not isinstance(paths, xr.Dataset):
         raise InputError(f"expected a Result or its trajectories, not {type(source).__name__}")
     if not paths.data_vars:
-        raise InputError("there are no trajectories to draw: the run stopped before it had a solution")
+        raise InputError("there are no trajectories to draw: the run had no solution yet, or simulated no paths")
+    if is_comparison(paths):
+        raise InputError("a comparison of policies is several runs already, so it cannot be one entry of a dict")
+    if "period" not in paths.coords and "baseline" in paths.coords:
+        raise InputError("this comparison has no trajectories: name the variables in compare_policies(keep=...)")
     if "period" not in paths.coords:
         raise InputError("expected trajectories, but this dataset has no periods")
     chance = np.atleast_1d(paths.probability.values) if "probability" in paths else 1.0
@@ -41,11 +33,32 @@ def paths_of(source: Source) -> xr.Dataset:
     return paths.assign(probability=("scenario", np.broadcast_to(chance, paths.sizes["scenario"])))
 
 
+def is_comparison(source: object) -> bool:
+    """Whether it is from `sddp.studies.compare_policies`, and has several policies."""
+    return isinstance(source, xr.Dataset) and "policy" in source.dims and "baseline" in source.coords
+
+
 def variable(paths: xr.Dataset, name: str) -> xr.DataArray:
     known = numeric(paths)
     if name not in known:
         raise InputError(f"the trajectories have no variable {name!r}; they have {', '.join(known[:20])}")
     return paths[name]
+
+
+def initial_of(paths: xr.Dataset, name: str) -> xr.DataArray | None:
+    initial = paths.get(f"{name}_initial")
+    return initial if initial is not None and set(initial.dims) <= set(paths[name].dims) - {"period"} else None
+
+
+def from_the_start(paths: xr.Dataset, name: str) -> xr.DataArray:
+    """A variable, with ``<name>_initial`` as its period 0 if the trajectories have that and begin in period 1."""
+    array, initial = variable(paths, name), initial_of(paths, name)
+    if initial is None or paths.period.values[0] != 1:
+        return array
+    array = array.drop_vars([key for key, coord in array.coords.items() if "period" in coord.dims and key != "period"])
+    first = array.isel(period=[0]).assign_coords(period=[0]).astype(float)
+    first = first.copy(data=initial.variable.set_dims(dict(first.sizes)).values)
+    return xr.concat([first, array], "period", coords="minimal", compat="override", join="override")
 
 
 def numeric(paths: xr.Dataset) -> list[str]:
@@ -96,64 +109,3 @@ def quantiles(values: Floats, probability: Floats, levels: Sequence[float]) -> l
     reached = np.where(np.isnan(ranked), 0, probability[order]).cumsum(axis=0)
     ranks = (np.argmax(reached >= (level - 1e-12) * reached[-1], axis=0, keepdims=True) for level in levels)
     return [np.take_along_axis(ranked, rank, axis=0)[0] for rank in ranks]
-
-
-@dataclass(frozen=True)
-class Horizon:
-    """The periods along the x axis: as dates, else as hours, else by number."""
-
-    starts: Floats
-    ends: Floats
-    label: str
-
-    @staticmethod
-    def on(ax: Axes, paths: xr.Dataset) -> "Horizon":
-        if "hours" not in paths.coords:
-            whole_ticks(ax.xaxis)
-            return Horizon(paths.period.values - 0.5, paths.period.values + 0.5, "period")
-        hours = np.atleast_1d(paths.hours.values)
-        start = np.atleast_1d(paths.start.values) if "start" in paths.coords else hours
-        if start.dtype.kind == "M" and not np.isnat(start).any() and (start[1:] > start[:-1]).all():
-            days = dates.date2num(start)  # type: ignore[no-untyped-call]
-            ax.xaxis_date()
-            locator = dates.AutoDateLocator(minticks=4, maxticks=9)  # type: ignore[no-untyped-call]
-            ax.xaxis.set_major_locator(locator)
-            formatter = dates.ConciseDateFormatter(locator, **_DATE_FORMATS)  # type: ignore[no-untyped-call]
-            ax.xaxis.set_major_formatter(formatter)
-            return Horizon(days, np.append(days[1:], days[-1] + hours[-1] / 24), "time")
-        full_ticks(ax.xaxis)
-        return Horizon(hours.cumsum() - hours, hours.cumsum(), "time (h)")
-
-    def line(self, ax: Axes, values: Floats, *, at_end: bool = False, **style: Any) -> Line2D:
-        """A rate holds through its period, and is drawn in steps. A stock is known `at_end` of each."""
-        if at_end:
-            return ax.plot(self._instants, values, marker="." if len(values) <= 12 else "", **style)[0]
-        return ax.plot(self._edges, _held(values), drawstyle="steps-post", **style)[0]
-
-    def lines(self, ax: Axes, values: Floats, *, at_end: bool = False, **style: Any) -> Line2D:
-        """Many series as one broken line: a model can have thousands, and each artist costs a millisecond."""
-        x, y = (self._instants, values) if at_end else (self._edges, np.vstack([values, values[-1]]))
-        x, y = np.tile(np.append(x, np.nan), y.shape[1]), np.vstack([y, np.full(y.shape[1], np.nan)]).T.ravel()
-        return ax.plot(x, y, drawstyle="default" if at_end else "steps-post", **style)[0]
-
-    def band(self, ax: Axes, low: Floats, high: Floats, *, at_end: bool = False, **style: Any) -> None:
-        if at_end and len(low) > 1:
-            ax.fill_between(self._instants, low, high, linewidth=0, **style)
-        else:
-            ax.fill_between(self._edges, _held(low), _held(high), step="post", linewidth=0, **style)
-
-    def frame(self, ax: Axes) -> None:
-        ax.update_datalim([(self.starts[0], 0), (self.ends[-1], 0)], updatey=False)
-        ax.margins(x=0.005)
-
-    @property
-    def _edges(self) -> Floats:
-        return np.append(self.starts, self.ends[-1])
-
-    @property
-    def _instants(self) -> Floats:
-        return self.ends - 0.5 if self.label == "period" else self.ends
-
-
-def _held(values: Floats) -> Floats:
-    return np.append(values, values[-1])

@@ -1,16 +1,23 @@
 """A scenario tree, with its super-nodes outlined."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, overload
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import to_rgba_array
+from matplotlib.typing import ColorType
 
 from sddp.arrays import Floats, Ints
 from sddp.errors import InputError
-from sddp.plots.canvas import COLOURS, INK, Size, axes, plain, points, whole_ticks
-from trees import Partition, ScenarioTree
+from sddp.plots.canvas import COLOURS, INK, AxesArray, Panels, Size, as_array, panels, plain, points
+from sddp.plots.legends import make_room
+from sddp.plots.runs import Colours, OneOrMany, colours_for, is_many, runs_of
+from sddp.plots.ticks import whole_ticks
+from trees import Partition, Reduction, ScenarioTree
+
+Tree = ScenarioTree | Partition | Reduction
 
 # How far an outline reaches from its nodes: in periods, and in the distance between two leaves.
 _PAD_X, _PAD_Y = 0.27, 0.4
@@ -18,30 +25,58 @@ _MOST_VECTORS = 5_000
 _NAME: dict[str, Any] = {"ha": "center", "fontsize": 7, "bbox": {"fc": "white", "alpha": 0.7, "lw": 0, "pad": 0.5}}
 
 
-def scenario_tree(tree: ScenarioTree | Partition, *, ax: Axes | None = None) -> Axes:
+@overload
+def scenario_tree(tree: Tree, *, label: str | None = None, color: Colours = None, ax: Axes | None = None) -> Axes: ...
+@overload
+def scenario_tree(
+    tree: Mapping[Any, Tree], *, label: str | None = None, color: Colours = None, ax: Panels = None
+) -> AxesArray: ...
+def scenario_tree(
+    tree: OneOrMany[Tree], *, label: str | None = None, color: Colours = None, ax: Panels = None
+) -> Axes | AxesArray:
     """The nodes by period, joined by lines that are thicker where they are likelier.
 
     For a `trees.Partition`, each super-node is outlined. Names and probabilities are written where they fit.
+    A dict gets a panel for each entry, and `label` is the title. `color` is that of the nodes and lines, or a list
+    for the outlines of the stages in turn.
     """
-    partition, tree = (tree, tree.tree) if isinstance(tree, Partition) else (None, tree)
+    runs = runs_of(tree, label, color, lambda each: (tree_of(each), each if isinstance(each, Partition) else None))
+    given = runs[0].palette
+    if isinstance(given, Mapping):
+        raise InputError("the color of a tree is one colour, or a list with one for each stage")
+    stages = COLOURS if given is None else colours_for(range(max(len(given), 1)), given)
+    width, height = np.max([tree_size(run.data[0]) for run in runs], axis=0)
+    drawn = panels(ax, len(runs), (width, height), columns=2 if width <= 6.5 else 1)
+    for panel, run in zip(drawn, runs, strict=True):
+        panel.set_title(run.heading, loc="left", fontsize="medium")
+        _draw(panel, *run.data, run.colour, to_rgba_array(stages))  # type: ignore[arg-type]
+    return as_array(drawn) if is_many(tree) else drawn[0]
+
+
+def tree_of(tree: Tree) -> ScenarioTree:
+    tree = tree.tree if isinstance(tree, Partition | Reduction) else tree
     if not isinstance(tree, ScenarioTree):
-        raise InputError(f"expected a trees.ScenarioTree or a trees.Partition, not {type(tree).__name__}")
+        raise InputError(f"expected a trees.ScenarioTree, Partition or Reduction, not {type(tree).__name__}")
+    return tree
+
+
+def _draw(ax: Axes, tree: ScenarioTree, partition: Partition | None, colour: ColorType | None, stages: Floats) -> None:
     nodes, period, chance = tree.nodes, tree.period.values, tree.absolute_probability.values
     parent, leaves = nodes.get_indexer(tree.parent.values), period == tree.periods
     group = np.zeros_like(parent) if partition is None else partition.super_node.values
     y = _heights(parent, period, group)
 
-    ax = axes(ax, tree_size(tree))
     width, height = points(ax)
     across, down = width / tree.periods, height / leaves.sum()
     room, dense = min(across, down), len(nodes) > _MOST_VECTORS
     if partition is not None:
-        _outline(ax, parent, period, group, y, float(np.clip(room / 6, 0.4, 2)), dense)
+        _outline(ax, parent, period, group, y, float(np.clip(room / 6, 0.4, 2)), dense, stages)
     at, child = np.column_stack([period, y]), parent >= 0
     widths = np.clip(room / 8, 0.3, 0.7) + np.clip(room / 4, 1, 2) * chance[child]
     edges = np.stack([at[parent[child]], at[child]], axis=1)
-    ax.add_collection(LineCollection(list(edges), colors="#666666", linewidths=widths, zorder=2, rasterized=dense))
-    ax.scatter(period, y, np.clip(room / 2.2, 1, 6) ** 2, INK, linewidths=0, zorder=3, rasterized=dense)
+    pale, dark = ("#666666", INK) if colour is None else (colour, colour)
+    ax.add_collection(LineCollection(list(edges), colors=[pale], linewidths=widths, zorder=2, rasterized=dense))
+    ax.scatter(period, y, np.clip(room / 2.2, 1, 6) ** 2, color=dark, linewidths=0, zorder=3, rasterized=dense)
     if down >= 20 and across >= 5.5 * max(map(len, nodes)) + 4:
         for name, (x, level) in zip(nodes, at, strict=True):
             ax.annotate(plain(name), (x, level), (0, 5), textcoords="offset points", **_NAME)
@@ -54,7 +89,7 @@ def scenario_tree(tree: ScenarioTree | Partition, *, ax: Axes | None = None) -> 
     if down >= 8:
         ax.set_yticks(y[leaves], [f"{value:.3g}" for value in chance[leaves]])
     ax.set_ylabel("probability" if down >= 8 else f"{leaves.sum():,} scenarios")
-    return ax
+    make_room(ax)
 
 
 def tree_size(tree: ScenarioTree) -> Size:
@@ -74,7 +109,9 @@ def _heights(parent: Ints, period: Ints, group: Ints) -> Floats:
     return np.asarray(top + (leaves - 1) / 2)
 
 
-def _outline(ax: Axes, parent: Ints, period: Ints, group: Ints, y: Floats, thickness: float, dense: bool) -> None:
+def _outline(
+    ax: Axes, parent: Ints, period: Ints, group: Ints, y: Floats, thickness: float, dense: bool, stages: Floats
+) -> None:
     """A super-node need not be convex, so it is the union of one patch for each run of neighbours in a period."""
 
     def side(node: int, outwards: int, joined: bool) -> list[tuple[float, float]]:
@@ -94,7 +131,7 @@ def _outline(ax: Axes, parent: Ints, period: Ints, group: Ints, y: Floats, thick
     # Super-nodes that start in the same period, which usually means a stage, share a colour.
     starts = period[np.unique(group, return_index=True)[1]]
     stage = np.unique(starts, return_inverse=True)[1][group[firsts]]
-    strong = to_rgba_array(COLOURS)[stage % len(COLOURS)]
+    strong = stages[stage % len(stages)]
     pale = 1 - 0.18 * (1 - strong)
     # The fills cover the inner half of every border, and so all borders but the union's.
     border = PolyCollection(patches, facecolors="none", edgecolors=strong, linewidths=thickness, joinstyle="round")

@@ -5,22 +5,35 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from sddp.errors import InputError
-from sddp.plots.fans import fans
-from sddp.plots.paths import Names, Source, choose, entity_dims, paths_of, total, variable
+from sddp.plots.fans import Series, fans
+from sddp.plots.paths import Names, Source, choose, entity_dims, from_the_start, paths_of, total
+from sddp.plots.runs import Colours, OneOrMany, runs_of
 
 
-def storage(source: Source, plants: Names = None, *, percent: bool = False, ax: Axes | None = None) -> Axes:
-    """Storage at the end of each period: of all reservoirs together, or of each of `plants`.
+def storage(
+    source: OneOrMany[Source],
+    plants: Names = None,
+    *,
+    percent: bool = False,
+    label: str | None = None,
+    color: Colours = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Storage from its initial value to the end of each period: of all reservoirs together, or of each of `plants`.
 
     With `percent`, as a share of the useful volume, from ``storage_min`` to ``storage_max``.
     """
-    paths = paths_of(source)
-    stored = _of_plants(variable(paths, "storage"), plants)
-    if percent:
-        stored = _share_of_useful(stored, together=plants is None)
-    elif plants is None:
-        stored = total(stored)
-    return fans(paths, stored, "total storage" if plants is None else "storage", ax, at_end=True)
+
+    def read(source: Source) -> Series:
+        paths = paths_of(source)
+        stored = _of_plants(from_the_start(paths, "storage"), plants)
+        if percent:
+            stored = _share_of_useful(stored, together=plants is None)
+        elif plants is None:
+            stored = total(stored)
+        return Series(paths, stored, "total storage" if plants is None else "storage", stock=True)
+
+    return fans(runs_of(source, label, color, read), ax)
 
 
 def _of_plants(array: xr.DataArray, plants: Names) -> xr.DataArray:

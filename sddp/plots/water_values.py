@@ -1,124 +1,106 @@
 """Water-value curves, read from the policy's future-cost function."""
 
-from collections.abc import Callable
-from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 from matplotlib.axes import Axes
 
 from sddp.arrays import Floats
 from sddp.errors import InputError
-from sddp.plots.canvas import COLOURS, GREY, INK, axes, finish, full_ticks, line_styles, plain, with_units
+from sddp.plots import reservoirs
+from sddp.plots.canvas import COLOURS, axes, caption, finish, plain, with_units
+from sddp.plots.legends import key
 from sddp.plots.paths import Names, paths_of, positions
-from sddp.plots.paths import variable as variable_of
-from sddp.results.policy import FutureCost, elements
+from sddp.plots.runs import Colours, OneOrMany, runs_of, shared
+from sddp.plots.styles import palette, styles, subject
+from sddp.plots.ticks import short_ticks
 from sddp.results.result import Result
+from sddp.results.states import elements
 
 _STEPS = 256
+_MOST_IN_ONE_COLOUR = 3
+
+
+class _Curves(NamedTuple):
+    names: list[str]
+    sizes: Floats
+    levels: Floats
+    """Over (reservoir, point), as is `values`. The last point is the dot."""
+    values: Floats
+    where: str
+    dot: str
+    labels: tuple[str, str]
 
 
 def water_values(
-    result: Result,
+    result: OneOrMany[Result],
     plants: Names = None,
     *,
     period: int | None = None,
     node: str | None = None,
     variable: str = "storage",
+    label: str | None = None,
+    color: Colours = None,
     ax: Axes | None = None,
 ) -> Axes:
     """What one more unit of water is worth against a reservoir's storage, with all other states held.
 
-    By default: the nine largest reservoirs, at the end of the first stage, in the likeliest node.
+    By default: the nine largest reservoirs (three, for a labelled run), at the end of the first stage, in the
+    likeliest node. For a dict, the period is the first in which a stage of every run ends.
     A dot marks the state that the solution reaches. The cuts are accurate near it, and may be coarse elsewhere.
     """
-    if not isinstance(result, Result):
-        raise InputError(f"water values come from the policy, so they need a Result, not {type(result).__name__}")
-    paths = paths_of(result)
-    function, node = _function(result, paths, period, node)
-    stored = variable_of(paths, variable)
-    states = elements(function.state.get_index("state"), variable)
-    names, ranges = list(states), _ranges(stored, list(states))
-    if plants is None:
-        chosen = np.argsort(-np.ptp(ranges, axis=1), kind="stable")[: len(COLOURS)].tolist()
-    else:
-        chosen = positions(names, plants, "reservoir")
+    ends = runs_of(result, label, color, reservoirs.periods_with_values)
+    if period is None and not (common := set.intersection(*(set(run.data) for run in ends))):
+        raise InputError("the runs have no period in which all end a stage; solve them with the same future_cost_at")
+    at = min(common) if period is None else period
+    most = _MOST_IN_ONE_COLOUR if ends[0].has_one_colour else len(COLOURS)
+    runs = runs_of(result, label, color, lambda each: _curves(each, plants, at, node, variable, most))
+    xlabel, ylabel = shared([run.data.labels for run in runs], "axes")
+    palette(runs[0], runs[0].data.names)
 
-    worth, alone = -1.0 if result.sense == "min" else 1.0, len(chosen) == 1
-    curves = [_curve(function, states[names[at]], *ranges[at]) for at in chosen]
-    styles = line_styles(np.ptp(ranges[chosen], axis=1))
     ax = axes(ax)
-    for at, (levels, slopes), style in zip(chosen, curves, styles, strict=True):
-        low, high = ranges[at]
-        shift, scale = (0, 1) if alone else (low, 100 / (high - low))
-        (line,) = ax.plot((levels - shift) * scale, worth * slopes, **style)
-        if style["color"] != GREY:
-            line.set_label(plain(names[at]))
-            level, slope = (array.sel(state=states[names[at]]).item() for array in (function.state, function.slope()))
-            ax.plot((level - shift) * scale, worth * slope, "o", color=style["color"], markersize=5)
-    if len(chosen) > len(COLOURS):
-        ax.plot([], [], color=GREY, linewidth=0.5, label=f"{len(chosen) - len(COLOURS):,} more")
-    ax.plot([], [], "o", color=INK, markersize=5, label="solution" if result.method == "tree" else "last state tried")
+    told = {": ".join(filter(None, (subject(run, run.data.names), run.data.where))) for run in runs}
+    caption(ax, told.pop() if len(told) == 1 else f"end of period {at}")
+    for run in runs:
+        own, rest = styles(ax, run, run.data.names, run.data.sizes)
+        for levels, values, style in zip(run.data.levels, run.data.values, own, strict=True):
+            (line,) = ax.plot(levels[:-1], values[:-1], **style or rest)
+            if style:
+                ax.plot(levels[-1], values[-1], "o", color=line.get_color(), markersize=5)
+            else:
+                rest.pop("label", None)
+        key(ax, run.data.dot, marker="o", markersize=5, linestyle="")
     ax.update_datalim([(0, 0)], updatex=False)
     ax.autoscale_view()
-    full_ticks(ax.xaxis)
-    where = f", node {plain(node)}" if node else ""
-    ax.set_title(f"end of period {function.period}{where}", loc="left", fontsize="medium")
-    units, money = stored.attrs.get("units", "1"), result.cuts.intercept.attrs.get("units", "1")
-    price = None if money == "1" else f"{money}/{'unit' if units == '1' else units}"
-    share = "% of useful volume" if "storage_max" in stored.coords else "% of the range visited"
-    return finish(ax, with_units(variable, units if alone else share), with_units("water value", price))
+    short_ticks(ax.xaxis)
+    return finish(ax, xlabel, ylabel, runs[0].title)
 
 
-def _function(result: Result, paths: xr.Dataset, period: int | None, node: str | None) -> tuple[FutureCost, str | None]:
-    policy = result.policy
-    *periods, last = policy.periods
-    if not periods:
-        raise InputError("a run of one stage has no future-cost function; solve with a smaller k, or future_cost_at")
-    if period == last:
+def _curves(result: Result, plants: Names, period: int, node: str | None, variable: str, most: int) -> _Curves:
+    paths, periods = paths_of(result), reservoirs.periods_with_values(result)
+    if period == result.policy.periods[-1] and period not in periods:
         raise InputError(f"the policy has no future cost after the last period; its functions are after {periods}")
-    period = periods[0] if period is None else period
-    if node is None and "node" in paths and period in periods:
-        chances = paths.probability.to_series().groupby(paths.node.sel(period=period).values).sum()
-        for likely in chances.sort_values(ascending=False, kind="stable").index:
-            with suppress(InputError):  # Where a super-node reaches past the period, a node has no function.
-                return policy.future_cost(period, likely), likely
-    return policy.future_cost(period, node), node
+    function, node = reservoirs.function_at(result, paths, period, node)
+    states = elements(function.state.get_index("state"), variable)
+    names = list(states)
+    ranges = reservoirs.ranges(paths, variable, names)
+    sizes = np.ptp(ranges, axis=1)
+    chosen = np.argsort(-sizes, kind="stable")[:most] if plants is None else positions(names, plants, "reservoir")
 
-
-def _ranges(stored: xr.DataArray, names: list[str]) -> Floats:
-    """Each reservoir's least and greatest storage: its limits where the result has them, else those visited."""
-    stored = stored.transpose("scenario", "period", ...)
-    visited = stored.values.reshape(stored.shape[0] * stored.shape[1], -1)
-    ranges = np.column_stack([np.fmin.reduce(visited), np.fmax.reduce(visited)])
-    if {"storage_min", "storage_max"} <= set(stored.coords) and stored.dims[2:] == stored.storage_max.dims:
-        limits = np.column_stack([stored.storage_min.values, stored.storage_max.values])
-        ranges = np.where(np.isfinite(limits), limits, ranges)
-    ranges[:, 1] += np.ptp(ranges, axis=1) < 1e-9  # A storage that never moved still gets a curve.
-    labels = [stored[dim].values for dim in stored.dims[2:]]
-    known = [",".join(str(axis[i]) for axis, i in zip(labels, at, strict=True)) for at in np.ndindex(stored.shape[2:])]
-    return np.asarray(ranges[positions(known, names, "reservoir")])
-
-
-def _curve(function: FutureCost, state: str, low: float, high: float) -> tuple[Floats, Floats]:
-    """The slope in one state along a grid; NaN where a feasibility cut excludes the point."""
-    levels, column = np.linspace(low, high, _STEPS + 1), function.state.get_index("state").get_loc(state)
-    slopes = _monotone(lambda level: float(function.slope({state: level}).values[column]), levels)
-    if (function.cuts.kind.values == "feasibility").any():
-        slopes[[not np.isfinite(function({state: level})) for level in levels]] = np.nan
-    return levels, slopes
-
-
-def _monotone(function: Callable[[float], float], grid: Floats) -> Floats:
-    """A monotone function on a grid. It is constant between equal values, which spares most evaluations."""
-    values = np.empty(len(grid))
-    values[[0, -1]] = function(grid[0]), function(grid[-1])
-    spans = [(0, len(grid) - 1)]
-    for first, last in spans:
-        if values[first] == values[last]:
-            values[first:last] = values[first]
-        elif last - first > 1:
-            middle = (first + last) // 2
-            values[middle] = function(grid[middle])
-            spans += [(first, middle), (middle, last)]
-    return values
+    own = [states[names[at]] for at in chosen]
+    grid = np.linspace(ranges[chosen, 0], ranges[chosen, 1], _STEPS + 1, axis=1)
+    levels = np.column_stack([grid, function.state.sel(state=own).values])
+    values = np.array([reservoirs.worth(result, function, *curve) for curve in zip(own, levels, strict=True)])
+    units = along = reservoirs.units_of(paths, variable)
+    if len(own) > 1:
+        levels = 100 * (levels - ranges[chosen, :1]) / sizes[chosen, None]
+        along = "% of useful volume" if reservoirs.has_limits(paths, variable) else "% of the range visited"
+    return _Curves(
+        [names[at] for at in chosen],
+        sizes[chosen],
+        levels,
+        values,
+        where=f"end of period {function.period}" + (f", node {plain(node)}" if node else ""),
+        dot="solution" if result.method == "tree" else f"mean {plain(variable)}",
+        labels=(with_units(variable, along), reservoirs.value_label(result, units)),
+    )

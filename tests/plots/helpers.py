@@ -4,8 +4,15 @@ import io
 from xml.etree import ElementTree
 
 import numpy as np
+import xarray as xr
 
 NAMES = ("<script>", "a&b", "$x$", "_hidden")
+
+
+def paths(values, probability, **coords):
+    storage = xr.DataArray(np.array(values, dtype=float), dims=("scenario", "period", "hydro"), attrs={"units": "hm3"})
+    labels = {"period": 1 + np.arange(storage.shape[1]), "hydro": [f"P{i}" for i in range(storage.shape[2])]}
+    return xr.Dataset({"storage": storage, "probability": ("scenario", probability)}, labels | coords)
 
 
 def line(ax, label):

@@ -5,15 +5,10 @@ import pytest
 import xarray as xr
 from matplotlib import dates, pyplot
 
+import sddp
 from sddp import InputError, plots
 from sddp.plots.paths import quantiles
-from tests.plots.helpers import NAMES, extent, legend, line, shown
-
-
-def paths(values, probability, **coords):
-    storage = xr.DataArray(np.array(values, dtype=float), dims=("scenario", "period", "hydro"), attrs={"units": "hm3"})
-    labels = {"period": 1 + np.arange(storage.shape[1]), "hydro": [f"P{i}" for i in range(storage.shape[2])]}
-    return xr.Dataset({"storage": storage, "probability": ("scenario", probability)}, labels | coords)
+from tests.plots.helpers import NAMES, extent, legend, line, paths, shown
 
 
 def test_quantiles_are_those_of_the_weighted_distribution():
@@ -36,18 +31,72 @@ def test_a_failed_path_is_not_an_empty_reservoir():
     np.testing.assert_array_equal(ax.lines[0].get_ydata(), [1, 6, np.nan])
 
 
-def test_storage_is_at_the_end_of_each_period(day):
-    stored, drawn = day.trajectories.storage[0], plots.storage(day).lines[0]
-    np.testing.assert_allclose(drawn.get_ydata(), stored.sum("hydro"))
-    np.testing.assert_allclose(drawn.get_xdata(), dates.date2num(stored.start.values) + 1 / 24, rtol=0, atol=1e-9)
+@pytest.fixture(scope="module")
+def started(day):
+    return day.trajectories.assign_coords(storage_initial=sddp.hydro.example("small").storage_initial)
 
 
-def test_percent_leaves_out_run_of_river_plants(day):
-    stored = day.trajectories.storage[0]
-    ax = plots.storage(day, ["Summit", "Mill", "Gorge"], percent=True)
+def test_storage_runs_from_its_initial_value_to_the_end_of_each_period(started):
+    stored, drawn = started.storage[0], plots.storage(started).lines[0]
+    np.testing.assert_allclose(drawn.get_ydata(), [started.storage_initial.sum(), *stored.sum("hydro")])
+    first = dates.date2num(stored.start.values[0])
+    np.testing.assert_allclose(drawn.get_xdata(), first + np.arange(25) / 24, rtol=0, atol=1e-9)
+
+
+def test_a_later_part_of_the_horizon_has_no_initial_value(started):
+    later = started.sel(period=slice(5, 8))
+    for ax in (plots.storage(later, "Gorge"), plots.trajectory(later, "storage", hydro="Gorge")):
+        np.testing.assert_array_equal(ax.lines[0].get_ydata(), later.storage[0].sel(hydro="Gorge"))
+
+
+def test_any_variable_and_its_bands_start_from_an_initial_value():
+    fan = paths([[[1, 10], [2, 20]], [[3, 30], [4, 40]]], [0.4, 0.6], storage_initial=("hydro", [7, 70]))
+    ax = plots.trajectory(fan, "storage", hydro="P1")
+    assert line(ax, "P1").get_xydata().tolist() == [[0, 70], [1, 30], [2, 40]]
+    assert extent(ax.collections[0], 0.5) == (40, 50)
+
+
+def test_a_path_round_a_cycle_counts_in_years():
+    laps = paths(np.ones((1, 3, 1)), [1.0], hours=("period", [8766.0] * 3), cycle_period=("period", [1] * 3))
+    ax = plots.storage(laps)
+    assert (ax.lines[0].get_xdata().tolist(), ax.get_xlabel()) == ([1, 2, 3], "time (years)")
+
+
+@pytest.fixture
+def energy():
+    """North holds 200 MW-months and South 50. The hub has no reservoir."""
+    stored = xr.DataArray([[[100.0, 0, 50], [20, 0, 5]]], dims=("scenario", "period", "area"))
+    percent = xr.DataArray([0.5, np.nan, 2], dims="area")
+    start = xr.DataArray([200.0, 0, 0], dims="area")
+    return xr.Dataset(
+        {"stored_energy": stored.assign_attrs(units="MW-month"), "stored_energy_percent": stored * percent},
+        {"period": [1, 2], "area": ["North", "Hub", "South"]},
+    ).assign_coords(stored_energy_initial=start, stored_energy_percent_initial=start * percent)
+
+
+def test_the_systems_stored_energy_weighs_each_area_by_its_size(energy):
+    ax = plots.stored_energy(energy)
+    assert (ax.lines[0].get_ydata().tolist(), ax.get_ylabel()) == ([200, 150, 25], "total stored energy (MW-month)")
+    np.testing.assert_allclose(plots.stored_energy(energy, percent=True).lines[0].get_ydata(), [80, 60, 10])
+    ax = plots.stored_energy(energy, energy.area, percent=True)
+    assert (legend(ax), line(ax, "South").get_ydata().tolist()) == (["North", "South"], [0, 100, 10])
+
+
+def test_stored_energy_that_cannot_be_told(energy):
+    with pytest.raises(InputError, match=r"sddp\.simulate"):
+        plots.stored_energy(energy.drop_vars("stored_energy"))
+    with pytest.raises(InputError, match="'South' is always empty"):
+        plots.stored_energy(energy * xr.DataArray([1, 1, 0], dims="area"), percent=True)
+
+
+def test_percent_leaves_out_run_of_river_plants(started):
+    stored = xr.DataArray(
+        [started.storage_initial, *started.storage.values[0]], {"hydro": started.hydro}, ("t", "hydro")
+    )
+    ax = plots.storage(started, ["Summit", "Mill", "Gorge"], percent=True)
     assert legend(ax) == ["Summit", "Gorge"]
     np.testing.assert_allclose(line(ax, "Gorge").get_ydata(), 5 * (stored.sel(hydro="Gorge") - 5))
-    together = plots.storage(day, percent=True).lines[0].get_ydata()
+    together = plots.storage(started, percent=True).lines[0].get_ydata()
     np.testing.assert_allclose(together, 100 * (stored.sum("hydro") - 37) / 170)
 
 

@@ -13,22 +13,23 @@ from matplotlib import pyplot
 import sddp
 from sddp import plots
 from sddp.cli.report import report
-from sddp.plots.report import gallery, tables
-from tests.plots.helpers import NAMES, svg_texts
+from sddp.plots.report import comparison, gallery, tables
+from tests.plots.helpers import NAMES, line, svg_texts
 
 
 class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
-        self.texts, self.links, self._open = {}, [], None
+        self.texts, self.links, self.narrow, self._open = {}, [], [], None
         self.feed(path.read_text(encoding="utf-8"))
         images = [link for link in self.links if link.startswith("data:image/svg+xml;base64,")]
         self.figures = [svg_texts(b64decode(link.partition(",")[2])) for link in images]
-        self.facts = dict(zip(self.texts["dt"], self.texts["dd"], strict=True))
+        self.facts = dict(zip(self.texts.get("dt", []), self.texts.get("dd", []), strict=True))
 
     def handle_starttag(self, tag, attrs):
         self._open = self.texts.setdefault(tag, [])
         self.links += [value for name, value in attrs if name in ("src", "href")]
+        self.narrow += [value for name, value in attrs if name == "srcset"]
 
     def handle_endtag(self, tag):
         self._open = None
@@ -54,11 +55,13 @@ def unsolved():
 
 
 def test_the_page_stands_alone(page, odd):
-    assert all(link.startswith(("data:", "#")) for link in page.links)
+    assert all(link.startswith(("data:", "#")) for link in page.links + page.narrow)
     assert {"Scenarios", "System", "Areas", "Hydro plants", "Thermal plants", "Options"} <= set(page.texts["h2"])
     assert float(page.facts["lower bound"].replace(",", "")) == pytest.approx(odd.lower_bound)
     assert (page.facts["k"], page.facts["scenarios shown"]) == ("1", "2")
-    assert "p" not in page.texts, "no figure is left out"
+    assert not any("left out" in note for note in page.texts.get("p", []))
+    assert page.texts["h2"][:2] == ["Summary", "Stored energy"]
+    assert len(page.narrow) == len(page.figures) - 2, "all but the tree and the cascade are drawn for a phone too"
 
 
 def test_names_stay_text(page, odd):
@@ -84,20 +87,42 @@ def test_tables_weigh_scenarios_and_hours(odd):
 
 
 def test_a_sampled_model_of_the_users_own(sampled, tmp_path):
-    page = page_of(sampled, tmp_path)
+    few = sampled.trajectories[["storage", "thermal", "cost", "probability"]]
+    page = page_of(replace(sampled, trajectories=few), tmp_path)
     assert page.facts["upper bound"] == "none"
     assert float(page.facts["mean of 20 simulated paths"].replace(",", "")) == pytest.approx(sampled.estimate.mean)
     assert {"storage", "thermal", "cost"} <= set(page.texts["td"])
-    assert sum("median of 20 scenarios" in figure for figure in page.figures) == len(page.figures) - 1 >= 6
+    assert sum("median of 20 scenarios" in figure for figure in page.figures) == len(page.figures) - 2 == 3
     assert not pyplot.get_fignums()
 
 
 def test_variables_left_out_of_the_result(day, tmp_path):
     large = [name for name, array in day.trajectories.items() if "hydro" in array.dims or "thermal" in array.dims]
+    large += ["stored_energy", "stored_energy_percent"]  # as in a result of the first release
     page = page_of(replace(day, trajectories=day.trajectories.drop_vars(large)), tmp_path)
     assert any("no variable 'storage'" in note for note in page.texts["p"])
     assert "marginal cost (currency/MWh)" in page.texts["th"]
     assert "hydro (MW)" not in page.texts["th"]
+    assert "Stored energy" not in page.texts["h2"]
+
+
+def test_the_command_compares_several_results(seller, unsolved, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    result = sddp.solve(seller, k=1)
+    replace(result, trajectories=result.trajectories[["cost", "probability"]]).to_netcdf("a&b.nc")
+    unsolved.to_netcdf("none.nc")
+    assert CliRunner().invoke(report, ["a&b.nc", "none.nc", "-o", "both.html"]).exit_code == 0
+    page = Page(tmp_path / "both.html")
+    assert page.texts["th"][:2] == ["a&b", "none"]
+    assert page.texts["td"][:6] == ["status", "optimal", "time limit", "lower bound", "22", "none"]
+    assert len(page.figures) == 3 and all("a&b" in figure for figure in page.figures)
+    assert page.texts["p"][-1].startswith("none: The run stopped")
+
+
+def test_a_run_keeps_its_colour_where_another_is_absent(day, unsolved):
+    for pictures in comparison.sections({"none": unsolved, "day": day}, {"none": "red", "day": "teal"}).values():
+        for picture in pictures[:1]:
+            assert line(picture.draw(), "day").get_color() == "teal"
 
 
 def test_the_command_on_a_run_without_a_solution(unsolved, tmp_path):
@@ -113,6 +138,7 @@ def test_the_command_on_a_run_without_a_solution(unsolved, tmp_path):
     ("arguments", "message"),
     [
         (["absent.nc"], "no such file"),
+        (["run.nc", "run.nc"], "name the page"),
         (["run.nc", "-o", "run.nc"], "would replace the result"),
         (["run.nc", "-o", "absent/run.html"], "cannot write"),
     ],

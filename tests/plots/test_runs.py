@@ -31,9 +31,42 @@ def test_a_wild_start_does_not_flatten_the_rest(day, first, scale):
 
 
 def test_a_closed_gap_has_a_place_on_the_log_scale(day):
-    ax = plots.convergence(with_history(day, gap=[np.nan, 1e-3, 0]), gap=True)
+    ax = plots.convergence(
+        with_history(day, gap=[np.nan, 1e-3, 0], lower_bound=[8, 9.99, 10], upper_bound=[np.nan, 10, 10]), gap=True
+    )
     np.testing.assert_allclose(line(ax, "gap").get_ydata(), [np.nan, 1e-3, 1e-7])
     assert (ax.get_yscale(), line(ax, "gap of 0").get_xdata().tolist()) == ("log", [3])
+
+
+@pytest.fixture
+def merged(day):
+    """As the default solves a week: a bound from its stages, and then the single LP."""
+    columns = {"lower_bound": [80, 100], "upper_bound": [np.nan, 100], "gap": [np.nan, 0], "stages": [14, 1]}
+    history = xr.Dataset({name: ("iteration", values) for name, values in columns.items()}, {"iteration": [1, 2]})
+    return replace(day, convergence=history, stages=1)
+
+
+def test_a_run_that_ends_as_the_single_lp_says_so(merged):
+    ax = plots.convergence(merged)
+    assert ax.get_title("left") == "solved as a single LP, in 2 iterations"
+    assert [(text.xy, text.get_text()) for text in ax.texts] == [
+        ((1, 80), "14 stages\n80"),
+        ((2, 100), "single LP\n100"),
+    ]
+    assert line(ax, "upper bound").get_markersize() > line(ax, "lower bound").get_markersize()
+    assert list(ax.lines[-1].get_ydata()) == [100, 100]
+
+
+def test_before_there_is_a_gap_the_distance_to_the_end_is_drawn_under_another_name(merged):
+    ax = plots.convergence(merged, gap=True)
+    assert np.isnan(line(ax, "gap").get_ydata()[0])
+    assert ax.lines[1].get_xydata()[0].tolist() == [1, 0.25]
+    assert "distance to the final\nupper bound" in legend(ax)
+
+
+def test_risk_adjusted_bounds_are_called_so(sampled):
+    ax = plots.convergence({"mean": sampled, "worst": replace(sampled, risk=sddp.WorstCase())})
+    assert ax.get_title("left") == "risk-adjusted bounds: worst"
 
 
 def test_an_estimate_is_not_called_a_bound(sampled):

@@ -1,4 +1,4 @@
-"""The HTML report: `page` lays it out, from the figures of `gallery` and the `tables`."""
+"""The HTML report: `page` lays it out, from the figures of `gallery` or `comparison`, the `facts` and the `tables`."""
 
 from sddp.plots.report.page import report
 

@@ -1,55 +1,67 @@
-"""Which figures a result's report has, and each of them as SVG."""
+"""Which figures the report of one result has."""
 
-import io
-import warnings
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib import style
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 import trees
-from sddp.plots.canvas import COLOURS, Size
+from sddp.plots.canvas import COLOURS
 from sddp.plots.cascade import cascade, cascade_size
 from sddp.plots.convergence import convergence
+from sddp.plots.cost_distribution import cost_distribution
 from sddp.plots.dispatch import dispatch
 from sddp.plots.generation import generation
 from sddp.plots.marginal_costs import marginal_costs
 from sddp.plots.paths import numeric
+from sddp.plots.report.facts import is_hydrothermal
+from sddp.plots.report.picture import LOW, Picture
 from sddp.plots.scenario_tree import scenario_tree, tree_size
 from sddp.plots.storage import storage
+from sddp.plots.stored_energy import stored_energy
 from sddp.plots.trajectory import trajectory
+from sddp.plots.water_value_map import water_value_map
 from sddp.plots.water_values import water_values
 from sddp.results.result import Result
 
 MOST_FIGURES = 12
 """Of one kind: areas, or a model's variables."""
 _MOST_SCENARIOS = 256
-# Text stays text, which is smaller and lets the browser find a font for any script.
-_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "sddp", "font.size": 9.5}
 
 
-@dataclass(frozen=True)
-class Picture:
-    caption: str
-    draw: Callable[..., Axes]
-    size: Size = (10.0, 3.4)
+def areas_with_load(paths: xr.Dataset) -> list[Any]:
+    if "demand" not in paths:
+        return []
+    load = abs(paths.demand).max(["scenario", "period"]).to_series()
+    return _largest(load[load > 0])
 
-    def svg(self) -> bytes:
-        with style.context(["default", _STYLE]), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-            figure = Figure(self.size, layout="constrained")
-            self.draw(ax=figure.add_subplot())
-            figure.savefig(buffer := io.BytesIO(), format="svg", metadata={"Date": None})
-        return buffer.getvalue()
+
+def areas_with_reservoirs(paths: xr.Dataset) -> list[Any]:
+    """None for a result that was saved without its stored energy."""
+    if not (is_hydrothermal(paths) and {"stored_energy", "stored_energy_percent"} <= set(paths)):
+        return []
+    most = paths.stored_energy.where(paths.stored_energy_percent.notnull()).max(["scenario", "period"])
+    return _largest(most.to_series().dropna())
+
+
+def of_the_stored_energy(paths: xr.Dataset) -> Iterator[Picture]:
+    if not (areas := areas_with_reservoirs(paths)):
+        return
+    yield Picture("The stored energy of the whole system.", partial(stored_energy, paths), one_series=True)
+    if paths.sizes["scenario"] == 1:
+        yield Picture("The stored energy of each area.", partial(stored_energy, paths, areas, percent=True))
+    else:
+        for area in areas:
+            drawn = partial(stored_energy, paths, area, percent=True)
+            yield Picture(f"The stored energy of {area}.", drawn, LOW, one_series=True)
 
 
 def of_the_run(result: Result) -> Iterator[Picture]:
+    if result.iterations == 1 and result.status == "optimal":
+        return
     if result.method == "sample":
         caption = "The bound after each iteration. Sampled and simulated values are estimates, not bounds."
     else:
@@ -68,9 +80,17 @@ def of_the_tree(result: Result) -> Iterator[Picture]:
             return  # The openings within a Markov state have no labels, so the tree cannot be told.
         if result.stage_ends:
             drawn = partial(scenario_tree, trees.partition(tree, stage_ends=result.stage_ends))
-            yield Picture("The scenario tree, with the sub-trees of each stage outlined.", drawn, tree_size(tree))
+            yield Picture(
+                "The scenario tree, with the sub-trees of each stage outlined.", drawn, tree_size(tree), diagram=True
+            )
         else:
-            yield Picture("The scenario tree.", partial(scenario_tree, tree), tree_size(tree))
+            yield Picture("The scenario tree.", partial(scenario_tree, tree), tree_size(tree), diagram=True)
+
+
+def of_the_costs(result: Result) -> Iterator[Picture]:
+    if result.trajectories.sizes.get("scenario", 0) > 1:
+        caption = f"The total {'cost' if result.sense == 'min' else 'value'} of a scenario."
+        yield Picture(caption, partial(cost_distribution, result), one_series=True)
 
 
 def of_the_system(paths: xr.Dataset) -> Iterator[Picture]:
@@ -79,33 +99,40 @@ def of_the_system(paths: xr.Dataset) -> Iterator[Picture]:
 
 
 def of_the_areas(paths: xr.Dataset) -> Iterator[Picture]:
-    if "demand" in paths and paths.sizes["area"] > 1:
-        load = abs(paths.demand).max(["scenario", "period"]).to_series()
-        for area in load[load > 0].nlargest(MOST_FIGURES).index:
-            yield Picture(f"Supply and demand of {area}.", partial(dispatch, paths, area), (10.0, 2.6))
+    if paths.sizes.get("area", 0) > 1:
+        for area in areas_with_load(paths):
+            yield Picture(f"Supply and demand of {area}.", partial(dispatch, paths, area), LOW)
 
 
 def of_the_water(result: Result) -> Iterator[Picture]:
     paths = result.trajectories
     if not paths.sizes.get("hydro"):
         return
-    yield Picture("The storage of all plants together.", partial(storage, paths))
+    yield Picture("The storage of all plants together.", partial(storage, paths), one_series=True)
     useful = (paths.storage_max - paths.storage_min).to_series()
     if reservoirs := list(useful[(useful > 0) & np.isfinite(useful)].index):
         caption = "The storage of each reservoir." + (" The largest are named." * (len(reservoirs) > len(COLOURS)))
         yield Picture(caption, partial(storage, paths, reservoirs, percent=True))
-    if result.stages > 1 and (useful > 0).any():
+    if (functions := len(result.policy.periods) - ("cycle_to" not in result.cuts.attrs)) and (useful > 0).any():
         caption = "Water values of the largest reservoirs, each with the others held. They are accurate near the dots."
         yield Picture(caption, partial(water_values, result))
+        if functions > 2:
+            caption = "The water value of the largest reservoir. It is accurate near the lines."
+            yield Picture(caption, partial(water_value_map, result), (10.0, 4.0))
     largest = list(paths.generation_max.to_series().nlargest(5).index)
     yield Picture("The generation of the largest hydro plants.", partial(generation, paths, largest))
-    yield Picture("The cascade. Water flows to the right.", partial(cascade, paths), cascade_size(paths))
+    yield Picture("The cascade. Water flows to the right.", partial(cascade, paths), cascade_size(paths), diagram=True)
 
 
 def of_any_model(paths: xr.Dataset) -> Iterator[Picture]:
     names = [name for name in numeric(paths) if paths[name].notnull().any()]
     for name in sorted(names, key=lambda name: name != "cost")[:MOST_FIGURES]:
-        yield Picture(f"{name}, by period.", partial(trajectory, paths, name), (10.0, 2.6))
+        yield Picture(f"{name}, by period.", partial(trajectory, paths, name), LOW, one_series=paths[name].ndim == 2)
+
+
+def _largest(sizes: pd.Series) -> list[Any]:
+    """In their own order, so that an area keeps its colour from figure to figure."""
+    return list(sizes.index[sizes.index.isin(sizes.nlargest(MOST_FIGURES).index)])
 
 
 def _tree(paths: xr.Dataset) -> trees.ScenarioTree:

@@ -10,6 +10,7 @@ import pandas as pd
 
 Html = NewType("Html", str)
 
+_WIDEST_INCHES = 12
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 62rem; margin: 2rem auto;
@@ -19,19 +20,26 @@ h2 { margin: 2.2rem 0 .8rem; border-bottom: 1px solid #ddd }
 nav { display: flex; flex-wrap: wrap; gap: 0 1.2rem; margin-top: .5rem }
 a { color: #1f66a0; text-decoration: none }
 dl { display: grid; grid-template-columns: repeat(auto-fill, minmax(13rem, 1fr)); gap: .7rem 1.5rem }
-dt, figcaption, caption { color: #5c5c5c; font-size: .88rem }
+dt, figcaption { color: #5c5c5c; font-size: .88rem }
 dd { margin: 0; font-weight: 600; overflow-wrap: anywhere }
 .note { border-left: 4px solid #e69f54; background: #fdf6ee; padding: .5rem .8rem }
-figure { margin: 1.5rem 0; break-inside: avoid }
+figure { margin: 1.5rem 0 }
+figure:has(img) { break-inside: avoid }
 img { display: block; max-width: 100% }
 @media screen {
-  .wide { width: max-content; max-width: 94vw; overflow-x: auto; margin-left: 50%; transform: translateX(-50%) }
-  .wide img { width: 100%; min-width: 72rem }
+  .diagram { overflow-x: auto }
+  .diagram img { min-width: var(--least) }
+  .wide { width: max-content; max-width: calc(100vw - 3rem); margin-left: 50%; transform: translateX(-50%) }
 }
-.table { overflow: auto; max-height: 36rem; margin: 1.5rem 0 }
+@media screen and (max-width: 40rem) {
+  body { margin: 1rem auto }
+  dl { grid-template-columns: 1fr 1fr; gap: .5rem 1rem }
+  picture img { width: 100%; max-width: 30rem }
+}
+.table { overflow: auto; max-height: 36rem; margin-top: .3rem }
 table { border-collapse: collapse; min-width: 60%; font-size: .88rem; font-variant-numeric: tabular-nums }
-caption { text-align: left; padding-bottom: .3rem }
 th, td { padding: .2rem .7rem; text-align: left }
+td { white-space: nowrap }
 th { position: sticky; top: 0; background: #eef2f6; vertical-align: bottom }
 tbody tr:nth-child(even) { background: #f8f9fa }
 .number { text-align: right }
@@ -62,11 +70,25 @@ def facts(values: Mapping[str, str]) -> Html:
     return Html(f"<dl>{''.join(items)}</dl>")
 
 
-def figure(svg: bytes, caption: str, wide: bool) -> Html:
-    """As an image, an SVG keeps its ids and styles to itself. A `wide` one scrolls before it shrinks too far."""
-    source = f"data:image/svg+xml;base64,{b64encode(svg).decode()}"
-    text, kind = escape(caption), ' class="wide"' if wide else ""
-    return Html(f'<figure{kind}><img alt="{text}" src="{source}"><figcaption>{text}</figcaption></figure>')
+def chart(wide: bytes, narrow: bytes, caption: str) -> Html:
+    """As an image, an SVG keeps its ids and styles to itself. A phone gets the `narrow` one, whose text it can show."""
+    text = escape(caption)
+    source = f'<source media="screen and (max-width: 40rem)" srcset="{_address(narrow)}">'
+    image = f'<picture>{source}<img alt="{text}" src="{_address(wide)}"></picture>'
+    return Html(f"<figure>{image}<figcaption>{text}</figcaption></figure>")
+
+
+def diagram(svg: bytes, caption: str, inches: float) -> Html:
+    """It scrolls before it shrinks too far, and a wide one may use the page's margins."""
+    text, kind = escape(caption), ' class="wide"' if inches > _WIDEST_INCHES else ""
+    image = f'<img alt="{text}" src="{_address(svg)}" style="--least: {0.8 * inches:.1f}in">'
+    return Html(
+        f'<figure{kind}><div class="diagram" tabindex="0">{image}</div><figcaption>{text}</figcaption></figure>'
+    )
+
+
+def _address(svg: bytes) -> str:
+    return f"data:image/svg+xml;base64,{b64encode(svg).decode()}"
 
 
 def table(frame: pd.DataFrame, caption: str) -> Html:
@@ -77,8 +99,11 @@ def table(frame: pd.DataFrame, caption: str) -> Html:
         return f"<tr>{inner}</tr>\n"
 
     body = "".join(row("td", cells) for cells in zip(*(_cells(column) for _, column in frame.items()), strict=True))
-    head = f"<caption>{escape(caption)}</caption><thead>{row('th', frame.columns)}</thead>"
-    return Html(f'<div class="table" tabindex="0"><table>{head}<tbody>{body}</tbody></table></div>')
+    rows = f"<table><thead>{row('th', frame.columns)}</thead><tbody>{body}</tbody></table>"
+    # Outside the part that scrolls, the caption wraps to the screen.
+    return Html(
+        f'<figure><figcaption>{escape(caption)}</figcaption><div class="table" tabindex="0">{rows}</div></figure>'
+    )
 
 
 def _cells(column: pd.Series) -> list[str]:

@@ -1,135 +1,120 @@
-"""The report: a result as one HTML page."""
+"""The report: a result, or a comparison of several, as one HTML page."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from functools import partial
 from os import PathLike
+from typing import Any
 
+import matplotlib as mpl
 import pandas as pd
 import xarray as xr
 
 from sddp.errors import InputError
-from sddp.plots.paths import mean, numeric
-from sddp.plots.report import gallery, markup, tables
+from sddp.plots.canvas import COLOURS
+from sddp.plots.paths import numeric
+from sddp.plots.report import comparison, facts, gallery, markup, tables
 from sddp.plots.report.markup import Html
+from sddp.plots.report.picture import Picture
+from sddp.plots.runs import Colours, OneOrMany, runs_of
 from sddp.results.files import check_writable, replacing
 from sddp.results.result import Result
 
-_HYDROTHERMAL = {"hours", "hydro_area", "downstream", "storage_min", "storage_max", "generation_max"}
-_WIDEST_INCHES = 12
 _MEANS = "Means over scenarios and hours, except for totals, extremes and final values."
-_STOPS = {
-    "iteration_limit": "The run stopped at its iteration limit",
-    "time_limit": "The run stopped at its time limit",
-    "interrupted": "The run was interrupted",
-}
 
 
-def report(result: Result, path: str | PathLike[str]) -> None:
+def report(
+    result: OneOrMany[Result], path: str | PathLike[str], *, label: str | None = None, color: Colours = None
+) -> None:
     """Write the summary, figures, tables and options of `result` as one HTML page that needs no other file.
 
+    For a dict of results, the page compares them. `label` is its title, and `color` has the colours of the runs.
     An earlier file is replaced only once the new one is whole.
     """
+    runs = runs_of(result, None, color, _checked)
+    if runs[0].palette is not None:
+        raise InputError("the report of one result takes one colour")
+    check_writable(path)
+    if isinstance(result, Mapping):
+        usual = (
+            COLOURS if len(runs) <= len(COLOURS) else mpl.colormaps["viridis"].resampled(len(runs))(range(len(runs)))
+        )
+        colours = {
+            name: usual[run.position] if run.colour is None else run.colour
+            for name, run in zip(result, runs, strict=True)
+        }
+        sections = _of_several(result, colours)
+    else:
+        sections = _of_one(result, runs[0].colour)
+    title = ", ".join(dict.fromkeys(run.data.name for run in runs)) if label is None else str(label)
+    with replacing(path) as scratch:
+        scratch.write_text(markup.document(title, sections), encoding="utf-8", errors="replace")
+
+
+def _checked(result: Result) -> Result:
     if not isinstance(result, Result):
         raise InputError(f"expected a Result, not {type(result).__name__}")
-    check_writable(path)
-    sections = {
-        "Summary": [markup.facts(_summary(result)), *map(markup.note, _caveats(result))],
-        "Convergence": _figures(gallery.of_the_run(result)),
-        "Scenarios": _figures(gallery.of_the_tree(result)),
-        **_solution(result),
-        "Options": [markup.facts({name: _setting(value) for name, value in result.options.items()})],
-        "Provenance": [markup.facts(result.versions | {"fingerprint of the problem": result.fingerprint})],
-    }
-    with replacing(path) as scratch:
-        scratch.write_text(markup.document(result.name, sections), encoding="utf-8", errors="replace")
+    return result
 
 
-def _solution(result: Result) -> dict[str, list[Html]]:
+def _of_one(result: Result, colour: Any) -> dict[str, list[Html]]:
     paths = result.trajectories
-    if not paths.data_vars:
-        return {}
+
+    def figures(pictures: Iterable[Picture]) -> list[Html]:
+        return _figures(replace(p, draw=partial(p.draw, color=colour)) if p.one_series else p for p in pictures)
 
     def table(build: Callable[[xr.Dataset], pd.DataFrame], caption: str) -> list[Html]:
         return [] if (frame := build(paths)).empty else [markup.table(frame, caption)]
 
-    if not set(paths.coords) >= _HYDROTHERMAL:
+    sections = {
+        "Summary": [markup.facts(facts.summary(result)), *map(markup.note, facts.caveats(result))],
+        "Stored energy": figures(gallery.of_the_stored_energy(paths)),
+        "Convergence": figures(gallery.of_the_run(result)),
+        "Scenarios": figures([*gallery.of_the_tree(result), *gallery.of_the_costs(result)]),
+    }
+    if paths.data_vars and facts.is_hydrothermal(paths):
+        sections["System"] = figures(gallery.of_the_system(paths))
+        sections["Areas"] = [
+            *table(tables.areas, _MEANS),
+            *table(tables.lines, "Lines. A positive flow runs from the first area to the second."),
+            *figures(gallery.of_the_areas(paths)),
+        ]
+        sections["Hydro plants"] = figures(gallery.of_the_water(result)) + table(tables.hydro_plants, _MEANS)
+        sections["Thermal plants"] = table(tables.thermal_plants, _MEANS)
+    elif paths.data_vars:
         listed = table(tables.variables, "Over all elements, periods and scenarios; means are weighted by probability.")
         if (count := len(numeric(paths))) > gallery.MOST_FIGURES:
             listed.append(markup.note(f"{gallery.MOST_FIGURES} of the {count} variables are drawn."))
-        return {"Variables": listed + _figures(gallery.of_any_model(paths))}
-    return {
-        "System": _figures(gallery.of_the_system(paths)),
-        "Areas": table(tables.areas, _MEANS)
-        + table(tables.lines, "Lines. A positive flow runs from the first area to the second.")
-        + _figures(gallery.of_the_areas(paths)),
-        "Hydro plants": _figures(gallery.of_the_water(result)) + table(tables.hydro_plants, _MEANS),
-        "Thermal plants": table(tables.thermal_plants, _MEANS),
+        sections["Variables"] = listed + figures(gallery.of_any_model(paths))
+    return sections | {
+        "Options": [markup.facts(facts.options(result))],
+        "Provenance": [markup.facts(facts.provenance(result))],
     }
 
 
-def _figures(pictures: Iterable[gallery.Picture]) -> list[Html]:
+def _of_several(runs: Mapping[Any, Result], colours: Mapping[Any, Any]) -> dict[str, list[Html]]:
+    def table(describe: Callable[[Result], dict[str, str]], caption: str, differing: bool = False) -> list[Html]:
+        frame = pd.DataFrame([describe(run) for run in runs.values()], [str(name) for name in runs]).T.fillna("–")
+        frame = frame[frame.nunique(axis=1) > 1] if differing else frame
+        return [] if frame.empty else [markup.table(frame.reset_index(names="", allow_duplicates=True), caption)]
+
+    notes = [markup.note(f"{name}: {text}") for name, run in runs.items() for text in facts.caveats(run)]
+    return {
+        "Summary": table(facts.summary, "The runs.") + notes,
+        **{name: _figures(pictures) for name, pictures in comparison.sections(runs, colours).items()},
+        "Options": table(facts.options, "The options in which the runs differ.", differing=True),
+        "Provenance": table(facts.provenance, "Versions, and the problems that were solved."),
+    }
+
+
+def _figures(pictures: Iterable[Picture]) -> list[Html]:
     parts = []
     for picture in pictures:
         try:
-            parts.append(markup.figure(picture.svg(), picture.caption, wide=picture.size[0] > _WIDEST_INCHES))
+            if picture.diagram:
+                parts.append(markup.diagram(picture.svg(), picture.caption, picture.size[0]))
+            else:
+                parts.append(markup.chart(picture.svg(), picture.svg(narrow=True), picture.caption))
         except InputError as reason:
             parts.append(markup.note(f"A figure is left out, because {reason}."))
     return parts
-
-
-def _summary(result: Result) -> dict[str, str]:
-    paths = result.trajectories
-    shown = {
-        "status": result.status.replace("_", " "),
-        "lower bound": _amount(result.lower_bound),
-        "upper bound": _amount(result.upper_bound),
-        "gap": "none" if result.gap is None else f"{result.gap:.2g}",
-    }
-    if estimate := result.estimate:
-        shown[f"mean of {estimate.samples:,} simulated paths"] = _amount(estimate.mean)
-        shown["its 95% interval"] = f"{_amount(estimate.low)} to {_amount(estimate.high)}"
-    if set(paths.coords) >= _HYDROTHERMAL and paths.cost.notnull().all():
-        for label, name in (("mean running cost", "running_cost"), ("mean future cost", "terminal_cost")):
-            if name in paths:
-                shown[label] = _amount(float(mean(paths, paths[name]).sum()))
-    counts = {
-        "periods": result.cuts.attrs["periods"],
-        "scenarios shown": paths.sizes.get("scenario", 0),
-        "stages": result.stages,
-        "states": result.states,
-        "iterations": result.iterations,
-        "cuts": result.cuts.sizes["cut"],
-        "LPs solved": result.lp_solves,
-        "retries": sum(result.retries.values()),
-    }
-    shown["objective"] = "minimised" if result.sense == "min" else "maximised"
-    return shown | {name: f"{count:,}" for name, count in counts.items()} | {"time": f"{result.seconds:,.2f} s"}
-
-
-def _caveats(result: Result) -> Iterator[str]:
-    """What a reader must know before trusting the figures."""
-    paths = result.trajectories
-    if stop := _STOPS.get(result.status):
-        if paths.data_vars:
-            yield f"{stop}, so the decisions and prices below may be far from the optimal ones."
-        else:
-            yield f"{stop}, before it had a solution, so there are no trajectories to show."
-    if result.relaxation:
-        yield "This is a relaxation: each stage saw all of its periods' outcomes at its start."
-    if result.risk is not None:
-        yield "The objective is risk-averse, so means over scenarios cannot be compared with the bounds."
-    if "cost" in paths and (failed := int(paths.cost.isnull().any("period").sum())):
-        yield f"{failed:,} of {paths.sizes['scenario']:,} paths met an infeasible stage, and are left out from there."
-
-
-def _amount(value: float | None) -> str:
-    return "none" if value is None else f"{value:,.0f}" if abs(value) >= 1e8 else f"{value:,.9g}"
-
-
-def _setting(value: object) -> str:
-    if isinstance(value, dict):
-        return ", ".join(f"{name} {_setting(part)}" for name, part in value.items())
-    if isinstance(value, list):
-        return ", ".join(map(_setting, value)) or "none"
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return "not set" if value is None else str(value)

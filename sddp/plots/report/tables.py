@@ -23,6 +23,8 @@ def areas(paths: xr.Dataset) -> pd.DataFrame:
         return xr.DataArray([_average(paths, balance(paths, area)[term]).item() for area in paths.area.values.tolist()])
 
     return _table(paths, "area", {
+        "final stored energy (MW-month)": lambda: _final(paths, "stored_energy"),
+        "of maximum (%)": lambda: _final(paths, "stored_energy_percent"),
         "demand (MW)": lambda: _average(paths, "demand"),
         "hydro (MW)": lambda: supplied("hydro"),
         "thermal (MW)": lambda: supplied("thermal"),
@@ -35,12 +37,9 @@ def areas(paths: xr.Dataset) -> pd.DataFrame:
 
 
 def hydro_plants(paths: xr.Dataset) -> pd.DataFrame:
-    def final(name: str) -> xr.DataArray:
-        return mean(paths, variable(paths, name).isel(period=-1))
-
     def fullness() -> xr.DataArray:
         useful = paths["storage_max"] - paths["storage_min"]
-        return (final("storage") - paths["storage_min"]) * 100 / useful.where((useful > 0) & (useful < np.inf))
+        return (_final(paths, "storage") - paths["storage_min"]) * 100 / useful.where((useful > 0) & (useful < np.inf))
 
     return _table(paths, "hydro", {
         "area": lambda: paths.hydro_area,
@@ -49,9 +48,9 @@ def hydro_plants(paths: xr.Dataset) -> pd.DataFrame:
         "turbined (m³/s)": lambda: _average(paths, "turbine"),
         "spilled (m³/s)": lambda: _average(paths, "spill"),
         "shortfall (m³/s)": lambda: _average(paths, "shortfall"),
-        "final storage (hm³)": lambda: final("storage"),
+        "final storage (hm³)": lambda: _final(paths, "storage"),
         "of useful volume (%)": fullness,
-        "final water value (currency/hm³)": lambda: final("water_value"),
+        "final water value (currency/hm³)": lambda: _final(paths, "water_value"),
     })  # fmt: skip
 
 
@@ -96,6 +95,10 @@ def _table(paths: xr.Dataset, dim: str, columns: Columns) -> pd.DataFrame:
 def _average(paths: xr.Dataset, values: str | xr.DataArray) -> xr.DataArray:
     array = variable(paths, values) if isinstance(values, str) else values
     return mean(paths, array).weighted(paths.hours).mean("period")
+
+
+def _final(paths: xr.Dataset, name: str) -> xr.DataArray:
+    return mean(paths, variable(paths, name).isel(period=-1))
 
 
 def _energy(paths: xr.Dataset, name: str) -> xr.DataArray:

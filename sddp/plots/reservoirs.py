@@ -1,0 +1,82 @@
+"""What the figures of water values read from a policy."""
+
+from contextlib import suppress
+
+import numpy as np
+import xarray as xr
+
+from sddp.arrays import Floats
+from sddp.errors import InputError
+from sddp.plots.canvas import with_units
+from sddp.plots.paths import from_the_start, positions
+from sddp.results.future_cost import FutureCost
+from sddp.results.result import Result
+
+
+def periods_with_values(result: Result) -> list[int]:
+    """After the last period the future costs nothing, unless a cycle leads on from there."""
+    if not isinstance(result, Result):
+        raise InputError(f"water values come from the policy, so they need a Result, not {type(result).__name__}")
+    periods = result.policy.periods if "cycle_to" in result.cuts.attrs else result.policy.periods[:-1]
+    if not periods:
+        raise InputError("a run of one stage has no future-cost function; solve with a smaller k, or future_cost_at")
+    return periods
+
+
+def function_at(result: Result, paths: xr.Dataset, period: int, node: str | None) -> tuple[FutureCost, str | None]:
+    """At `node`, or else at the likeliest one."""
+    policy = result.policy
+    if node is None and "node" in paths and period in policy.periods and period in paths.period:
+        chances = paths.probability.to_series().groupby(paths.node.sel(period=period).values).sum()
+        for likely in chances.sort_values(ascending=False, kind="stable").index:
+            with suppress(InputError):  # Where a super-node reaches past the period, a node has no function.
+                return policy.future_cost(period, likely), likely
+    return policy.future_cost(period, node), node
+
+
+def elements_of(paths: xr.Dataset, variable: str, names: list[str]) -> Floats:
+    """The values of these elements over (scenario, period, element), with period 0 where it is known."""
+    stored = from_the_start(paths, variable).transpose("scenario", "period", ...)
+    return np.asarray(stored.values.reshape(*stored.shape[:2], -1)[..., _positions(stored, names)])
+
+
+def ranges(paths: xr.Dataset, variable: str, names: list[str]) -> Floats:
+    """Each reservoir's least and greatest storage: its limits where the result has them, else those visited."""
+    visited = elements_of(paths, variable, names).reshape(-1, len(names))
+    found = np.column_stack([np.fmin.reduce(visited), np.fmax.reduce(visited)])
+    if has_limits(paths, variable):
+        limits = np.column_stack([paths.storage_min.values, paths.storage_max.values])
+        limits = limits[_positions(paths[variable].transpose("scenario", "period", ...), names)]
+        found = np.where(np.isfinite(limits), limits, found)
+    found[:, 1] += np.ptp(found, axis=1) < 1e-9  # A storage that never moved still gets a curve.
+    return found
+
+
+def has_limits(paths: xr.Dataset, variable: str) -> bool:
+    stored = paths[variable]
+    known = variable == "storage" and {"storage_min", "storage_max"} <= set(stored.coords)
+    return known and set(stored.dims) - {"scenario", "period"} == set(stored.storage_max.dims)
+
+
+def worth(result: Result, function: FutureCost, state: str, levels: Floats) -> Floats:
+    """What one more unit of `state` is worth at each level; NaN where a feasibility cut excludes the level."""
+    along = {state: xr.DataArray(levels, dims="level")}
+    values = function.slope(along).sel(state=state).values * (-1.0 if result.sense == "min" else 1.0) + 0.0
+    if (function.cuts.kind.values == "feasibility").any():
+        values[~np.isfinite(function(along).values)] = np.nan
+    return np.asarray(values)
+
+
+def units_of(paths: xr.Dataset, variable: str) -> str:
+    return str(paths[variable].attrs.get("units", "1")) if variable in paths else "1"
+
+
+def value_label(result: Result, units: str) -> str:
+    money = result.cuts.intercept.attrs.get("units", "1")
+    return with_units("water value", None if money == "1" else f"{money}/{'unit' if units == '1' else units}")
+
+
+def _positions(stored: xr.DataArray, names: list[str]) -> list[int]:
+    labels = [stored[dim].values for dim in stored.dims[2:]]
+    known = [",".join(str(axis[i]) for axis, i in zip(labels, at, strict=True)) for at in np.ndindex(stored.shape[2:])]
+    return positions(known, names, "reservoir")
