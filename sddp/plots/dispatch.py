@@ -17,7 +17,15 @@ from sddp.plots.paths import Source, choose, mean, paths_of, total, variable
 from sddp.plots.runs import Colours, OneOrMany, Run, colours_for, runs_of
 from sddp.plots.styles import styles
 
-_COLOURS = {"thermal": "#e69f54", "hydro": "#5b9bd0", "net imports": "#86bf8c", "deficit": "#d62728", "demand": INK}
+_COLOURS = {
+    "thermal": "#e69f54",
+    "hydro": "#5b9bd0",
+    "net imports": "#86bf8c",
+    "deficit": "#d62728",
+    "demand": INK,
+    "surplus": "#9467bd",
+}
+_BELOW_ZERO = {"net imports": "net exports", "surplus": "surplus"}
 _NOTHING = 1e-6
 """In MW: less than this is the solver's rounding."""
 
@@ -32,7 +40,7 @@ def dispatch(
 ) -> Axes:
     """Supply stacked against demand, for the system or for one `area`; over many scenarios, their mean.
 
-    Net exports are stacked downwards from zero, so the demand is the top of the stack less the part below.
+    Net exports and surplus are stacked downwards from zero, so the demand is the top of the stack less the part below.
     One stack would hide another, so a run that has a label or a single colour gets a line for each kind of supply.
     """
 
@@ -71,7 +79,7 @@ def _stack(ax: Axes, horizon: Horizon, layers: dict[str, Floats], colours: dict[
         for name, values in layers.items():
             part = np.where(sign * values < 0, 0, values)
             if (np.abs(part) > _NOTHING).any():
-                label = name if sign > 0 else "net exports" if name == "net imports" else f"{name}, consuming"
+                label = name if sign > 0 else _BELOW_ZERO.get(name, f"{name}, consuming")
                 colour = colours[name] if sign > 0 else tint(ax, colours[name], 0.5)
                 horizon.band(ax, base, base := base + part, color=colour, label=label)
 
@@ -90,19 +98,20 @@ def _lines(ax: Axes, horizon: Horizon, run: Run[Any], layers: dict[str, Floats],
 
 
 def balance(paths: xr.Dataset, area: str | None) -> dict[str, xr.DataArray]:
-    """The terms of the load balance, each over (scenario, period)."""
+    """The terms of the load balance, over (scenario, period). They add up to the demand, so a surplus is negative."""
     hydro, demand, deficit = (variable(paths, name) for name in ("hydro_generation", "demand", "deficit"))
+    dumped = {"surplus": -total(choose(paths.surplus, "area", area))} if "surplus" in paths else {}
     if area is None:
         thermal = total(variable(paths, "thermal_generation"))
-        return {"thermal": thermal, "hydro": total(hydro), "deficit": total(deficit), "demand": total(demand)}
+        return {"thermal": thermal, "hydro": total(hydro), "deficit": total(deficit), "demand": total(demand)} | dumped
     if "hydro_area" not in paths.coords:
         raise InputError("the dispatch of an area needs hydro_area, which a hydrothermal result has")
     demand, deficit = total(choose(demand, "area", area)), total(choose(deficit, "area", area))
     hydro = total(hydro.isel(hydro=paths.hydro_area.values == area))
     imports = _net_imports(paths, area) + 0 * demand
     # The trajectories do not say where a thermal plant is, but the balance leaves only its output unknown.
-    thermal = demand - deficit - hydro - imports
-    return {"thermal": thermal, "hydro": hydro, "net imports": imports, "deficit": deficit, "demand": demand}
+    thermal = demand - deficit - hydro - imports - dumped.get("surplus", 0)
+    return {"thermal": thermal, "hydro": hydro, "net imports": imports, "deficit": deficit, "demand": demand} | dumped
 
 
 def _net_imports(paths: xr.Dataset, area: str) -> xr.DataArray:

@@ -8,6 +8,7 @@ from matplotlib import dates, pyplot
 import sddp
 from sddp import InputError, plots
 from sddp.plots.paths import quantiles
+from tests.hydro.cases import lake
 from tests.plots.helpers import NAMES, extent, legend, line, paths, shown
 
 
@@ -185,3 +186,11 @@ def test_a_mistake_is_named_and_leaves_no_empty_figure(day, draw, message):
     with pytest.raises(InputError, match=message):
         draw(day)
     assert not pyplot.get_fignums()
+
+
+@pytest.mark.parametrize("area", [None, "Town"])
+def test_a_surplus_is_stacked_below_zero_and_not_taken_from_the_thermal_plants(area):
+    must_run = {"thermal": "Coal", "area": "Town", "generation_min": 130, "generation_max": 130, "cost": 10}
+    result = sddp.solve(lake(thermals=must_run, surplus={"area": ["Town"], "cost": 1}), workers=1)
+    bands = {band.get_label(): extent(band, 0.5) for band in plots.dispatch(result, area).collections}
+    assert (bands["thermal"], bands["surplus"]) == (pytest.approx((0, 130)), pytest.approx((-30, 0)))
