@@ -24,7 +24,7 @@ from sddp.results.result import Result
 from sddp.results.states import elements
 
 _STEPS = 120
-_WIDEST_LINEAR = 8
+_WIDEST_LINEAR = 4
 """Water that prevents a deficit is worth many times the median, and a linear scale would show nothing else."""
 
 

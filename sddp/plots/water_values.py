@@ -85,7 +85,9 @@ def _curves(result: Result, plants: Names, period: int, node: str | None, variab
     names = list(states)
     ranges = reservoirs.ranges(paths, variable, names)
     sizes = np.ptp(ranges, axis=1)
-    chosen = np.argsort(-sizes, kind="stable")[:most] if plants is None else positions(names, plants, "reservoir")
+    # In their own order, the largest have the colours that `storage` gives them.
+    largest = sorted(np.argsort(-sizes, kind="stable")[:most].tolist())
+    chosen = largest if plants is None else positions(names, plants, "reservoir")
 
     own = [states[names[at]] for at in chosen]
     grid = np.linspace(ranges[chosen, 0], ranges[chosen, 1], _STEPS + 1, axis=1)

@@ -6,7 +6,10 @@ from base64 import b64decode
 from dataclasses import replace
 from html.parser import HTMLParser
 
+import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from click.testing import CliRunner
 from matplotlib import pyplot
 
@@ -84,6 +87,37 @@ def test_tables_weigh_scenarios_and_hours(odd):
     assert areas["deficit (MWh)"]["<script>"] == pytest.approx(3 * (0.3 * deficit[0] + 0.7 * deficit[1]))
     assert deficit[0] > deficit[1]
     assert areas["net imports (MW)"].sum() == pytest.approx(0, abs=1e-9)
+
+
+def test_stored_energy_is_given_by_area_in_both_units(page):
+    assert {"<script> (MW-month)", "<script> (%)", "a&b (MW-month)", "a&b (%)"} <= set(page.texts["th"])
+    assert any({"stored energy (MW-month)", "<script>", "a&b"} <= figure for figure in page.figures)
+
+
+def test_the_table_of_stored_energy_has_a_row_for_each_month():
+    """Two months of two load blocks, in an area that holds 200 MW-months."""
+    energy = xr.DataArray(
+        [[[90.0], [80], [70], [60]], [[90], [120], [150], [200]]], dims=("scenario", "period", "area")
+    )
+    coords = {
+        "period": [1, 2, 3, 4],
+        "area": ["North"],
+        "inflow_period": ("period", [1, 1, 2, 2]),
+        "hours": ("period", [240, 504, 240, 432]),
+        "start": ("period", pd.to_datetime(["2030-01-01", "2030-01-11", "2030-02-01", "2030-02-11"])),
+        "stored_energy_initial": ("area", [100]),
+        "stored_energy_percent_initial": ("area", [50]),
+    }
+    chance = ("scenario", [0.75, 0.25])
+    paths = xr.Dataset({"stored_energy": energy, "stored_energy_percent": energy / 2, "probability": chance}, coords)
+    rows = [["start", "2030-01-01", 100, 50], ["2", "2030-02-01", 90, 45], ["4", "2030-03-01", 95, 47.5]]
+    assert tables.stored_energy(paths, ["North"]).values.tolist() == rows
+    older = paths.drop_vars(["stored_energy_initial", "stored_energy_percent_initial"])
+    assert tables.stored_energy(older, ["North"]).values.tolist() == rows[1:]
+    assert gallery.fullness_caption(paths, "North").endswith("100% is 200 MW-months.")
+
+    hourly = paths.drop_vars(["inflow_period", "start"]).isel(period=[0] * 170).assign_coords(period=np.arange(1, 171))
+    assert tables.stored_energy(hourly, ["North"])["end of period"].tolist()[-3:] == ["156", "168", "170"]
 
 
 def test_a_sampled_model_of_the_users_own(sampled, tmp_path):

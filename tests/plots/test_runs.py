@@ -95,7 +95,9 @@ def test_water_values_are_the_slopes_of_the_policy(sampled):
 
 def test_water_values_span_the_useful_volume(day):
     ax = plots.water_values(day)
-    assert legend(ax) == ["Summit", "Lagoon", "Gorge", "solution"]
+    assert legend(ax) == ["Summit", "Gorge", "Lagoon", "solution"]
+    stored = plots.storage(day, day.trajectories.hydro, percent=True)
+    assert all(line(ax, name).get_color() == line(stored, name).get_color() for name in legend(stored))
     assert line(ax, "Gorge").get_xdata()[[0, -1]] == pytest.approx([0, 100])
     ax = plots.water_values(day, "Gorge", period=12)
     assert line(ax, "Gorge").get_xdata()[[0, -1]] == pytest.approx([5, 25])

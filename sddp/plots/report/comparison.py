@@ -10,7 +10,7 @@ from sddp.plots.dispatch import dispatch
 from sddp.plots.marginal_costs import marginal_costs
 from sddp.plots.paths import numeric
 from sddp.plots.report.facts import is_hydrothermal
-from sddp.plots.report.gallery import MOST_FIGURES, areas_with_load, areas_with_reservoirs
+from sddp.plots.report.gallery import MOST_FIGURES, areas_with_load, areas_with_reservoirs, fullness_caption
 from sddp.plots.report.picture import LOW, Picture
 from sddp.plots.storage import storage
 from sddp.plots.stored_energy import stored_energy
@@ -48,7 +48,10 @@ def sections(runs: Runs, colours: Mapping[Any, Any]) -> dict[str, list[Picture]]
 def _stored_energy(runs: Runs) -> Iterator[Picture]:
     yield Picture("The stored energy of the whole system.", partial(stored_energy, runs))
     for area in areas_with_reservoirs(next(iter(runs.values())).trajectories):
-        yield Picture(f"The stored energy of {area}.", partial(stored_energy, runs, area, percent=True), LOW)
+        having = {name: run for name, run in runs.items() if area in areas_with_reservoirs(run.trajectories)}
+        captions = {fullness_caption(run.trajectories, area) for run in having.values()}
+        caption = captions.pop() if len(captions) == 1 else f"The stored energy of {area}, of each run's own maximum."
+        yield Picture(caption, partial(stored_energy, having, area, percent=True), LOW)
 
 
 def _convergence(runs: Runs) -> Iterator[Picture]:

@@ -51,12 +51,20 @@ def of_the_stored_energy(paths: xr.Dataset) -> Iterator[Picture]:
     if not (areas := areas_with_reservoirs(paths)):
         return
     yield Picture("The stored energy of the whole system.", partial(stored_energy, paths), one_series=True)
+    if len(areas) > 1:
+        yield Picture("The stored energy of each area.", partial(stored_energy, paths, areas))
     if paths.sizes["scenario"] == 1:
-        yield Picture("The stored energy of each area.", partial(stored_energy, paths, areas, percent=True))
+        yield Picture("How full each area's reservoirs are.", partial(stored_energy, paths, areas, percent=True))
     else:
         for area in areas:
             drawn = partial(stored_energy, paths, area, percent=True)
-            yield Picture(f"The stored energy of {area}.", drawn, LOW, one_series=True)
+            yield Picture(fullness_caption(paths, area), drawn, LOW, one_series=True)
+
+
+def fullness_caption(paths: xr.Dataset, area: Any) -> str:
+    energy, percent = (float(paths[name].sel(area=area).max()) for name in ("stored_energy", "stored_energy_percent"))
+    scale = f" 100% is {100 * energy / percent:,.{0 if energy > percent else 2}f} MW-months." if percent > 1e-6 else ""
+    return f"The stored energy of {area}.{scale}"
 
 
 def of_the_run(result: Result) -> Iterator[Picture]:

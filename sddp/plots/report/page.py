@@ -21,6 +21,7 @@ from sddp.results.files import check_writable, replacing
 from sddp.results.result import Result
 
 _MEANS = "Means over scenarios and hours, except for totals, extremes and final values."
+_STORED = "Stored energy by area, as a mean over the scenarios. The percentage is of the area's full reservoirs."
 
 
 def report(
@@ -68,7 +69,10 @@ def _of_one(result: Result, colour: Any) -> dict[str, list[Html]]:
 
     sections = {
         "Summary": [markup.facts(facts.summary(result)), *map(markup.note, facts.caveats(result))],
-        "Stored energy": figures(gallery.of_the_stored_energy(paths)),
+        "Stored energy": [
+            *figures(gallery.of_the_stored_energy(paths)),
+            *table(partial(tables.stored_energy, shown=gallery.areas_with_reservoirs(paths)), _STORED),
+        ],
         "Convergence": figures(gallery.of_the_run(result)),
         "Scenarios": figures([*gallery.of_the_tree(result), *gallery.of_the_costs(result)]),
     }

@@ -2,19 +2,51 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from math import prod
+from math import ceil, prod
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sddp.arrays import Ints
 from sddp.errors import InputError
 from sddp.plots.canvas import pretty_units
 from sddp.plots.dispatch import balance
-from sddp.plots.paths import entity_dims, mean, numeric, variable
+from sddp.plots.paths import entity_dims, from_the_start, mean, numeric, variable
 
 Columns = Mapping[str, Callable[[], xr.DataArray]]
 _ALL = ("scenario", "period")
+_MOST_ROWS = 125
+"""Ten years and some months, month by month."""
+
+
+def stored_energy(paths: xr.Dataset, shown: list[Any]) -> pd.DataFrame:
+    """The mean of each area that is `shown`, along the horizon. The load blocks of a month count as one period."""
+    if not shown:
+        return pd.DataFrame()
+    groups = paths.inflow_period.values if "inflow_period" in paths.coords else paths.period.values
+    ends = np.flatnonzero(np.append(groups[1:] != groups[:-1], True))
+    step = next((n for n in (1, 12, 24, 168) if len(ends) <= n * _MOST_ROWS), ceil(len(ends) / _MOST_ROWS))
+    ends = np.union1d(ends[step - 1 :: step], ends[-1:])
+    periods = paths.period.values[ends].tolist()
+    means = {
+        units: mean(paths, from_the_start(paths, name)).reindex(period=[0, *periods])
+        for name, units in (("stored_energy", "MW-month"), ("stored_energy_percent", "%"))
+    }
+    columns = {f"{area} ({units})": means[units].sel(area=area).values for area in shown for units in means}
+    frame = pd.DataFrame({"end of period": ["start", *map(str, periods)], **_dates(paths, ends), **columns})
+    return frame.dropna(subset=list(columns), how="all")
+
+
+def _dates(paths: xr.Dataset, ends: Ints) -> dict[str, list[str]]:
+    """When the horizon starts, and when these periods end."""
+    if "start" not in paths.coords or paths.start.dtype.kind != "M":
+        return {}
+    starts = pd.DatetimeIndex(paths.start.values)
+    last = starts[-1] + pd.Timedelta(hours=float(paths.hours[-1]))
+    times = starts.append(pd.DatetimeIndex([last]))[[0, *(ends + 1)]].round("min")
+    return {"time": list(times.strftime("%Y-%m-%d" if (times == times.normalize()).all() else "%Y-%m-%d %H:%M"))}
 
 
 def areas(paths: xr.Dataset) -> pd.DataFrame:
@@ -24,12 +56,12 @@ def areas(paths: xr.Dataset) -> pd.DataFrame:
 
     return _table(paths, "area", {
         "final stored energy (MW-month)": lambda: _final(paths, "stored_energy"),
-        "of maximum (%)": lambda: _final(paths, "stored_energy_percent"),
         "demand (MW)": lambda: _average(paths, "demand"),
         "hydro (MW)": lambda: supplied("hydro"),
         "thermal (MW)": lambda: supplied("thermal"),
         "net imports (MW)": lambda: supplied("net imports"),
         "deficit (MWh)": lambda: _energy(paths, "deficit"),
+        "surplus (MWh)": lambda: _energy(paths, "surplus"),
         "marginal cost (currency/MWh)": lambda: _average(paths, "marginal_cost"),
         "lowest": lambda: variable(paths, "marginal_cost").min(_ALL),
         "highest": lambda: variable(paths, "marginal_cost").max(_ALL),
