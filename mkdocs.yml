@@ -16,6 +16,7 @@ nav:
       - sampling.md
       - scenario-trees.md
       - cycles.md
+      - experiments.md
       - studies.md
       - plots.md
       - long-runs.md

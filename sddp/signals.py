@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from sddp.errors import warn
 
 _terminated, _outlive = threading.Event(), threading.Event()
+_caught: list[int] = []
 
 
 @contextmanager
@@ -20,6 +21,7 @@ def catching_signals(stop: Callable[[], None]) -> Iterator[None]:
 
     def request(number: int, _: object) -> None:
         caught.add(number)
+        _caught.append(number)
         stop()
 
     heeded = [number for number in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(number) != signal.SIG_IGN]
@@ -44,6 +46,11 @@ def outliving_sigterm() -> Iterator[None]:
         yield
     finally:
         _outlive.clear()
+
+
+def signals_caught() -> int:
+    """How many have stopped a run so far."""
+    return len(_caught)
 
 
 def end_if_terminated() -> None:

@@ -28,8 +28,8 @@ def figures(notebook):
     return sum("image/png" in output.get("data", {}) for output in outputs(notebook))
 
 
-def test_there_are_four_lessons():
-    assert len(NOTEBOOKS) == 4
+def test_there_are_five_lessons():
+    assert len(NOTEBOOKS) == 5
 
 
 @each_notebook

@@ -21,14 +21,24 @@ class Estimate:
     @staticmethod
     def of(values: Floats) -> "Estimate | None":
         """None without two values, or where a path met an infeasible stage."""
-        from scipy.special import stdtrit
-
-        if len(values) < 2 or not np.isfinite(values).all():
+        if np.isnan(half := half_width(values)):
             return None
-        mean, count = float(np.mean(values)), len(values)
-        half = float(stdtrit(count - 1, (1 + _CONFIDENCE) / 2) * np.std(values, ddof=1) / np.sqrt(count))
-        return Estimate(mean, mean - half, mean + half, count)
+        mean = float(np.mean(values))
+        return Estimate(mean, mean - half, mean + half, len(values))
 
     def __str__(self) -> str:
         form = ",.0f" if abs(self.mean) >= 1e6 else ",.6g"
         return f"{self.mean:{form}} (95% interval {self.low:{form}} to {self.high:{form}}, {self.samples} paths)"
+
+
+def half_width(*samples: Floats) -> float:
+    """Of the 95% interval of a sum of independent samples' means, by Welch's rule. NaN if a spread is unknown."""
+    from scipy.special import stdtrit
+
+    if not all(len(sample) > 1 and np.isfinite(sample).all() for sample in samples):
+        return np.nan
+    variances = np.array([np.var(sample, ddof=1) / len(sample) for sample in samples])
+    if not (total := variances.sum()):
+        return 0.0
+    freedom = 1 / np.sum((variances / total) ** 2 / [len(sample) - 1 for sample in samples])
+    return float(stdtrit(freedom, (1 + _CONFIDENCE) / 2) * np.sqrt(total))

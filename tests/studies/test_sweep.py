@@ -158,3 +158,10 @@ def test_the_command_prints_what_solve_prints_with_each_k(run):
     first, second = json.loads(done.stdout)
     assert set(first) == {"k", "batch", "cpu_seconds", *sddp.solve(forked_lake(), k=3).summary()}
     assert (first["k"], second["k"], second["status"], second["lower_bound"]) == (1, 4, "too_large", None)
+
+
+def test_a_folder_keeps_the_runs_of_one_problem_and_its_options(monkeypatch, tmp_path):
+    first, again = sweep(forked_lake(), [3], folder=tmp_path), []
+    meddle(monkeypatch, 3, lambda options: again.append(options["gap"]) or options)
+    xr.testing.assert_identical(sweep(forked_lake(), [3], folder=tmp_path), first)
+    assert sweep(forked_lake(), [3], folder=tmp_path, gap=0.1).status == "optimal" and again == [0.1]
