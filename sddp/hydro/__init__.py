@@ -2,6 +2,7 @@
 
 from sddp.hydro.case.dataset import check_case, make_case, read_case, write_case
 from sddp.hydro.case.faults import CaseError
+from sddp.hydro.decks.newave import read_newave
 from sddp.hydro.ensembles.ensemble_tree import EnsembleTree, ensemble_tree
 from sddp.hydro.ensembles.first_day import first_day
 from sddp.hydro.examples.catalogue import EXAMPLES, example
@@ -26,5 +27,6 @@ __all__ = [
     "make_case",
     "read_case",
     "read_history",
+    "read_newave",
     "write_case",
 ]

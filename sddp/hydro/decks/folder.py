@@ -2,14 +2,13 @@
 
 import zlib
 from collections.abc import Collection
-from lzma import LZMAError
 from pathlib import Path, PurePosixPath
-from zipfile import BadZipFile, ZipFile
+from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile
 
 from sddp.errors import InputError
 from sddp.hydro.decks.text import Text, refuse
 
-_ZIP_ERRORS = (BadZipFile, zlib.error, LZMAError, EOFError, NotImplementedError, RuntimeError, ValueError)
+_ZIP_ERRORS = (BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, ValueError)
 
 
 class Folder:
@@ -29,6 +28,8 @@ class Folder:
             else:
                 with ZipFile(path) as archive:
                     members = [member.filename for member in archive.infolist() if not member.is_dir()]
+        except InputError:
+            raise
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror or error}") from None
         except _ZIP_ERRORS:
@@ -55,14 +56,7 @@ class Folder:
         if (own := self.find(name)) is None:
             refuse(name, None, f"the file is missing; it holds {role}")
         try:
-            if self._path.is_dir():
-                with (self._path / own).open("rb") as file:
-                    data = file.read(self._room + 1)
-            else:
-                with ZipFile(self._path) as archive, archive.open(self._members[own]) as member:
-                    # The size that a zip declares may be false, so the reading is limited too.
-                    fits = archive.getinfo(self._members[own]).file_size <= self._room
-                    data = member.read(self._room + 1) if fits else None
+            data = self._from_folder(own) if self._path.is_dir() else self._from_zip(own)
         except (OSError, *_ZIP_ERRORS) as error:
             refuse(own, None, f"cannot be read: {getattr(error, 'strerror', None) or error}")
         if data is None or len(data) > self._room:
@@ -70,6 +64,21 @@ class Folder:
         self._room -= len(data)
         self._opened.add(own)
         return own, data
+
+    def _from_folder(self, name: str) -> bytes | None:
+        file = self._path / name
+        return file.read_bytes() if file.stat().st_size <= self._room else None
+
+    def _from_zip(self, name: str) -> bytes | None:
+        with ZipFile(self._path) as archive:
+            member = archive.getinfo(self._members[name])
+            if member.compress_type not in (ZIP_STORED, ZIP_DEFLATED):
+                # zipfile unpacks the other methods whole, whatever size is asked for.
+                raise ValueError("it is packed by another method than deflate; unpack the zip and give its folder")
+            if member.file_size > self._room:
+                return None
+            with archive.open(member) as file:
+                return file.read(member.file_size + 1)  # no more, should the declared size be false
 
     def text(self, name: str, role: str) -> Text:
         return Text(*self.read(name, role))

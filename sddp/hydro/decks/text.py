@@ -17,7 +17,7 @@ T = TypeVar("T")
 NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d{1,2})?", re.ASCII)
 MONTHS = "January February March April May June July August September October November December".split()  # noqa: SIM905
 _LARGEST = 1e12
-_FEW = 0.2
+_FEW = 0.08
 
 
 class DeckError(CaseError):
@@ -117,7 +117,7 @@ class Text:
         rows = re.split(r"\r*\n|\r", text)
         if "\0" in text:
             refuse(name, next(i for i, row in enumerate(rows, 1) if "\0" in row), "this is not text")
-        self.name, self.ends_mid_line = name, bool(rows[-1].strip())
+        self.name, self._lacks_break = name, bool(rows[-1].strip())
         while rows and not rows[-1].strip():
             rows.pop()
         self.lines = [Line(name, number, row.rstrip()) for number, row in enumerate(rows, 1)]
@@ -155,8 +155,16 @@ class Text:
         if closed:
             self.cut_short(f"the line of nines that closes {closed}")
 
+    @property
+    def ends_mid_line(self) -> bool:
+        """Whether the last line has no line break, and its words end in other columns than those of any other line."""
+        if not self._lacks_break:
+            return False
+        *others, last = ([word.end() for word in re.finditer(r"\S+", line.text)] for line in self.lines)
+        return last not in others
+
     def expect(self, lacking: Collection[object], among: int, what: str) -> None:
         """For a file with no closing line. A deck may leave out a few entries, but not many, nor stop in mid-line."""
-        if lacking and (self.ends_mid_line or len(lacking) > max(_FEW * among, 1)):
+        if lacking and (len(lacking) > max(_FEW * among, 1) or self.ends_mid_line):
             more = f" and {len(lacking) - 1} more" if len(lacking) > 1 else ""
             self.cut_short(f"{what} {next(iter(lacking))}{more}")

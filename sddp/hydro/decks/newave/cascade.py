@@ -6,6 +6,7 @@ from typing import Any
 from sddp.errors import counted
 from sddp.hydro.decks.newave.deck import Deck, distinct
 from sddp.hydro.decks.newave.expansion import expand
+from sddp.hydro.decks.newave.gauges import Gauges
 from sddp.hydro.decks.newave.library import records
 from sddp.hydro.decks.newave.modifications import modify
 from sddp.hydro.decks.newave.plant import HEAD_AT, STATES, Plant
@@ -22,7 +23,7 @@ class Cascade:
         self.groups = _groups(deck, system)
         """The name and the area of each reservoir group."""
         text = deck.text("confhd")
-        self.file, self.listed = text.name, _plants(text, Registers(deck), self.groups)
+        self.file, self.listed = text.name, _plants(text, Registers(deck), Gauges(deck), self.groups)
         """All the deck's plants, by code."""
         self.plants = [plant for plant in self.listed.values() if plant.state != "NC" and not plant.is_fictitious]
         """Those of the case."""
@@ -123,8 +124,15 @@ class Cascade:
                 f"{counted(len(twins), 'fictitious plant')}, with their limits and withdrawals, give way to the real "
                 f"plants that they copy. Their links remain: {listed(links) or 'none'}."
             )
-        if left_out := [plant.name for plant in self.listed.values() if plant.state == "NC"]:
-            notes.ignored.append(f"{self.file}: plants marked NC, which the deck leaves out too: {listed(left_out)}.")
+        for plant, real in self.twin.items():
+            if real.stores and abs(plant.register.useful - real.register.useful) > 0.5:
+                notes.approximated.append(
+                    f"{plant.name} has {plant.register.useful:,.1f} hm³ of useful storage. Its group's stored energy "
+                    f"counts the {real.register.useful:,.1f} of {real.name} instead."
+                )
+        if left_out := [plant for plant in self.listed.values() if plant.state == "NC"]:
+            sizes = (f"{p.name} ({p.register.installed @ p.register.rating:,.1f} MW)" for p in left_out)
+            notes.ignored.append(f"{self.file}: plants marked NC, which the deck leaves out too: {listed(sizes)}.")
         if diverting := [plant.name for plant in self.plants if plant.register.diverts_to]:
             notes.ignored.append(f"hidr.dat: the diversion channels of {listed(diverting)}.")
         self._note_levels(deck)
@@ -152,25 +160,25 @@ def _groups(deck: Deck, system: System) -> dict[int, tuple[str, str]]:
     return {code: (name, areas[code]) for code, name in distinct(names.items()).items()}
 
 
-def _plants(text: Text, registers: Registers, groups: dict[int, tuple[str, str]]) -> dict[int, Plant]:
+def _plants(text: Text, registers: Registers, gauges: Gauges, groups: dict[int, tuple[str, str]]) -> dict[int, Plant]:
     plants = {}
     for record in records(text, "Confhd", "usinas"):
         if (code := record.whole("codigo_usina", "the plant's code", 1)) in plants:
             record.line.refuse(f"the plant {code} is given twice")
         group = record.whole("ree", "the reservoir group")
-        first = record.whole("ano_inicio_historico", "the first year of the history", 1800, 2200)
+        gauge = record.whole("posto", "the gauge", 1)
         plants[code] = Plant(
             line=record.line,
             code=code,
             name=record.word("nome_usina"),
-            gauge=record.whole("posto", "the gauge", 1),
+            gauge=gauge,
             next_code=record.whole("codigo_usina_jusante", "the downstream plant"),
             group=group,
             area=record.line.find(groups, group, "the reservoir group", "the deck")[1],
             initial_percent=record.real("volume_inicial_percentual", "the initial storage", 0, 100),
             state=record.choice("usina_existente", "the plant's state", STATES),
             is_modified=bool(record.whole("usina_modificada", "the mark of a changed plant", 0, 1)),
-            years=(first, record.whole("ano_fim_historico", "the last year of the history", first, 2200)),
+            years=gauges.years(record, gauge),
             register=registers.of(code, record.line),
         )
     for code, name in distinct((code, plant.name) for code, plant in plants.items()).items():

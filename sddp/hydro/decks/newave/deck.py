@@ -51,6 +51,9 @@ class Deck:
         self._settings = self.text("dger")
         if len(self._settings.lines) < _IN_EVERY_VERSION:
             self._settings.cut_short("all the settings up to TENDENCIA HIDROLOGICA")
+        for usual, (_, number, _) in FILES.items():
+            if number and number > len(self._settings.lines) and self.name(usual) and self.has(usual):
+                self._settings.cut_short(f"the switch for {self.name(usual)}, on line {number}")
         self.title = self.line(1).text.strip()
         self.setting(3, "the length of a period, in months,", 1, 1)
         start = 12 * self.setting(7, "the first year", 1900, 2200) + self.setting(6, "the first month", 1, 12) - 1
@@ -63,6 +66,8 @@ class Deck:
         if self.folder.find("caso.dat"):
             line = self.folder.text("caso.dat", "").take("the name of the list of files")
             name = line.text.strip() or line.refuse("the name of the list of files is missing")
+            if not self.folder.find(name):
+                line.refuse(f"the list of files, {name}, is missing")
         elif not self.folder.find(name):
             return None
         return self.folder.text(name, "the list of the deck's files")
@@ -104,12 +109,15 @@ class Deck:
         numbers = (line.number for line in self._settings.lines[1:] if fold(line.text[:21]).startswith(fold(label)))
         return next((self.setting(number, "the switch") for number in numbers), 0)
 
+    def expect(self, label: str) -> None:
+        """Refuses a dger.dat that stops in mid-line without a newer switch that another file calls for."""
+        is_there = any(fold(line.text).startswith(fold(label)) for line in self._settings.lines[1:])
+        self._settings.expect([] if is_there else [label], 1, "the switch")
+
     def switch(self, usual: str) -> int:
         """The setting that says whether a file counts."""
         _, number, role = FILES[usual]
         assert number is not None
-        if number > len(self._settings.lines) and self.name(usual) and self.has(usual):
-            self._settings.cut_short(f"the switch for {self.name(usual)}, on line {number}")
         return self.setting(number, f"the switch for {role}")
 
     def if_on(self, usual: str) -> Text | None:

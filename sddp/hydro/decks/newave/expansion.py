@@ -34,6 +34,8 @@ def expand(deck: Deck, plants: dict[int, Plant]) -> None:
             text.cut_short(f"the new plant {plant.name}")
         if plant.state == "NE" and plant not in dead:
             plant.opens = min((date for date, *_ in plant.entries), default=FOREVER)
+    if idle := [plant.name for plant in growing.values() if not plant.entries and not plant.is_fictitious]:
+        deck.notes.read.append(f"{text.name} has no new machine for {listed(idle)}, though marked EE or NE.")
     real = [plant for plant in growing.values() if plant.entries]
     if real:
         entries = [power for plant in real for _, power, _ in plant.entries]

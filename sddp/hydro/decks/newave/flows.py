@@ -44,7 +44,8 @@ def history_of(deck: Deck, cascade: Cascade) -> xr.DataArray:
     history = xr.DataArray(_incremental(natural, cascade), labels, attrs={"units": "m3/s"})
     deck.notes.read.append(
         f"{file}: monthly flows from {first} to {last}, less those of the plants directly upstream. That leaves "
-        f"{counted(int((history < 0).any('date').sum()), 'plant')} with negative months."
+        f"{counted(int((history < 0).any('date').sum()), 'plant')} with negative months. "
+        "They are in history.csv, and inflow.csv has their monthly means, which count without --history."
     )
     if len(set(years)) > 1:
         deck.notes.approximated.append("The plants' histories differ in length, so only their common years are kept.")
@@ -87,6 +88,11 @@ def past_inflows(deck: Deck, cascade: Cascade) -> dict[str, Any] | None:
     deck.notes.read.append(
         f"{text.name}: the inflows of the twelve months up to {month_name(deck.timeline.start - 1)}."
     )
+    if (negative := flows[-1] < 0).any():
+        deck.notes.approximated.append(
+            "The inflow model starts from zero where a recent inflow is negative: in the last month, "
+            f"{-flows[-1, negative].sum():,.1f} m³/s at {counted(int(negative.sum()), 'plant')}."
+        )
     return {"period": np.arange(-11, 1), **{plant.name: flows[:, i] for i, plant in enumerate(cascade.plants)}}
 
 

@@ -17,9 +17,12 @@ import pandas as pd
 from sddp.errors import InputError
 from sddp.hydro.decks.text import Line, Text
 
+_ROWS = {"Penalid": 2, "Term": 13, "Dsvagua": 12, "Vazpast": 12}
+"""How many rows a reader makes of one line, where that is not one."""
 _PLAIN_NUMBER = re.compile(r"-?(?:\d+\.?\d*|\.\d+)", re.ASCII)
 _TOUCHING = re.compile(r"\d\.\d{4,}\.\d", re.ASCII)
-"""Numbers that fill their fields have no space between them, so only the columns can tell them apart."""
+_PACKED = ("Dsvagua", "Vazpast")
+"""The layouts with no blank column between two fields."""
 
 
 def inewave() -> Any:
@@ -37,6 +40,8 @@ class Record:
 
     line: Line
     rows: list[dict[str, Any]]
+    by_columns: bool
+    """Whether numbers touch, in a layout that allows it. Only the columns can then tell them apart."""
 
     @cached_property
     def _numbers(self) -> list[float]:
@@ -49,11 +54,11 @@ class Record:
     def real(self, column: str, field: str, least: float = 0, most: float = 1e12, row: int = 0) -> float:
         if pd.isna(value := self.rows[row][column]):
             self.line.refuse(f"{field} is missing or is not a number")
-        nearest = min(self._numbers, key=lambda number: abs(number - value), default=inf)
-        if isclose(nearest, value, rel_tol=1e-3):
+        if not self.by_columns:
+            nearest = min(self._numbers, key=lambda number: abs(number - value), default=inf)
+            if not isclose(nearest, value, rel_tol=1e-3):
+                self.line.refuse(f"{field} is out of its columns, where it reads {value:g}")
             value = nearest  # with any decimals that were cut off
-        elif not _TOUCHING.search(self.line.text):
-            self.line.refuse(f"{field} is out of its columns, where it reads {value:g}")
         return self.line.within(float(value), field, least, most)
 
     def whole(self, column: str, field: str, least: float = 0, most: float = 9999) -> int:
@@ -74,9 +79,9 @@ def records(text: Text, reader: str, table: str, *, headings: int = 2, closed: s
     """The lines of a file as inewave's class `reader` gives them in its `table`."""
     lines = list(text.skip(headings).records(closed))
     usual = min((len(line.text) for line in lines[:-1]), default=0)
-    if text.ends_mid_line and lines and lines[-1] is text.lines[-1] and len(lines[-1].text) < usual:
+    if lines and lines[-1] is text.lines[-1] and len(lines[-1].text) < usual and text.ends_mid_line:
         text.cut_short("the rest of this line")
-    kind = getattr(inewave(), reader)
+    kind, each = getattr(inewave(), reader), _ROWS.get(reader, 1)
 
     def read(count: int) -> pd.DataFrame | None:
         # The padding keeps a short line from being taken for the end.
@@ -87,12 +92,12 @@ def records(text: Text, reader: str, table: str, *, headings: int = 2, closed: s
             return None
 
     def is_broken(count: int) -> bool:
-        return (frame := read(count)) is None or bool(len(frame) % count)
+        return (frame := read(count)) is None or len(frame) != each * count
 
     if not lines:
         return
-    if (frame := read(len(lines))) is None or len(frame) % len(lines):
+    if (frame := read(len(lines))) is None or len(frame) != each * len(lines):
         lines[bisect_left(range(1, len(lines)), True, key=is_broken)].refuse("the date or the code cannot be read")
-    rows, each = frame.to_dict("records"), len(frame) // len(lines)
+    rows = frame.to_dict("records")
     for i, line in enumerate(lines):
-        yield Record(line, rows[i * each : (i + 1) * each])
+        yield Record(line, rows[i * each : (i + 1) * each], reader in _PACKED and bool(_TOUCHING.search(line.text)))

@@ -42,7 +42,7 @@ def withdrawals(deck: Deck, cascade: Cascade, periods: Periods) -> dict[str, Any
         deck.notes.ignored.append(f"{text.name}: plants that {cascade.file} lacks, with codes {listed(unlisted)}.")
     mean = sum(flow[: periods.months].mean() for flow in taken.values())
     deck.notes.read.append(
-        f"{text.name}: withdrawals at {counted(len(taken), 'plant')}, {mean:,.0f} m³/s on average, net of returns."
+        f"{text.name}: withdrawals at {counted(len(taken), 'plant')}, {mean:,.1f} m³/s on average, net of returns."
     )
     return _table(periods, taken)
 
@@ -59,7 +59,7 @@ def evaporation(deck: Deck, cascade: Cascade, periods: Periods) -> dict[str, Any
     if table := _table(periods, rates):
         deck.notes.approximated.append(
             "Evaporation follows a lake surface that is linear in storage. It takes "
-            f"{mean:,.0f} m³/s on average, with the reservoirs {HEAD_AT:.0%} full."
+            f"{mean:,.1f} m³/s on average, with the reservoirs {HEAD_AT:.0%} full."
         )
     return table
 

@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from sddp.errors import counted
 from sddp.hydro.decks.newave.deck import Deck
 from sddp.hydro.decks.newave.plant import Plant, Register
 from sddp.hydro.decks.newave.timeline import Change, year_of
@@ -53,7 +54,9 @@ def modify(deck: Deck, plants: dict[int, Plant], listing: Text) -> None:
         return
     text = deck.text("modif")
     found = _entries_by_plant(text)
-    text.expect([plant.name for plant in marked if plant.code not in found], len(marked), "the changes to")
+    if unchanged := [plant.name for plant in marked if plant.code not in found]:
+        text.expect(unchanged, len(marked), "the changes to")
+        deck.notes.read.append(f"{text.name} has nothing for {listed(unchanged)}, though marked as changed.")
     unlisted = [code for code in found if code not in plants]
     listing.expect(unlisted, len(found), f"plants that {text.name} has, with codes")
     unknown = []
@@ -62,6 +65,7 @@ def modify(deck: Deck, plants: dict[int, Plant], listing: Text) -> None:
         for entry in sorted(found.get(plant.code, []), key=lambda entry: entry.key in _DATED):
             if not (_date(entry, plant) if entry.key in _DATED else _change(entry, plant.register)):
                 unknown.append(f"{entry.key} (line {entry.line.number})")
+    deck.notes.read.append(f"{text.name}: changes to {counted(len(marked) - len(unchanged), 'hydro plant')}.")
     if unknown:
         deck.notes.ignored.append(f"{text.name}: {listed(unknown)}.")
     unmarked = [plants[code].name for code in found if code in plants and not plants[code].is_modified]

@@ -34,6 +34,8 @@ class Penalties:
         text, unused = deck.text("penalid"), []
         for record in records(text, "Penalid", "penalidades"):
             line, key = record.line, record.word("variavel").upper()
+            if line is text.lines[-1] and len(line.text) < 22 and text.ends_mid_line:
+                text.cut_short(f"the penalty of {key}")
             if not key.isalpha():
                 line.refuse(f"the keyword must be a name such as VAZMIN, not {key!r}")
             if key not in _USED or (not line.word(13, 23) and line.word(44, 66)):
@@ -44,6 +46,9 @@ class Penalties:
             self._given[key, group] = max(price, self._given.get((key, group), 0))
             if line.word(23, 34):
                 unused.append(f"the second tier of {key}")
+        highest = {key: max(p for (own, _), p in self._given.items() if own == key) for key, _ in self._given}
+        prices = listed(f"{key} {price:,.2f}" for key, price in highest.items())
+        deck.notes.read.append(f"{text.name}: penalties per MWh, of up to: {prices or 'none'}.")
         if unused:
             deck.notes.ignored.append(f"{text.name}: {listed(unused)}. Maximum flows and outputs are hard limits here.")
 

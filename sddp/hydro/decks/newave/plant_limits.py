@@ -23,7 +23,8 @@ class PlantLimits:
         self._timeline, self._periods = deck.timeline, limits.periods
         self._regulated = {lower for plant in cascade.plants if plant.stores for lower in cascade.river(plant)}
         self._counts: defaultdict[str, int] = defaultdict(int)
-        self._ignored: defaultdict[str, dict[str, float]] = defaultdict(dict)
+        self._ignored: defaultdict[tuple[str, str], dict[str, float]] = defaultdict(dict)
+        """By what is ignored and its unit, each plant's size."""
         self._lowered: dict[str, float] = {}
         least_output = _least_outputs(deck, cascade, self._periods.shares.shape[1])
         for plant in cascade.plants:
@@ -35,7 +36,10 @@ class PlantLimits:
     def _held(self, plant: Plant, key: str, before: float, is_on: object = True) -> Floats:
         """A dated limit by month, or `before` throughout if the deck switches it off."""
         if not is_on and plant.changes[key]:
-            self._ignored[f"{key}, which dger.dat does not switch on"][plant.name] = np.nan
+            values = [change.value for change in plant.changes[key]]
+            size = max(values) - before if "MIN" in key else min(values)
+            unit = "hm³" if key == "VMINP" else "m³/s"
+            self._ignored[f"{key}, which dger.dat does not switch on", unit][plant.name] = size
         return self._timeline.held(plant.changes[key] if is_on else [], before)
 
     def _add(self, kind: str, quantity: str, plant: Plant, values: Floats, penalty: float | None = None) -> None:
@@ -46,7 +50,8 @@ class PlantLimits:
     def _storage(self, plant: Plant) -> None:
         if not plant.stores:
             if any(plant.changes[key] for key in ("VMAXT", "VMINT", "VMINP")):
-                self._ignored["Dated storage limits of plants that store nothing here"][plant.name] = np.nan
+                what = "Dated storage limits of plants that store nothing here"
+                self._ignored[what, "hm³ of useful storage"][plant.name] = plant.register.useful
             return
         least, _, most = plant.storage
         is_open = self._timeline.frozen >= plant.opens
@@ -61,11 +66,10 @@ class PlantLimits:
     def _outflow(self, plant: Plant) -> None:
         least = self._held(plant, "VAZMINT", plant.register.least_outflow) * (self._timeline.frozen >= plant.opens)
         if least.any() and self._deck.setting(63, "the switch against minimum outflows"):
-            self._ignored["Minimum outflows, which dger.dat switches off"][plant.name] = least.max()
+            self._ignored["Minimum outflows, which dger.dat switches off", "m³/s"][plant.name] = least.max()
         elif least.any() and plant not in self._regulated:
-            self._ignored["Minimum outflows with no reservoir at or above the plant to meet them"][plant.name] = (
-                least.max()
-            )
+            what = "Minimum outflows with no reservoir at or above the plant to meet them"
+            self._ignored[what, "m³/s"][plant.name] = least.max()
         elif least.any():
             self._add(
                 "minimum outflow", "outflow", plant, self._positive(least), self._penalties.on_flow("VAZMIN", plant)
@@ -76,6 +80,8 @@ class PlantLimits:
             self._add("maximum outflow", "outflow", plant, values, self._penalties.on_flow("VAZMAX", plant))
 
     def _turbines(self, plant: Plant, least_output: Floats | None) -> None:
+        if plant.changes["TURBMAXT"] or plant.changes["TURBMINT"]:
+            self._deck.expect("REST. TURBINAMENTO")
         switch = self._deck.labelled("REST. TURBINAMENTO")  # 1 for both limits, 2 for the upper, 3 for the lower
         built, whole = plant.capacity(self._timeline.frozen)[1], plant.final_capacity[1]
         most = np.minimum(built, self._held(plant, "TURBMAXT", np.inf, switch in (1, 2)))
@@ -106,9 +112,9 @@ class PlantLimits:
                 f"Minimum turbined flows and outputs are lowered to what the plant can do, by up to "
                 f"{max(self._lowered.values()):,.1f} MW, at {listed(self._lowered)}."
             )
-        for what, plants in self._ignored.items():
-            size = "" if np.isnan(total := sum(plants.values())) else f", {total:,.0f} m³/s in all"
-            notes.ignored.append(f"{what}: {counted(len(plants), 'plant')}{size} ({listed(plants, 4)}).")
+        for (what, unit), plants in self._ignored.items():
+            size = f"{sum(plants.values()):,.0f} {unit} in all"
+            notes.ignored.append(f"{what}: {counted(len(plants), 'plant')}, {size} ({listed(plants, 4)}).")
 
 
 def _least_outputs(deck: Deck, cascade: Cascade, blocks: int) -> dict[Plant, Floats]:

@@ -129,8 +129,9 @@ def _hydros(deck: Deck, cascade: Cascade, penalties: Penalties) -> pd.DataFrame:
     table["shortfall_cost"] = [penalties.on_shortfall(plant) for plant in cascade.plants]
     table[["surface_min", "surface_max"]] = [surfaces(plant) for plant in cascade.plants]
     deck.notes.approximated.append(
-        "Where a river cannot meet its withdrawals, the missing water is bought at shortfall_cost. Spill costs "
-        f"{_SPILL_COST} per MWh, and an area may throw away power at {_SURPLUS_COST}."
+        "Missing water is bought at shortfall_cost: where a river cannot meet its withdrawals, or where that is "
+        f"cheaper than months below a floor on storage. Spill costs {_SPILL_COST} per MWh, and an area may throw away "
+        f"power at {_SURPLUS_COST}."
     )
     return table
 

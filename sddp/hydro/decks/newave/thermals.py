@@ -25,6 +25,7 @@ class _Thermal:
     area: str
     state: str
     cost_class: int
+    rating: float = 0.0
     monthly: dict[str, Floats] = field(default_factory=dict)
     """By the names of `_CHANGES`, and ``repair`` for the MW in maintenance."""
 
@@ -38,7 +39,6 @@ class _Thermal:
 def thermal_rows(deck: Deck, system: System, periods: Periods) -> list[dict[str, Any]]:
     listing = deck.text("conft")
     plants = _configuration(listing, system)
-    left_out = [plant.name for plant in plants.values() if plant.state == "NC"]
     used = {code: plant for code, plant in plants.items() if plant.state != "NC"}
     _ratings(deck, plants, listing)
     if any(plant.state != "EX" for plant in used.values()) or deck.has("expt"):
@@ -68,7 +68,7 @@ def thermal_rows(deck: Deck, system: System, periods: Periods) -> list[dict[str,
             f"Must-run generation is lowered to the available capacity, by up to {max(excess.values()):,.1f} MW, "
             f"at {listed(excess)}."
         )
-    if left_out:
+    if left_out := [f"{plant.name} ({plant.rating:,.1f} MW)" for plant in plants.values() if plant.state == "NC"]:
         notes.ignored.append(f"{listing.name}: plants marked NC, which the deck leaves out too: {listed(left_out)}.")
     return rows
 
@@ -98,8 +98,9 @@ def _ratings(deck: Deck, plants: dict[int, _Thermal], listing: Text) -> None:
         must_run = np.zeros(13)
         for i in np.unique(column).tolist():
             must_run[i] = record.real("geracao_minima", f"GTMIN of {[*MONTHS, 'the later years'][i]}", row=i)
+        plant.rating = record.real("potencia_instalada", "POTEF")
         values = (
-            record.real("potencia_instalada", "POTEF") * (plant.state == "EX"),
+            plant.rating * (plant.state == "EX"),
             must_run[column] * (plant.state == "EX"),
             record.real("fator_capacidade_maximo", "FCMAX", 0, 100),
             record.real("teif", "TEIF", 0, 100),
@@ -134,7 +135,7 @@ def _by_plant(
 def _changes(deck: Deck, plants: dict[int, _Thermal]) -> None:
     text, dates = deck.text("expt"), deck.timeline.frozen
     awaited = {plant.name: None for plant in plants.values() if plant.state != "EX"}
-    count = len(awaited)
+    count, changes = len(awaited), 0
     for plant, record in _by_plant(deck, text, records(text, "Expt", "expansoes"), plants, (0, 4)):
         kind = record.choice("tipo", "the kind of change", _CHANGES)
         value = record.real("modificacao", f"the value of {kind}", 0, 1e6 if kind in _CHANGES[:2] else 100)
@@ -142,18 +143,25 @@ def _changes(deck: Deck, plants: dict[int, _Thermal]) -> None:
         first, last = record.line.date(20, "the start"), record.line.date(28, "the end", FOREVER)
         plant.monthly[kind][(first <= dates) & (dates <= last)] = value
         awaited.pop(plant.name, None)
-    text.expect(awaited, count, "the dates of the plant")
+        changes += 1
+    deck.notes.read.append(f"{text.name}: {counted(changes, 'dated change')} to thermal plants.")
+    if awaited:
+        text.expect(awaited, count, "the dates of the plant")
+        deck.notes.read.append(f"{text.name} has no dates for {listed(awaited)}, which can then never run.")
 
 
 def _maintenance(deck: Deck, plants: dict[int, _Thermal]) -> None:
     if not (text := deck.if_on("manutt")):
         return
-    timeline = deck.timeline
+    timeline, outages = deck.timeline, 0
     counts = ~timeline.is_post & (timeline.dates // 12 - timeline.start // 12 < deck.switch("manutt"))
     for plant, record in _by_plant(deck, text, records(text, "Manutt", "manutencoes"), plants, (17, 20)):
         since = (np.datetime64(record.date("data_inicio", "the first day"), "D") - timeline.first_days).astype(int)
         days = np.minimum(since + record.whole("duracao", "the number of days"), timeline.days) - np.maximum(since, 0)
         plant.monthly["repair"] += record.real("potencia", "the power") * counts * days.clip(min=0) / timeline.days
+        outages += 1
+    most = np.max(sum(plant.monthly["repair"] for plant in plants.values()))
+    deck.notes.read.append(f"{text.name}: {counted(outages, 'outage')}, of up to {most:,.1f} MW over a month.")
 
 
 def _costs(deck: Deck, plants: dict[int, _Thermal]) -> dict[int, Floats]:
@@ -163,12 +171,13 @@ def _costs(deck: Deck, plants: dict[int, _Thermal]) -> dict[int, Floats]:
     for line in text.skip(2).records("the yearly costs"):
         fields = ((30 + 8 * i, 37 + 8 * i, f"the cost of year {i + 1}") for i in range(years[-1] + 1))
         costs[line.whole(0, 5, "the cost class")] = np.array([line.real(*field) for field in fields])[years]
-    code = None
-    for line in () if text.at_end else text.skip(2).records():
+    code, dated = None, [] if text.at_end else list(text.skip(2).records())
+    deck.notes.read.append(f"{text.name}: {counted(len(costs), 'yearly cost')} and {counted(len(dated), 'dated one')}.")
+    for line in dated:
         if code is None or line.word(0, 5):
             code = line.whole(0, 5, "the cost class")
         cost, first = line.real(8, 15, "the cost"), line.date(17, "the start", 0)
-        if text.ends_mid_line and line is text.lines[-1] and len(line.text) < 24:
+        if line is text.lines[-1] and len(line.text) < 33 and text.ends_mid_line:
             text.cut_short("the dates of this cost")
         during = (first <= dates) & (dates <= line.date(26, "the end", FOREVER))
         line.find(costs, code, "the cost class", "the yearly costs")[during] = cost
