@@ -15,6 +15,7 @@ nav:
       - uncertainty.md
       - sampling.md
       - scenario-trees.md
+      - newave.md
       - cycles.md
       - experiments.md
       - studies.md
