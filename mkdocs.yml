@@ -16,6 +16,7 @@ nav:
       - sampling.md
       - scenario-trees.md
       - newave.md
+      - ensembles.md
       - cycles.md
       - experiments.md
       - studies.md
