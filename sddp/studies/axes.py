@@ -58,4 +58,8 @@ def arguments_at(axes: Sequence[Axis], point: Point) -> dict[str, Any]:
 
 
 def label_at(axes: Sequence[Axis], point: Point) -> str:
-    return ", ".join(f"{axis.name} = {axis.labels[at]}" for axis, at in zip(axes, point, strict=True))
+    return ", ".join(f"{axis.name} = {_text(axis.labels[at])}" for axis, at in zip(axes, point, strict=True))
+
+
+def _text(label: np.generic) -> str:
+    return str(np.datetime_as_string(label, "auto") if isinstance(label, np.datetime64) else label)

@@ -1,8 +1,8 @@
 """A function run over the product of some axes."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import closing, nullcontext, suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from os import PathLike
 from typing import Any
@@ -11,7 +11,7 @@ import xarray as xr
 
 from sddp.errors import InputError, SddpError, counted, warn
 from sddp.progress import progress_bar
-from sddp.signals import end_if_terminated
+from sddp.signals import catching_signals, end_if_terminated, signals_caught
 from sddp.solver.options import require_count
 from sddp.studies import places
 from sddp.studies.axes import Axis, Point, label_at, points_of
@@ -107,11 +107,11 @@ def run_grid(
         for finished in answers:
             if finished:
                 point, (outcome, said) = finished
-                outcomes[point] = outcome  # before the save, which Ctrl-C may cut short
-                if store and not outcome.failed and outcome.status != "interrupted":
-                    outcome = store.save(point, outcome)
-                # The cuts and trajectories of every run might not fit in memory.
-                outcomes[point] = outcome if keep_results else replace(outcome, result=None)
+                with _undisturbed():
+                    if store and not outcome.failed and outcome.status != "interrupted":
+                        outcome = store.save(point, outcome)
+                    # The cuts and trajectories of every run might not fit in memory.
+                    outcomes[point] = outcome if keep_results else replace(outcome, result=None)
                 failed += outcome.failed
                 warnings += [f"{label_at(axes, point)}: {text}" for text in said]
             show(len(outcomes), failed)
@@ -131,6 +131,17 @@ def report_missing(axes: Sequence[Axis], outcomes: Mapping[Point, Outcome]) -> N
         warn(f"{len(failed)} of {counted(len(points), 'run')} failed; see the variable `error`. {cause}")
     if left := sum(point not in outcomes or outcomes[point].status == "interrupted" for point in points):
         warn(f"the grid was stopped with {left} of {counted(len(points), 'run')} unfinished; see the variable `status`")
+
+
+@contextmanager
+def _undisturbed() -> Iterator[None]:
+    """Ctrl-C and SIGTERM wait until a finished run is saved."""
+    caught = signals_caught()
+    with catching_signals(lambda: None):
+        yield
+    end_if_terminated()
+    if signals_caught() > caught:
+        raise KeyboardInterrupt
 
 
 def _check_call(function: Any, axes: Sequence[Axis]) -> None:

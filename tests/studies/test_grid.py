@@ -99,6 +99,14 @@ def test_a_run_that_ctrl_c_cut_short_is_not_kept(tmp_path):
     assert collect(tmp_path).n.values.tolist() == [1]
 
 
+def test_ctrl_c_waits_for_a_finished_run_to_be_saved(tmp_path, monkeypatch):
+    save = sddp.Result.to_netcdf
+    monkeypatch.setattr(sddp.Result, "to_netcdf", lambda *given: signal.raise_signal(signal.SIGINT) or save(*given))
+    with pytest.warns(UserWarning, match="1 of 2 runs unfinished"):
+        grid(shop, demand=[1, 2], folder=tmp_path, **HERE)
+    assert collect(tmp_path).lower_bound.values.tolist() == [2]
+
+
 def test_processes_take_local_functions_and_outlive_a_crash(tmp_path, monkeypatch):
     class Own:
         def weights(self, probabilities, costs):
