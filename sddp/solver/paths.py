@@ -29,10 +29,12 @@ class Paths:
     situation: Ints
     """The situation that it has then reached."""
     probability: Floats
+    after: int = 0
+    """The time before the first of the periods."""
 
     def discounts(self, program: Program) -> Floats:
         """At each time, the discount of a cycle that the program's costs do not already hold."""
-        loop, times = program.lattice.loop, range(1, len(self.periods) + 1)
+        loop, times = program.lattice.loop, range(self.after + 1, self.after + len(self.periods) + 1)
         return np.array([loop.weight(time) / loop.weight(loop.own(time)) if loop else 1.0 for time in times])
 
 
@@ -48,6 +50,7 @@ class Recorder:
     def __init__(self, program: Program, scenarios: Scenarios) -> None:
         lattice, count = program.lattice, len(scenarios.outcome)
         self._lattice, self._outcome, data = lattice, scenarios.outcome, scenarios.data(lattice)
+        self._blocks = program.blocks
         self.known = np.ones(self._outcome.shape, dtype=bool)
         """Whether the data is that of the outcome, so that an LP has a decision for it."""
         if scenarios.given is not None:
@@ -56,13 +59,21 @@ class Recorder:
         rows = np.broadcast_to(np.arange(count)[:, None], self._outcome.shape)
         self.paths = Paths(periods, rows, lattice.target[self._outcome], np.full(count, 1 / count))
 
-    def follow(self, scenario: int, super_node: SuperNode, solution: Solution, after: int) -> int:
-        """Copy decisions from the time `after` on, as far as the LP has them. Returns the last time decided, or −1."""
+    def follow(self, scenario: int, super_node: SuperNode, solution: Solution, after: int, node: int = 0) -> int:
+        """Copy decisions from the time `after` on, as far as the LP has them. Returns the last time decided, or −1.
+
+        `node` is the one of the super-node at which the path then is.
+        """
         if solution.detail is None or solution.duals is None:
             return -1
-        shape, node, column, row = super_node.body.shape, 0, 0, 0
-        for period, (_, nodes) in zip(range(after + 1, len(self.paths.periods) + 1), shape.layers, strict=False):
-            if nodes.start:
+        shape, column, row = super_node.body.shape, 0, 0
+        depth = int(shape.period[node] - shape.period[0])
+        for passed, nodes in shape.layers[:depth]:
+            block, count = self._blocks[passed - 1], nodes.stop - nodes.start
+            column, row = column + count * block.columns, row + count * len(block.reported_rows)
+        times = range(after + 1, len(self.paths.periods) + 1)
+        for period, (_, nodes) in zip(times, shape.layers[depth:], strict=False):
+            if period > after + 1:
                 branch = self._lattice.branch[self._outcome[scenario, period - 1]]
                 node = int(shape.first_child[node] + branch)
                 ignored = not (solution.consistent or solution.duals.weight[node] > 0)
@@ -75,3 +86,13 @@ class Recorder:
             values.cost[scenario] = solution.detail.costs[node]
             column, row = column + (nodes.stop - nodes.start) * width, row + (nodes.stop - nodes.start) * height
         return period
+
+
+def states_after(program: Program, paths: Paths, scenarios: Ints, time: int) -> Floats:
+    """For simulated paths, with a row for each of the `scenarios`."""
+    columns = program.states[period := program.lattice.own(time)]
+    states, born = np.empty((len(scenarios), len(columns))), program.period_of(columns)
+    for t in np.unique(born):
+        own = columns[born == t] - program.first_column[t - 1]
+        states[:, born == t] = paths.periods[t - 1 + time - period].x[np.ix_(scenarios, own)]
+    return np.clip(states, *(bound[columns] for bound in program.bounds))

@@ -4,14 +4,16 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from sddp.arrays import NO_FLOATS, Floats, Ints
+from sddp.arrays import NO_FLOATS, Floats
 from sddp.lp.diagnosis import Ray, unbounded_error
 from sddp.lp.solution import Job, Solution
-from sddp.model.program import Program
-from sddp.solver.paths import Paths, Recorder
+from sddp.solver.paths import Paths, PeriodValues, Recorder, blank, states_after
+from sddp.solver.replanning import Replanner
 from sddp.solver.scenarios import Scenarios
 from sddp.stages.graph import StageGraph, SuperNode
 from sddp.workers.engine import Engine
+
+__all__ = ["Simulation", "states_after"]
 
 _LANES = 8
 _AT_ONCE = 256
@@ -20,7 +22,7 @@ _HELD = 20_000_000
 
 
 class Simulation:
-    """A stage's LP has decisions for the outcomes that it knows. At any other, the rest of the stage is solved anew.
+    """A stage's LP has decisions for the outcomes that it knows. At any other, the rest of the stage is planned again.
 
     A scenario that meets an infeasible stage has no decisions from there on. `first` are solutions of the first
     stage that are known already. With `brief`, each LP is freed when its period is done.
@@ -30,6 +32,8 @@ class Simulation:
         self, graph: StageGraph, engine: Engine, first: Mapping[SuperNode, Solution] | None = None, brief: bool = True
     ) -> None:
         self._graph, self._engine, self._first, self._brief = graph, engine, dict(first or {}), brief
+        # LPs that are kept, as in training, are warm for the next paths already.
+        self._replanner = Replanner(graph, engine) if brief and not graph.lattice.loop else None
         engine.context.store.provide(graph)
 
     def parts(self, scenarios: Scenarios) -> Iterator[Paths]:
@@ -47,7 +51,11 @@ class Simulation:
     def run(self, scenarios: Scenarios) -> Paths:
         program = self._engine.context.program
         recorder, decided = Recorder(program, scenarios), np.zeros(len(scenarios.outcome), dtype=np.int64)
+        foreign = ~recorder.known.all(axis=1)
         for t in range(scenarios.outcome.shape[1]):
+            if self._replanner:
+                for scenario in np.flatnonzero(foreign & (decided == t)).tolist():
+                    decided[scenario] = self._replanner.follow(recorder, scenarios, scenario, t)
             due = np.flatnonzero(decided == t)
             for start in range(0, len(due), _AT_ONCE):
                 some = due[start : start + _AT_ONCE]
@@ -55,13 +63,31 @@ class Simulation:
                 for scenario, state in zip(some.tolist(), states_after(program, recorder.paths, some, t), strict=True):
                     node = self._graph.super_node(scenarios.outcome[scenario, t : t + 1])
                     data = None if recorder.known[scenario, t] else recorder.paths.periods[t].data[scenario]
-                    lane = scenario // max(self._engine.context.setup.batch, 16) % _LANES
-                    jobs.append(Job(node, state if t else NO_FLOATS, lane=(lane if t else 0,), data=data))
+                    jobs.append(Job(node, state if t else NO_FLOATS, lane=self._lane(scenario if t else 0), data=data))
                 for scenario, job, solution in zip(some.tolist(), jobs, self._solve(jobs, t), strict=True):
                     decided[scenario] = recorder.follow(scenario, job.node, solution, t)
             if self._brief and not program.lattice.loop:
                 self._engine.release()
         return recorder.paths
+
+    def step(self, outcome: int, states: Floats, data: Floats) -> PeriodValues:
+        """The decisions in the period of `outcome`, for each row of the states before it and of its data."""
+        program, node = self._engine.context.program, self._graph.super_node(np.array([outcome]))
+        values = blank(program, period := int(node.body.shape.period[0]), data)
+        for start in range(0, len(data), _AT_ONCE):
+            rows = range(start, min(start + _AT_ONCE, len(data)))
+            try:
+                solutions = self._solve([Job(node, states[i], lane=self._lane(i), data=data[i]) for i in rows], period)
+            except Ray as ray:
+                raise unbounded_error(program, ray.column) from None
+            for row, solution in zip(rows, solutions, strict=True):
+                if solution.detail is not None and solution.duals is not None:
+                    values.x[row], values.cost[row] = solution.detail.x[: values.x.shape[1]], solution.detail.costs[0]
+                    values.duals[row] = solution.duals.rows[: values.duals.shape[1]] / solution.duals.weight[0]
+        return values
+
+    def _lane(self, scenario: int) -> tuple[int]:
+        return (scenario // max(self._engine.context.setup.batch, 16) % _LANES,)
 
     def _solve(self, jobs: list[Job], t: int) -> list[Solution]:
         """The first stage is the same for many scenarios, and may be the whole problem, so it is solved once."""
@@ -74,13 +100,3 @@ class Simulation:
         found = dict(zip(fresh, solutions, strict=True))
         self._first |= {key: solution for key, solution in found.items() if isinstance(key, SuperNode)}
         return [self._first[key] if isinstance(key, SuperNode) else found[key] for key in keys]
-
-
-def states_after(program: Program, paths: Paths, scenarios: Ints, time: int) -> Floats:
-    """For simulated paths, with a row for each of the `scenarios`."""
-    columns = program.states[period := program.lattice.own(time)]
-    states, born = np.empty((len(scenarios), len(columns))), program.period_of(columns)
-    for t in np.unique(born):
-        own = columns[born == t] - program.first_column[t - 1]
-        states[:, born == t] = paths.periods[t - 1 + time - period].x[np.ix_(scenarios, own)]
-    return np.clip(states, *(bound[columns] for bound in program.bounds))
