@@ -1,6 +1,6 @@
 """The future-cost functions that a run has built, and the decisions that follow from them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import product
 from numbers import Real
 from typing import Any, TypeAlias, overload
@@ -9,23 +9,31 @@ import numpy as np
 import xarray as xr
 
 from sddp.errors import InputError, did_you_mean
+from sddp.model.problem import Problem
+from sddp.results.decision import decision
+from sddp.results.following import Follower, Trained
 from sddp.results.frame import Frame
 from sddp.results.future_cost import FutureCost, FutureCosts
-from sddp.results.states import elements
+from sddp.results.saved_risk import saved_risk
+from sddp.results.states import State, elements
 from sddp.results.steady_state import steady_state
 from sddp.risk.nested import Risk
 
-__all__ = ["FutureCost", "Policy", "elements"]
+__all__ = ["FutureCost", "Policy", "elements", "policy_of"]
 
 Periods: TypeAlias = int | Iterable[int] | xr.DataArray | None
 Nodes: TypeAlias = str | Iterable[str] | None
 
 
 class Policy:
-    """The future-cost functions at the ends of the stages."""
+    """The future-cost functions at the ends of the stages, and the decisions that follow from them."""
 
     def __init__(self, cuts: xr.Dataset, risk: Risk = None) -> None:
         self._cuts, self._risk = steady_state(cuts), risk
+        ends = sorted({*cuts.function_period.values.tolist(), int(cuts.attrs["periods"])})
+        multicut = bool((cuts.function_branches.values != "").any())
+        self._trained = Trained(cuts, saved_risk(cuts) if risk is None else risk, tuple(ends), multicut)
+        self._follower: tuple[Follower, bool] | None = None
 
     @property
     def periods(self) -> list[int]:
@@ -65,6 +73,64 @@ class Policy:
         inner = Frame() if list(own) == [""] else Frame({dim: len(own)}, {dim: xr.Variable(dim, list(own))})
         return frame.labelled(values, "water_value", self._cuts.slope.attrs, inner)
 
+    def decide(
+        self,
+        problem: Problem,
+        period: int,
+        state: State = None,
+        outcome: Mapping[Any, Any] | None = None,
+        *,
+        node: Any = None,
+        strict: bool = True,
+        **values: Any,
+    ) -> xr.Dataset:
+        """The decisions in `period`, given the state at the end of the period before and this period's random data.
+
+        Any state or value may be a DataArray with dimensions of your own, over which the answer then lies.
+
+        Args:
+            problem: The problem that the policy was trained on.
+            period: From 1. Under a cycle it counts on through the laps, as in a simulation.
+            state: Every state, in any form that a `FutureCost` takes, or the decision of the period before. Period 1
+                takes none, since it starts from the problem's initial values.
+            outcome: The random data as a dict, for names that cannot be keywords.
+            node: In a tree or a Markov chain, the node or the state that has been reached in this period.
+            strict: False allows a problem with other data, as for `sddp.simulate`.
+            **values: The random data by name. What is certain in this period, or at this node, may be left out.
+
+        Returns:
+            The period's variables, duals and `cost`, as in the trajectories, and `next_state`.
+
+        >>> import sampling, sddp
+        >>> def shop(m):
+        ...     stock, bought = m.variable("stock", initial=0), m.variable("bought")
+        ...     m.constraint("balance", stock == stock.lag(1) + bought - m.random("demand"))
+        ...     m.objective(m.number * bought)
+        >>> problem = sddp.Problem(shop, uncertainty=sampling.independent(3, demand=[5, 10]))
+        >>> policy = sddp.solve(problem, k=1, method="tree").policy
+        >>> round(policy.decide(problem, 2, {"stock": 4}, demand=7).bought.item(), 6)
+        8.0
+        """
+        if not isinstance(problem, Problem):
+            hint = "; make it from a case with sddp.hydro.build_problem" * isinstance(problem, xr.Dataset)
+            raise InputError(f"expected a Problem, not {type(problem).__name__}{hint}")
+        if not isinstance(outcome, Mapping | None):
+            raise InputError(f"give the random data by name, as in inflow=50, not as {type(outcome).__name__}")
+        if self._trained.foresight:
+            raise InputError("a policy trained with foresight needs a whole stage's outcomes, so it has no such rule")
+        # Setting up takes longer than a decision, and a loop over the periods asks about one problem.
+        kept = self._follower
+        if kept is None or kept[0].problem is not problem or kept[1] != strict:
+            advice = "a stress test needs strict=False: "
+            kept = self._follower = (
+                Follower(problem, self._trained, "data" if strict else "states", None, advice),
+                strict,
+            )
+        return decision(kept[0], period, state, {**(outcome or {}), **values}, node)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_follower": None}
+
     def __repr__(self) -> str:
         return f"<sddp.Policy: {self._cuts.sizes['cut']} cuts, after {len(self.periods) - 1} periods>"
 
@@ -96,6 +162,13 @@ class Policy:
         if nodes and abs(cuts.function_probability.values[chosen].sum() - 1) > 1e-9:
             raise InputError(f"a super-node reaches past period {period} here, so there is no whole function")
         return FutureCost(cuts, np.flatnonzero(chosen), int(float(period)), self._risk)
+
+
+def policy_of(trained: Trained) -> Policy:
+    """A run knows its stages, while cuts may also be left from others that it had before."""
+    policy = Policy(trained.cuts, trained.risk)
+    policy._trained = trained
+    return policy
 
 
 def _listed(given: Any, dim: str) -> tuple[list[Any], Frame]:

@@ -12,7 +12,7 @@ import xarray as xr
 from sddp.errors import InputError, counted
 from sddp.results.files import read_groups, write_groups
 from sddp.results.following import Trained
-from sddp.results.policy import Policy
+from sddp.results.policy import Policy, policy_of
 from sddp.results.saved_risk import saved_risk
 from sddp.risk.nested import Risk
 from sddp.risk.record import described
@@ -81,7 +81,7 @@ class Result:
 
     @cached_property
     def policy(self) -> Policy:
-        return Policy(self.cuts, self.risk)
+        return policy_of(trained(self))
 
     @property
     def estimate(self) -> Estimate | None:

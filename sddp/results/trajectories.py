@@ -58,6 +58,12 @@ def trajectories(problem: Problem, scaled: Scaled, paths: Paths, max_values: int
     return _labelled(problem, scaled, paths, omitted, infeasible=False)
 
 
+def one_period(problem: Problem, scaled: Scaled, paths: Paths) -> xr.Dataset:
+    """The reports of paths that have a single period, over `scenario` without labels."""
+    found = _labelled(problem, scaled, paths, [], infeasible=True)
+    return found.isel(period=0).drop_vars(["scenario", "probability"])
+
+
 def _labelled(problem: Problem, scaled: Scaled, paths: Paths, omitted: list[str], infeasible: bool) -> xr.Dataset:
     """`infeasible` says that this is why a node has no decisions."""
     program = scaled.program
@@ -67,7 +73,7 @@ def _labelled(problem: Problem, scaled: Scaled, paths: Paths, omitted: list[str]
     cost = np.empty(shape)
     loop, discounts = program.lattice.loop, paths.discounts(program)
     for t, values in enumerate(paths.periods):
-        block = program.blocks[index := program.lattice.own(t + 1) - 1]
+        block = program.blocks[index := program.lattice.own(paths.after + t + 1) - 1]
         own, nodes = slice(*program.first_column[index : index + 2]), paths.node[:, t]
         x = scaled.shift[own] + scaled.column_scale[own] * values.x
         duals = values.duals * scaled.cost_scale / scaled.row_scale[index][block.reported_rows]
@@ -102,10 +108,10 @@ def _labelled(problem: Problem, scaled: Scaled, paths: Paths, omitted: list[str]
     variables["probability"] = xr.Variable("scenario", paths.probability, {"units": "1"})
     if program.lattice.kind in ("tree", "markov"):
         variables["node"] = xr.Variable(("scenario", "period"), np.array(program.lattice.labels)[paths.situation])
-    coords = {"scenario": np.arange(shape[0]), "period": np.arange(1, shape[1] + 1)}
+    coords = {"scenario": np.arange(shape[0]), "period": paths.after + np.arange(1, shape[1] + 1)}
     dataset = xr.Dataset(variables, coords | {dim: _storable(index.to_numpy()) for dim, index in labels.items()})
     if loop is None:
-        return _with_coords(dataset, problem.coords)
+        return _with_coords(dataset, problem.coords, problem.periods if shape[1] < problem.periods else 0)
     numbers, weights = ([each(time) for time in coords["period"].tolist()] for each in (loop.number, loop.weight))
     # Dates do not come round again.
     repeated = {
@@ -170,7 +176,7 @@ def _storable(values: np.ndarray) -> np.ndarray:
 
 
 def _with_coords(dataset: xr.Dataset, coords: Mapping[str, xr.DataArray], lap: int = 0) -> xr.Dataset:
-    """With a `lap`, the dataset's periods are numbers up to that, which repeat."""
+    """With a `lap`, the dataset's periods are numbers up to that, which may repeat or be left out."""
     extra = {}
     for name, array in coords.items():
         if name not in dataset.variables and array.ndim == 1 and (dim := array.dims[0]) in dataset.dims:
