@@ -58,7 +58,7 @@ theme:
   name: material
   font: false
   palette: {primary: blue grey, accent: blue}
-  features: [content.code.copy, navigation.footer, navigation.tabs, toc.follow]
+  features: [content.code.copy, navigation.footer, navigation.tabs, toc.follow, toc.integrate]
 
 extra_css: [assets/manual.css]
 extra:
