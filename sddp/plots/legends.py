@@ -2,7 +2,7 @@
 
 import warnings
 from typing import Any
-from weakref import WeakSet
+from weakref import WeakKeyDictionary, WeakSet
 
 import matplotlib as mpl
 import numpy as np
@@ -15,6 +15,8 @@ from matplotlib.lines import Line2D
 from matplotlib.transforms import Bbox, ScaledTranslation
 
 _KEYS: WeakSet[Artist] = WeakSet()
+_SHRUNK: WeakKeyDictionary[Axes, Bbox] = WeakKeyDictionary()
+"""Where we put axes of a grid, to tell them from those that the user has moved."""
 _WIDEST, _TALLEST = 0.3, 0.9
 """The share of a panel that a legend at its side may take."""
 _NARROWEST = 3.3
@@ -96,6 +98,8 @@ def make_room(ax: Axes) -> None:
         return
     if figure is ax.figure and not any(map(_was_moved, figure.axes)):
         _widen_margins(figure)
+        for other in (other for other in figure.axes if other in _SHRUNK and other is not ax):
+            _shrink(other)
     _shrink(ax)
 
 
@@ -116,8 +120,10 @@ def panel_size(ax: Axes) -> tuple[float, float]:
 
 def _was_moved(ax: Axes) -> bool:
     """New margins would put such axes back in their place in the grid."""
-    place = ax.get_subplotspec()
-    return place is not None and not np.allclose(place.get_position(ax.figure), ax.get_position(original=True))  # type: ignore[arg-type]
+    if (place := ax.get_subplotspec()) is None:
+        return False
+    ours = place.get_position(ax.figure), _SHRUNK.get(ax)  # type: ignore[arg-type]
+    return not any(box is not None and np.allclose(box, ax.get_position(original=True)) for box in ours)
 
 
 def _widen_margins(figure: Figure) -> None:
@@ -128,7 +134,18 @@ def _widen_margins(figure: Figure) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "(?i).*tight.layout")  # `_shrink` sees to the axes that it cannot move
         TightLayoutEngine(pad=0.5).execute(figure)
-    figure.subplots_adjust(**{name: pick(before[name], getattr(margins, name)) for name, pick in wider.items()})
+    tight = {name: getattr(margins, name) for name in wider}
+    new = {name: pick(before[name], tight[name]) for name, pick in wider.items()}
+    # A space is a share of the axes' size, so it must grow as the wider margins make them smaller.
+    grids = [place.get_topmost_subplotspec().get_gridspec() for ax in figure.axes if (place := ax.get_subplotspec())]
+    shape = np.max([grid.get_geometry() for grid in grids] or [(1, 1)], axis=0)
+    for count, (space, low, high) in zip(
+        shape, (("hspace", "bottom", "top"), ("wspace", "left", "right")), strict=True
+    ):
+        gap = tight[space] * (tight[high] - tight[low]) / (count + tight[space] * (count - 1))
+        if count > 1 and (size := (new[high] - new[low] - gap * (count - 1)) / count) > gap / 2:
+            new[space] = max(new[space], gap / size)
+    figure.subplots_adjust(**new)
 
 
 def _shrink(ax: Axes) -> None:
@@ -145,5 +162,8 @@ def _shrink(ax: Axes) -> None:
     left, up, back = (part + 2 if part > 0 else 0 for part in over)
     if any((left, up, back)) and left + back < own.width and up < own.height:
         smaller = Bbox.from_extents(own.x0 + left, own.y0 + up, own.x1 - back, own.y1)
+        in_place = not _was_moved(ax)
         ax.set_position(smaller.transformed(ax.figure.transSubfigure.inverted()))
+        if in_place:
+            _SHRUNK[ax] = ax.get_position(original=True)
         ax.set_in_layout(True)

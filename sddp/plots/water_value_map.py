@@ -16,7 +16,7 @@ from sddp.errors import InputError
 from sddp.plots import reservoirs
 from sddp.plots.canvas import INK, Panels, as_array, label_axes, panels, plain, with_units
 from sddp.plots.horizon import Horizon, horizons
-from sddp.plots.legends import as_key, make_room, shared_legend
+from sddp.plots.legends import as_key, shared_legend
 from sddp.plots.paths import paths_of, positions, quantiles
 from sddp.plots.runs import OneOrMany, is_many, runs_of, shared
 from sddp.plots.ticks import log_ticks, short_ticks
@@ -78,15 +78,14 @@ def water_value_map(
         label_axes(panel, "end of period" if horizon.label == "period" else horizon.label, ylabel)
         panel.grid(False)
         panel.set(xlim=edges[0][[0, -1]], ylim=edges[1][[0, -1]])
-    # A colour bar for several axes needs a layout engine; without one it joins the last.
-    together = drawn[0].figure.figure.get_constrained_layout() and len(drawn) > 1
-    bar = drawn[-1].figure.colorbar(
-        mesh, ax=drawn if together else drawn[-1], label=scale, extend=_clipped(norm, runs), pad=0.02
-    )
+    # Without a layout engine, the colour bar is a part of the last panel, so the margins widen for it too.
+    place: dict[str, Any] = {"ax": drawn if len(drawn) > 1 else drawn[0], "pad": 0.02}
+    if not drawn[0].figure.figure.get_constrained_layout():
+        place = {"cax": drawn[-1].inset_axes((1.03, 0, 0.045, 1))}
+    bar = drawn[-1].figure.colorbar(mesh, label=scale, extend=_clipped(norm, runs), **place)
     (log_ticks if isinstance(norm, LogNorm) else short_ticks)(bar.ax.yaxis)
     bar.ax.yaxis.set_offset_position("left")
     shared_legend(drawn, None, own_figure=ax is None, below=True)
-    make_room(bar.ax)
     return as_array(drawn) if is_many(result) else drawn[0]
 
 

@@ -92,3 +92,15 @@ def test_stacked_panels_stay_in_line(day):
     plots.storage(day, ax=bottom)
     assert top.bbox.intervalx.tolist() == bottom.bbox.intervalx.tolist()
     assert (top.get_xlabel(), bottom.get_xlabel()) == ("", "time")
+
+
+def test_panels_keep_clear_of_each_other_without_a_layout_engine(day, sampled):
+    figure, grid = pyplot.subplots(2, 2, figsize=(10, 7))
+    plots.convergence(sampled, ax=grid[0, 0])
+    plots.dispatch(day, ax=grid[0, 1])
+    plots.water_value_map(day, ax=grid[1, 0])
+    plots.cost_distribution({"one": sampled, "other": sampled}, ax=grid[1, 1])
+    figure.draw_without_rendering()
+    boxes = [ax.get_tightbbox() for ax in grid.flat]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 4
+    assert all(figure.bbox.contains(*corner) for box in boxes for corner in box.get_points())
