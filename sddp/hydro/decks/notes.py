@@ -31,5 +31,5 @@ def listed(names: Iterable[object], most: int = 12) -> str:
     >>> listed("abc"), listed("abcde", 3)
     ('a, b, c', 'a, b, c and 2 more')
     """
-    names = list(dict.fromkeys(map(str, names)))
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+    words = list(dict.fromkeys(map(str, names)))
+    return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")

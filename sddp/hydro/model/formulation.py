@@ -184,7 +184,7 @@ class HydrothermalModel:
             return m.variable("hydro_generation", self.hydros, lower=lower, upper=upper, units="MW")
         names = self.hydros["hydro"][self.metered]
         metered = m.variable("hydro_generation", {"hydro": names}, lower=lower, upper=upper, report=False)
-        generation = turbine * self.implied_productivity + metered.sum_by(names, self.hydros)
+        generation: Expression = turbine * self.implied_productivity + metered.sum_by(names, self.hydros)
         m.report("hydro_generation", generation, units="MW")
         return generation
 

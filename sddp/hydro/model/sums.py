@@ -20,7 +20,7 @@ class Sums:
         terms = [(_label(kind, name), kind, name, 1.0) for kind, name in sorted(limited) if kind in LINE_QUANTITIES]
         if "term_sum" in case:
             rows = zip(*(case[f"term_{field}"].values for field in ("sum", "quantity", "name", "weight")), strict=True)
-            terms += [(_label("sum", owner), *term) for owner, *term in rows if ("sum", owner) in limited]
+            terms += [(_label("sum", own), kind, name, w) for own, kind, name, w in rows if ("sum", own) in limited]
         self._labels = pd.Index([label for label, *_ in terms], dtype=object).unique()
         self._of_flows = {label for label, quantity, *_ in terms if quantity != "storage"}
 

@@ -96,7 +96,7 @@ class Cascade:
 
     def _totals(self) -> tuple[float, float]:
         registers = [plant.register for plant in self.plants]
-        return sum(r.installed @ r.rating for r in registers), sum(r.useful for r in registers)
+        return sum(float(r.installed @ r.rating) for r in registers), sum(r.useful for r in registers)
 
     def _note(self, deck: Deck) -> None:
         notes, rows = deck.notes, list(self.rows())

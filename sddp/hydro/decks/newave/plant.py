@@ -61,10 +61,11 @@ class Register:
 
     def productivity(self, level: Floats, tailrace: Floats) -> Floats:
         """In MW per m³/s. NaN stands for the usual level."""
-        head = np.nan_to_num(level, nan=polyval(self.usual_volume, self.level))
+        head = np.nan_to_num(level, nan=float(polyval(self.usual_volume, self.level)))
         head = head - np.nan_to_num(tailrace, nan=self.tailrace)
         net = head * (1 - self.loss / 100) if self.loss_is_percent else head - self.loss
-        return self.specific_productivity * net.clip(min=0)
+        power: Floats = self.specific_productivity * net.clip(min=0)
+        return power
 
     def surface_at(self, volume: float) -> float:
         return round(max(float(polyval(polyval(volume, self.level), self.surface)), 0.0), 3)

@@ -1,6 +1,7 @@
 """The limits on single hydro plants, from hidr, modif, exph and ghmin."""
 
 from collections import defaultdict
+from typing import Literal
 
 import numpy as np
 
@@ -43,7 +44,7 @@ class PlantLimits:
         return self._timeline.held(plant.changes[key] if is_on else [], before)
 
     def _add(self, kind: str, quantity: str, plant: Plant, values: Floats, penalty: float | None = None) -> None:
-        side = "max" if kind.startswith("maximum") else "min"
+        side: Literal["min", "max"] = "max" if kind.startswith("maximum") else "min"
         label = f"{kind} of {plant.name}"
         self._counts[kind] += self._limits.add(label, quantity, plant.name, side, values, penalty)
 

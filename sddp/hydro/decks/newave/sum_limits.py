@@ -43,7 +43,7 @@ def limit_lines(deck: Deck, system: System, limits: Limits, penalties: Penalties
     for line in text.skip(3).records("the limits"):
         top = line.find(tops, line.whole(0, 4, "the group"), "the group", "the list of groups")
         during = deck.timeline.during(line.date(6, "the start", 0), line.date(14, "the end", FOREVER))
-        for block in range(top.shape[1]):
+        for block in range(periods.shares.shape[1]):
             value = line.real(22 + 8 * block, 29 + 8 * block, f"the limit of block {block + 1}", -1)
             top[during, block] = np.inf if value < 0 else value
     for group, members in groups.items():
@@ -76,7 +76,7 @@ def limit_plants(deck: Deck, cascade: Cascade, limits: Limits) -> None:
     for line in text.skip(2).records("the limits"):
         top = line.find(tops, line.whole(0, 3, "the set"), "the set", "the list of sets")
         during = deck.timeline.during(line.date(4, "the start", 0), line.date(12, "the end", FOREVER))
-        block = line.whole(20, 21, "the block", 0, top.shape[1])
+        block = line.whole(20, 21, "the block", 0, periods.shares.shape[1])
         top[during, slice(block - 1, block) if block else slice(None)] = line.real(22, 37, "the limit")
     for code, members in sets.items():
         reach = np.zeros(periods.shares.shape)

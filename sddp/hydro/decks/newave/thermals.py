@@ -33,7 +33,8 @@ class _Thermal:
     def capacity(self) -> Floats:
         m = self.monthly
         usable = m["FCMAX"] / 100 * (1 - m["TEIFT"] / 100) * (1 - m["IPTER"] / 100)
-        return ((m["POTEF"] - m["repair"]).clip(min=0) * usable).round(4)
+        power: Floats = (m["POTEF"] - m["repair"]).clip(min=0) * usable
+        return power.round(4)
 
 
 def thermal_rows(deck: Deck, system: System, periods: Periods) -> list[dict[str, Any]]:
@@ -99,7 +100,7 @@ def _ratings(deck: Deck, plants: dict[int, _Thermal], listing: Text) -> None:
         for i in np.unique(column).tolist():
             must_run[i] = record.real("geracao_minima", f"GTMIN of {[*MONTHS, 'the later years'][i]}", row=i)
         plant.rating = record.real("potencia_instalada", "POTEF")
-        values = (
+        values: tuple[Floats | float, ...] = (
             plant.rating * (plant.state == "EX"),
             must_run[column] * (plant.state == "EX"),
             record.real("fator_capacidade_maximo", "FCMAX", 0, 100),
@@ -156,7 +157,8 @@ def _maintenance(deck: Deck, plants: dict[int, _Thermal]) -> None:
     timeline, outages = deck.timeline, 0
     counts = ~timeline.is_post & (timeline.dates // 12 - timeline.start // 12 < deck.switch("manutt"))
     for plant, record in _by_plant(deck, text, records(text, "Manutt", "manutencoes"), plants, (17, 20)):
-        since = (np.datetime64(record.date("data_inicio", "the first day"), "D") - timeline.first_days).astype(int)
+        start = np.array(record.date("data_inicio", "the first day").date(), "datetime64[D]")
+        since = (start - timeline.first_days).astype(int)
         days = np.minimum(since + record.whole("duracao", "the number of days"), timeline.days) - np.maximum(since, 0)
         plant.monthly["repair"] += record.real("potencia", "the power") * counts * days.clip(min=0) / timeline.days
         outages += 1
