@@ -10,11 +10,12 @@ from collections import Counter
 import numpy as np
 
 from sddp.arrays import NO_FLOATS, Bools, Floats
-from sddp.lp.highs import Status
+from sddp.lp.highs import LADDER, Status
 from sddp.lp.live import LiveLp
 from sddp.lp.optimise import optimise
 from sddp.lp.seeds import Seed, borrowed
 from sddp.lp.solution import Job, Solution
+from sddp.model.block import Block
 from sddp.solver.paths import Recorder, states_after
 from sddp.solver.scenarios import Scenarios
 from sddp.stages.data import realise
@@ -25,6 +26,8 @@ from sddp.workers.engine import Engine
 
 _SMALL = 2000
 """Columns. An LP of fewer is as quickly solved anew, together with those of other paths."""
+_LONG = 10_000
+"""Columns. From here on, it pays to look for a basis to start from."""
 _SHRUNK = 0.75
 """When what is left is this share of the live LP, a smaller one takes over with its basis."""
 _OFTEN, _TEMPLATES = 2.0, 8
@@ -37,6 +40,7 @@ class Replanner:
         self._graph, self._engine, self._context = graph, engine, engine.context
         self._work: Counter[str] = Counter()
         self._templates: dict[Shape, Template] = {}
+        self._has_doubled = False
         self._paying: dict[Shape, bool] = {}
         self._first: dict[Shape, Seed] = {}
         """The basis in which a stage's first LP ended, for later paths and stages to start from."""
@@ -59,16 +63,37 @@ class Replanner:
                 if not (self._pays(node.body.shape) or (plan and self._is_large(node.body.shape))):
                     break
                 state = states_after(self._context.program, recorder.paths, np.array([scenario]), t)[0]
-                seed = plan.basis_left() if plan else self._seed(shape)
+                seed = (plan and plan.basis_left()) or self._seed(node.body.shape, int(outcomes[t]))
                 plan = _Plan(self._live(node.body.shape), Job(node, state if t else NO_FLOATS, data=data), seed)
             if (solution := plan.solve(self._work)) is None:
+                if plan.node:  # rounding in the fixed decisions may be to blame, and a new LP has none of them
+                    continue
                 break
-            if shape not in self._first and (basis := plan.live.seed()):
-                self._first[shape] = basis
+            self._remember(shape, plan)
             t = recorder.follow(scenario, plan.job.node, solution, t, plan.node)
+        self._account()
+        return t
+
+    def solve(self, job: Job, outcome: int) -> Solution | None:
+        """A long run of periods without branching, from a basis that is found far sooner than its optimum from cold.
+
+        None for any other stage, and where the LP is infeasible or fails.
+        """
+        if not self._is_long(shape := job.node.body.shape):
+            return None
+        seed = self._seed(shape, outcome)
+        if solution := (plan := _Plan(self._live(shape), job, seed)).solve(self._work):
+            self._remember(shape, plan)
+        self._account()
+        return solution
+
+    def _remember(self, shape: Shape, plan: "_Plan") -> None:
+        if shape not in self._first and (basis := plan.live.seed()):
+            self._first[shape] = basis
+
+    def _account(self) -> None:
         self._engine.work += self._work
         self._work.clear()
-        return t
 
     def _pays(self, shape: Shape) -> bool:
         """Not for a small LP, nor for a bushy tree, of which little is left after each period."""
@@ -82,10 +107,37 @@ class Replanner:
     def _is_large(self, shape: Shape) -> bool:
         return self._engine.columns(shape) >= _SMALL
 
-    def _seed(self, shape: Shape) -> Seed | None:
-        if shape in self._first or not self._first:
-            return self._first.get(shape)
-        return borrowed(self._context.program, next(reversed(self._first.values())), shape)
+    def _is_long(self, shape: Shape) -> bool:
+        return len(shape.period) == len(shape.layers) > 1 and self._engine.columns(shape) >= _LONG
+
+    def _seed(self, shape: Shape, outcome: int) -> Seed | None:
+        if shape in self._first:
+            return self._first[shape]
+        if self._first:
+            donor = next(reversed(self._first.values()))
+            own = [node for node in donor if node.period >= shape.period[0]]
+            return borrowed(self._context.program, own or donor, shape)
+        if self._has_doubled or not self._is_long(shape):  # if that basis failed, the next try is from cold
+            return None
+        self._has_doubled = True
+        return self._doubled(shape, outcome)
+
+    def _doubled(self, shape: Shape, outcome: int) -> Seed | None:
+        """A basis for periods without branching: that of their later part, which the earlier one borrows.
+
+        That part is solved in the same way, from any state. Even an infeasible one leaves a basis.
+        """
+        program, lattice = self._context.program, self._graph.lattice
+        if len(shape.layers) < 2 or not self._is_large(shape):
+            return None
+        for _ in range(half := _likest_lag([program.blocks[period - 1] for period in shape.period])):
+            outcome = int(lattice.first[lattice.onward[outcome]])
+        node = self._graph.super_node(np.array([outcome]))
+        seed, columns = self._doubled(node.body.shape, outcome), program.states[int(node.body.shape.period[0]) - 1]
+        state = np.clip(0.0, *(bound[columns] for bound in program.bounds))
+        (plan := _Plan(self._live(node.body.shape), Job(node, state), seed)).solve(self._work)
+        later = plan.live.seed()
+        return later and borrowed(program, later, shape)[:half] + later
 
     def _live(self, shape: Shape) -> LiveLp:
         context = self._context
@@ -97,12 +149,21 @@ class Replanner:
         return LiveLp(self._templates[shape], context, self._work)
 
 
+def _likest_lag(blocks: list[Block]) -> int:
+    """The lag, up to half of the periods, at which their data are most alike. It tends to be whole days."""
+    sides = [np.concatenate([block.row_lower, block.row_upper]) for block in blocks]
+    level = np.array([np.abs(side[np.isfinite(side)]).sum() for side in sides])
+    lags = range(len(blocks) // 2, len(blocks) // 4, -1)
+    return min(lags, key=lambda lag: float(np.median(np.abs(level[:lag] - level[lag : 2 * lag]))))
+
+
 class _Plan:
     """A live LP, and the node that the path has reached in it."""
 
     def __init__(self, live: LiveLp, job: Job, seed: Seed | None) -> None:
         self.live, self.job, self.shape, self.node = live, job, job.node.body.shape, 0
         self._sizes = np.diff(live.template.first_column)
+        self._seed = seed
         self._passed: list[int] = []
         self._solution: Solution | None = None
         live.lp.lp.configure({"no_unnecessary_rebuild_refactor": True})
@@ -119,6 +180,8 @@ class _Plan:
         for branch in branches:
             self._passed.append(self.node)
             self.node = int(self.shape.first_child[self.node] + branch)
+        if self._solution is None:
+            return False
         return self._is_weighed() and bool(self._sizes[self._below()].sum() >= _SHRUNK * self._sizes.sum())
 
     def basis_left(self) -> Seed | None:
@@ -146,10 +209,14 @@ class _Plan:
 
     def solve(self, work: Counter[str]) -> Solution | None:
         """None if the LP is infeasible or fails. The usual way to solve a stage knows how to tell which."""
-        if isinstance(found := optimise(self.live, [self.job], work), Status):
-            return None
-        self._solution = found[0]
-        return self._solution if self._is_weighed() else None
+        if (found := optimise(self.live, [self.job], work)) is Status.FAILED and self._seed:
+            # A basis that is pieced together may be badly conditioned.
+            work["retry_perturbed"] += 1
+            self.live.lp.lp.configure(LADDER["perturbed"])
+            self.live.start_from(self._seed)
+            found = optimise(self.live, [self.job], work)
+        self._solution = None if isinstance(found, Status) else found[0]
+        return self._solution if self._solution and self._is_weighed() else None
 
     def _below(self) -> Bools:
         """The node, and all that descend from it."""

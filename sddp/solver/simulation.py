@@ -15,7 +15,7 @@ from sddp.workers.engine import Engine
 
 __all__ = ["Simulation", "states_after"]
 
-_LANES = 8
+_LANES, _PER_LANE = 8, 16
 _AT_ONCE = 256
 _HELD = 20_000_000
 """Numbers. More scenarios than their decisions make up are simulated in parts."""
@@ -64,7 +64,8 @@ class Simulation:
                     node = self._graph.super_node(scenarios.outcome[scenario, t : t + 1])
                     data = None if recorder.known[scenario, t] else recorder.paths.periods[t].data[scenario]
                     jobs.append(Job(node, state if t else NO_FLOATS, lane=self._lane(scenario if t else 0), data=data))
-                for scenario, job, solution in zip(some.tolist(), jobs, self._solve(jobs, t), strict=True):
+                solutions = self._solve(jobs, scenarios.outcome[some, t].tolist(), t)
+                for scenario, job, solution in zip(some.tolist(), jobs, solutions, strict=True):
                     decided[scenario] = recorder.follow(scenario, job.node, solution, t)
             if self._brief and not program.lattice.loop:
                 self._engine.release()
@@ -76,8 +77,9 @@ class Simulation:
         values = blank(program, period := int(node.body.shape.period[0]), data)
         for start in range(0, len(data), _AT_ONCE):
             rows = range(start, min(start + _AT_ONCE, len(data)))
+            jobs = [Job(node, states[i], lane=self._lane(i), data=data[i]) for i in rows]
             try:
-                solutions = self._solve([Job(node, states[i], lane=self._lane(i), data=data[i]) for i in rows], period)
+                solutions = self._solve(jobs, [outcome] * len(jobs), period)
             except Ray as ray:
                 raise unbounded_error(program, ray.column) from None
             for row, solution in zip(rows, solutions, strict=True):
@@ -87,16 +89,21 @@ class Simulation:
         return values
 
     def _lane(self, scenario: int) -> tuple[int]:
-        return (scenario // max(self._engine.context.setup.batch, 16) % _LANES,)
+        return (scenario // max(self._engine.context.setup.batch, _PER_LANE) % _LANES,)
 
-    def _solve(self, jobs: list[Job], t: int) -> list[Solution]:
+    def _solve(self, jobs: list[Job], outcomes: list[int], t: int) -> list[Solution]:
         """The first stage is the same for many scenarios, and may be the whole problem, so it is solved once."""
         self._engine.context.watch.check()
         shared = [not t and job.data is None for job in jobs]
         keys = [job.node if same else i for i, (job, same) in enumerate(zip(jobs, shared, strict=True))]
         fresh = {key: job for key, job in zip(keys, jobs, strict=True) if key not in self._first}
+        found: dict[SuperNode | int, Solution] = {}
+        if self._replanner and len(fresh) <= _PER_LANE:  # so few would not keep a second worker busy
+            outcome = dict(zip(keys, outcomes, strict=True))
+            found = {key: s for key, job in fresh.items() if (s := self._replanner.solve(job, outcome[key]))}
+        fresh = {key: job for key, job in fresh.items() if key not in found}
         while not self._engine.workers.fetch(solutions := self._engine.solve(list(fresh.values()))):
             continue
-        found = dict(zip(fresh, solutions, strict=True))
+        found |= dict(zip(fresh, solutions, strict=True))
         self._first |= {key: solution for key, solution in found.items() if isinstance(key, SuperNode)}
         return [self._first[key] if isinstance(key, SuperNode) else found[key] for key in keys]

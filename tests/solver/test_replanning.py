@@ -1,5 +1,7 @@
 """Own paths through a long stage: one live LP must decide as a fresh LP of the rest would, in every period."""
 
+from itertools import count
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -9,6 +11,7 @@ from scipy.optimize import linprog
 
 import sampling
 import sddp
+from sddp.lp.highs import Status
 from sddp.solver import replanning
 
 PERIODS = 10
@@ -18,6 +21,7 @@ PERIODS = 10
 def even_small_lps():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(replanning, "_SMALL", 0)
+        patch.setattr(replanning, "_LONG", 0)
         yield
 
 
@@ -55,10 +59,12 @@ def test_the_single_lp_plans_again_as_a_rolling_horizon_does(seed):
     # Some periods come as expected, and need no solve.
     paths = data(rng, (2, PERIODS)).where(xr.DataArray(rng.random(PERIODS) < 0.7, dims="period"), expected)
     problem = sddp.Problem(store, uncertainty=expected)
-    found = sddp.simulate(problem, sddp.solve(problem, k=PERIODS), paths)
+    result = sddp.solve(problem, k=PERIODS)
+    found = sddp.simulate(problem, result, paths)
     for scenario in (0, 1):
         wanted = rolling_horizon(expected, paths.isel(scenario=scenario))
         np.testing.assert_allclose(found.bought.isel(scenario=scenario), wanted, atol=1e-6)
+    assert sddp.simulate(problem, result, 1).cost.sum() == pytest.approx(result.upper_bound)
 
 
 @pytest.mark.parametrize(("k", "risk"), [(5, None), (PERIODS, None), (PERIODS, sddp.MeanCVaR(1, 0.5))])
@@ -75,6 +81,17 @@ def test_cuts_branches_and_infeasible_paths_are_as_with_fresh_lps(k, risk, monke
     with pytest.warns(UserWarning, match="1 of 4 paths met an infeasible stage"):
         kept_alive = sddp.simulate(problem, result, paths)
         monkeypatch.setattr(replanning, "_SMALL", np.inf)
+        monkeypatch.setattr(replanning, "_LONG", np.inf)
         fresh = sddp.simulate(problem, result, paths)
     xr.testing.assert_allclose(kept_alive, fresh, atol=1e-6)
-    assert 0 < len(built) < 3 * PERIODS and "balance_dual" in fresh
+    assert 0 < len(built) < 4 * PERIODS and "balance_dual" in fresh
+
+
+@pytest.mark.parametrize("status", [Status.FAILED, Status.INFEASIBLE])
+def test_a_live_lp_that_fails_changes_no_decision(status, monkeypatch):
+    rng, calls, optimise = np.random.default_rng(2), count(), replanning.optimise
+    expected, path = data(rng, (PERIODS,)), data(rng, (1, PERIODS))
+    problem = sddp.Problem(store, uncertainty=expected)
+    monkeypatch.setattr(replanning, "optimise", lambda *given: status if next(calls) % 3 else optimise(*given))
+    found = sddp.simulate(problem, sddp.solve(problem, k=PERIODS), path)
+    np.testing.assert_allclose(found.bought[0], rolling_horizon(expected, path.isel(scenario=0)), atol=1e-6)
