@@ -64,7 +64,7 @@ def write_mps(
     else:
         future, chosen = _find(graph, period, node)
 
-    context = Context(Setup(unscaled(program), None, planned.risk, 1), Watch())
+    context = Context(Setup(unscaled(program), None, planned.risk, 1, lazy_rows=False), Watch())
     scaled, store = context.scaled, context.store
     guess = np.nan_to_num(np.concatenate([block.guess for block in program.blocks]))
     store[future].reference = np.clip(guess[program.states[future.period]], store[future].lower, store[future].upper)

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sddp.arrays import NO_FLOATS, NO_INTS, Bools, Floats, Ints, sum_at
+from sddp.arrays import NO_FLOATS, NO_INTS, Bools, Floats, Ints, ranges, sum_at
 from sddp.lp.checks import ROUNDING, Verdict, least_terms, sifted, violations
+from sddp.lp.context import Context
 from sddp.lp.highs import AT_LOWER, BASIC, TOLERANCE, Lp, Settings, Status, Statuses
 from sddp.lp.known import Known
+from sddp.lp.lazy_rows import LazyRows
 from sddp.lp.refinement import refined
-from sddp.lp.watch import Watch
-from sddp.model.scaling import Scaled
 from sddp.stages.template import Linear, Template
 
 VIOLATED = 10 * TOLERANCE
@@ -35,7 +35,8 @@ class CheckedLp:
     the variable that it bounds.
     """
 
-    def __init__(self, template: Template, copies: int, scaled: Scaled, watch: Watch, work: Counter[str]) -> None:
+    def __init__(self, template: Template, copies: int, context: Context, work: Counter[str]) -> None:
+        scaled, watch = context.scaled, context.watch
         linear = template.linear.repeated(copies)
         self._template, self._copies, self._scaled, self._watch, self._work = template, copies, scaled, watch, work
         self.cost, self.lower, self.upper = linear.cost.copy(), linear.lower.copy(), linear.upper.copy()
@@ -54,19 +55,20 @@ class CheckedLp:
         varying = self.locate(first_row + template.varying_entries[0], start + template.varying_entries[1])
         bounded = (start + template.varying_bounds).ravel()
         self._known = known = Known(linear, matrix, self.incoming.ravel(), varying.ravel(), bounded)
-        self._open_columns, self._open_rows = np.flatnonzero(~known.columns), np.flatnonzero(~known.rows)
-        self._column_in_lp, self._row_in_lp = np.cumsum(~known.columns) - 1, np.cumsum(~known.rows) - 1
-        self._moved_rows = np.zeros(len(self.row_lower), dtype=bool)
-        self._moved_rows[entry_row[known.columns[matrix.indices]]] = True
-        self._moved_rows[(first_row + template.varying_rows).ravel()] = True
-        self._moving = np.flatnonzero(self._moved_rows & ~known.rows)
+        self._open_columns, self._column_in_lp = np.flatnonzero(~known.columns), np.cumsum(~known.columns) - 1
+        moving = np.zeros(len(self.row_lower), dtype=bool)
+        moving[entry_row[known.columns[matrix.indices]]] = moving[(first_row + template.varying_rows).ravel()] = True
+        self._moving = np.flatnonzero(moving & ~known.rows)
+        optional = (self.row_lower < self.row_upper) & ~known.rows & context.setup.lazy_rows
+        optional[(first_row + template.varying_rows).ravel()] = optional[entry_row[varying.ravel()]] = False
+        self._rows, self._last = LazyRows(~known.rows, optional, _kinds(template, copies)), NO_FLOATS
         self._passing = bool(known.columns[self.columns[:, :-1][np.tile(template.slot_used, (copies, 1))]].any())
         """Whether the cuts have known arguments, so that their sides move too."""
         self._dearest = np.abs(np.append(template.linear.cost, template.node_cost)).max(initial=0.0)
         self._given, self._stale = np.zeros(len(self.cost)), True
         self.cut_slot, self.cut_lower, self.cut_values = NO_INTS, NO_FLOATS, np.empty((0, self.columns.shape[1]))
 
-        mine, own = self._open_columns, self._open_rows
+        mine, own = self._open_columns, self._rows.held
         part = sparse.csc_array(matrix[own][:, mine])
         part.eliminate_zeros()
         seen = Linear(
@@ -100,7 +102,7 @@ class CheckedLp:
         self._matrix.data[positions], self._sizes.data[positions], self._stale = values, np.abs(values), True
         if (changed := changed & ~self._known.columns[self._matrix.indices[positions]]).any():
             rows, columns = np.divmod(self._places[positions[changed]], len(self.cost))
-            self.lp.set_entries(self._row_in_lp[rows], self._column_in_lp[columns], values[changed])
+            self.lp.set_entries(self._rows.place[rows], self._column_in_lp[columns], values[changed])
 
     def add_cuts(self, slots: Ints, values: Floats, lower: Floats) -> None:
         columns = self.columns[slots]
@@ -110,11 +112,12 @@ class CheckedLp:
             sides = lower - np.einsum("ij,ij->i", values, self._given[columns])
         counts = present.sum(axis=1)
         self.lp.add_rows(sides, counts.cumsum() - counts, self._column_in_lp[columns[present]], values[present])
+        self._rows.add_cuts(len(slots))
         self.cut_slot, self.cut_lower = np.concatenate([self.cut_slot, slots]), np.concatenate([self.cut_lower, lower])
         self.cut_values = np.concatenate([self.cut_values, values])
 
     def delete_cuts(self, gone: Bools) -> None:
-        self.lp.delete_rows(len(self._open_rows) + np.flatnonzero(gone))
+        self._delete(self._rows.cuts[gone])
         kept = ~gone
         self.cut_slot, self.cut_lower, self.cut_values = (
             self.cut_slot[kept],
@@ -127,19 +130,33 @@ class CheckedLp:
         return activity
 
     def solve(self, cold: Settings | None = None) -> Status:
+        if cold is None and (idle := self._rows.idle()) is not None:
+            activity = self._matrix @ self._last
+            slack = np.minimum(activity - self.row_lower, self.row_upper - activity) > VIOLATED
+            self._delete(self._rows.place[idle & slack])
         self._move_sides()
         return self.lp.solve() if cold is None else self.lp.solve_cold(cold)
 
     def primal(self) -> tuple[Floats, Floats]:
-        """The last solve's columns, and HiGHS's duals for `answer`."""
+        """The last solve's columns, and the duals of the rows and then the cuts."""
         point, x = self.lp.point(), self._given.copy()
         x[self._open_columns] = point.x[: len(self._open_columns)]
-        return x, point.row_dual
+        self._rows.note(duals := self._rows.ordered(point.row_dual))
+        self._last = x
+        return x, duals
 
-    def answer(self, x: Floats, own_duals: Floats) -> Answer:
-        duals = np.zeros(len(self.row_lower))
-        duals[self._open_rows] = own_duals[: len(self._open_rows)]
-        return self._priced(x, duals, own_duals[len(self._open_rows) :])
+    def complete(self, x: Floats | None) -> bool:
+        """Give HiGHS the rows that `x` violates, or without it all that it lacks. Tells whether there were none."""
+        if len(rows := self._rows.out) and x is not None:
+            activity = (self._matrix @ x)[rows]
+            rows = rows[
+                violations(activity, self.row_lower[rows], self.row_upper[rows]) > 1e-9 + ROUNDING * abs(activity)
+            ]
+        self._take(rows)
+        return not len(rows)
+
+    def answer(self, x: Floats, duals: Floats) -> Answer:
+        return self._priced(x, duals[: len(self.row_lower)], duals[len(self.row_lower) :])
 
     def refine(self, start: Answer | None) -> Answer | None:
         """A more accurate answer than `start`, from an LP apart."""
@@ -189,15 +206,19 @@ class CheckedLp:
         """The status of each column, and of each row and cut, if the last solve left a basis."""
         if (basis := self.lp.basis()) is None:
             return None
-        columns, rows = np.full(len(self.cost), BASIC), np.full(len(self.row_lower), AT_LOWER)
-        columns[self.incoming] = AT_LOWER
+        columns, rows = np.full(len(self.cost), BASIC), self._rows.ordered(basis[1], BASIC)
+        columns[self.incoming] = rows[np.flatnonzero(self._known.rows)] = AT_LOWER
         columns[self._open_columns] = basis[0][: len(self._open_columns)]
-        rows[self._open_rows] = basis[1][: len(self._open_rows)]
-        return columns, np.append(rows, basis[1][len(self._open_rows) :])
+        return columns, rows
 
     def start_from(self, columns: Statuses, rows: Statuses, cuts: Statuses) -> None:
         if len(self._open_columns):
-            self.lp.start_from(columns[self._open_columns], np.append(rows[self._open_rows], cuts))
+            if not len(self._last):
+                self._delete(
+                    self._rows.place[self._rows.optional & (self._rows.place >= 0) & ~self._rows.akin(rows != BASIC)]
+                )
+            self._take(self._rows.out[rows[self._rows.out] != BASIC])
+            self.lp.start_from(columns[self._open_columns], self._rows.placed(rows, cuts))
 
     def current(self) -> Linear:
         """The whole LP as it stands, with its incoming states fixed by their bounds."""
@@ -210,6 +231,22 @@ class CheckedLp:
         matrix.eliminate_zeros()
         sides = np.append(self.row_lower, self.cut_lower), np.append(self.row_upper, np.full(cuts.shape[0], np.inf))
         return Linear(self.cost.copy(), lower, upper, matrix, *sides)
+
+    def _take(self, rows: Ints) -> None:
+        if len(rows):
+            counts = np.diff(self._matrix.indptr)[rows]
+            entries, row = ranges(self._matrix.indptr[rows], counts), np.repeat(np.arange(len(rows)), counts)
+            columns, values = self._matrix.indices[entries], self._matrix.data[entries]
+            shift, mine = sum_at(row, values * self._given[columns], len(rows)), ~self._known.columns[columns]
+            starts, sides = row[mine].searchsorted(np.arange(len(rows))), (self.row_lower, self.row_upper)
+            lower, upper = (side[rows] - shift for side in sides)
+            self.lp.add_rows(lower, starts, self._column_in_lp[columns[mine]], values[mine], upper)
+            self._rows.add(rows)
+
+    def _delete(self, places: Ints) -> None:
+        if len(places):
+            self.lp.delete_rows(np.sort(places))
+            self._rows.delete(places)
 
     def _is_violated(self, beyond: Floats, x: Floats) -> bool:
         return bool((beyond > 3 * VIOLATED + 1e-9 * (self._sizes @ np.abs(x))).any())
@@ -228,12 +265,21 @@ class CheckedLp:
         if not self._stale:
             return
         self._known.complete(self._given, self.row_lower)
-        moving, self._stale = self._moving, False
+        moving, self._stale = self._moving[self._rows.place[self._moving] >= 0], False
         shift = (self._matrix @ self._given)[moving]
-        rows, lower, upper = self._row_in_lp[moving], self.row_lower[moving] - shift, self.row_upper[moving] - shift
+        rows, lower, upper = self._rows.place[moving], self.row_lower[moving] - shift, self.row_upper[moving] - shift
         if self._passing and (count := len(self.cut_slot)):
-            rows = np.concatenate([rows, len(self._open_rows) + np.arange(count)])
+            rows = np.concatenate([rows, self._rows.cuts])
             lower = np.concatenate([lower, self.cut_lower - self.cut_activity(self._given)])
             upper = np.concatenate([upper, np.full(count, np.inf)])
         if len(rows):
             self.lp.set_row_bounds(rows, lower, upper)
+
+
+def _kinds(template: Template, copies: int) -> Ints:
+    """For each row, the one in its place in the first node that has as many rows."""
+    counts = np.diff(template.first_row)
+    _, first, own = np.unique(counts, return_index=True, return_inverse=True)
+    kinds = np.arange(len(template.linear.row_lower))
+    kinds[: template.first_row[-1]] = ranges(template.first_row[first[own]], counts)
+    return np.tile(kinds, copies)

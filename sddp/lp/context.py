@@ -20,6 +20,7 @@ class Setup(NamedTuple):
     selection: CutSelection | None
     risk: Nested
     batch: int
+    lazy_rows: bool
 
 
 class Care(NamedTuple):

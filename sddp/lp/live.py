@@ -26,7 +26,7 @@ class LiveLp:
         self, template: Template, context: Context, work: Counter[str], copies: int = 1, elastic: bool = False
     ) -> None:
         self.template, self.context, self.copies, self._elastic = template, context, copies, elastic
-        self.lp = CheckedLp(template, copies, context.scaled, context.watch, work)
+        self.lp = CheckedLp(template, copies, context, work)
         self._rows, self._columns = template.linear.matrix.shape
         self._node_cost = np.tile(template.node_cost, copies)
         self._node_of = np.repeat(np.arange(len(template.weight)), np.diff(template.first_column))

@@ -23,6 +23,8 @@ def optimise(
     """From the last basis or, with the settings of a `retry`, from cold."""
     if retry is None and (tolerance := live.context.care.tolerance):
         live.lp.lp.configure({"primal_feasibility_tolerance": tolerance, "dual_feasibility_tolerance": tolerance})
+    if retry is not None:  # or each round of rows would start from cold
+        live.lp.complete(None)
     if isinstance(point := _point_with_all_cuts(live, partial(live.lp.solve, retry)), Status):
         return point
     if jobs[0].rough and all(job.rough for job in jobs):
@@ -106,9 +108,9 @@ def _point_with_all_cuts(live: LiveLp, solve: Callable[[], Status]) -> tuple[Flo
         if (status := solve()) is Status.OPTIMAL:
             x, duals = lp.primal()
             live.cut_rows.note(x, duals)
-            if live.complete(x, _risk_tolerance(live)):
+            if lp.complete(x) & live.complete(x, _risk_tolerance(live)):
                 return x, duals
-        elif status is not Status.UNBOUNDED or not live.cut_rows.take_all(live.groups):
+        elif status is not Status.UNBOUNDED or (lp.complete(None) and not live.cut_rows.take_all(live.groups)):
             return status
 
 

@@ -17,6 +17,7 @@ class TooWide(Exception):
 class EveryNode:
     def __init__(self, passes: Passes, widest: float = inf) -> None:
         self.passes, self._widest = passes, widest
+        self.stages = passes.graph.stages
 
     def forward(self) -> Levels:
         """The cost of the first trial is then an upper bound."""

@@ -47,6 +47,12 @@ def tree_bytes(program: Program) -> float:
     return 16.0 * float(np.minimum(nodes, 1e100) @ np.diff(program.first_column))
 
 
+def holds_whole(program: Program) -> bool:
+    """Whether the memory has room for the whole tree's matrix, and for the blocks that are cut from it."""
+    sizes = [400 * block.columns + 50 * len(block.entries) for block in program.blocks]
+    return float(program.lattice.node_counts() @ sizes) <= memory() / 2
+
+
 def check_stages(sizes: Floats, ends: list[int], options: Options) -> None:
     if sizes.sum() > options.max_lp_columns:
         worst = int(np.argmax(sizes))

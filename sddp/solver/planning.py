@@ -17,7 +17,7 @@ from sddp.model.scaling import Scaled
 from sddp.risk.nested import Nested, is_neutral
 from sddp.solver import limits
 from sddp.solver.options import Options
-from sddp.stages.automatic import automatic
+from sddp.stages.automatic import automatic, has_stretches, suits_look_ahead
 from sddp.stages.foresight import with_foresight
 from sddp.stages.graph import StageGraph
 from sddp.stages.partition import stage_ends, stage_sizes
@@ -93,11 +93,22 @@ class Plan:
         return float(self.program.lattice.node_counts()[[0, *self.graph.ends[:-1]]].sum())
 
     @property
+    def looks_ahead(self) -> bool:
+        """Whether a sweep over the whole tree comes before the first iteration."""
+        if self.options.plain or self.graph.stages == 1 or self.program.lattice.loop:
+            return False
+        if self.sampled and self.program.lattice.node_counts()[-1] > 1:
+            return False
+        return suits_look_ahead(self.program) and limits.holds_whole(self.program)
+
+    @property
     def fits_one_lp(self) -> bool:
         return self.tree_columns <= self.options.max_lp_columns
 
     def setup(self, scaled: Scaled) -> Setup:
-        return Setup(scaled, self.selection, self.risk, self.batch)
+        # Sampled states and openings lie far apart, so rows that were left out would have to return in most solves.
+        lazy_rows = not (self.options.plain or self.sampled)
+        return Setup(scaled, self.selection, self.risk, self.batch, lazy_rows)
 
 
 def plan(program: Program, options: Options, partition: Any = None, wishes: Wishes = Wishes()) -> Plan:  # noqa: B008
@@ -117,8 +128,8 @@ def plan(program: Program, options: Options, partition: Any = None, wishes: Wish
         studied = options.plain or options.future_cost_at or options.iterations or options.sampler is not None
         wants_cuts = bool(studied or wishes.keeps_cuts or options.simulate)
         chosen = tuple(wishes.resumed or (wishes.hinted if sampled else ()) or automatic(program, sampled, wants_cuts))
-        if not sampled and not options.simulate:
-            merge_after = _PATIENCE if wants_cuts else 0
+        if not sampled and not options.simulate and has_stretches(program):
+            merge_after = _PATIENCE if studied or wishes.resumed else 0
         falls_back = not (studied or options.foresight)
         chosen = tuple(end for end in chosen if not loop or end <= loop.last)
     ends = stage_ends(program.lattice.number(program.periods), options.k, chosen, options.future_cost_at)

@@ -27,6 +27,7 @@ class SampledPaths:
         self, passes: Passes, source: Source, paths: int, rng: np.random.Generator, plain: bool, observed: bool
     ) -> None:
         self.passes, self.paths, self._source, self._rng, self._observed = passes, paths, source, rng, observed
+        self.stages = passes.graph.stages
         self.explorers = 0
         """Further paths of the next forward pass, which seek out rare outcomes and count in no figure."""
         self.costs: Floats = NO_FLOATS

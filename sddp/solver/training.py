@@ -36,6 +36,19 @@ class Strategy(Protocol):
         """Called before each iteration."""
 
 
+class Walk(Protocol):
+    """How an iteration goes over the tree."""
+
+    @property
+    def stages(self) -> int:
+        """The most LPs along a path."""
+
+    def forward(self) -> Levels: ...
+
+    def backward(self, levels: Levels, /) -> float:
+        """Returns the lower bound, in the solver's units."""
+
+
 class Stuck(Exception):
     """The gap is open, and no care in the LPs gives another cut."""
 
@@ -47,7 +60,7 @@ class Training:
         self.plan, self.engine, self.context = plan, engine, engine.context
         self.passes, self.bounds = Passes(plan.graph, engine), Bounds(plan.options.gap)
         self.precision = Precision(engine, self.bounds, plan.graph.stages)
-        self.walk: EveryNode | SampledPaths = EveryNode(self.passes)
+        self.walk: Walk = EveryNode(self.passes)
         if plan.sampled and source:
             # A resumed run must not walk the same paths again.
             rng = np.random.default_rng([plan.options.seed, 0, self.passes.store.size])
@@ -81,7 +94,7 @@ class Training:
         cuts = self.passes.cuts_added
         self.passes.begin_iteration()
         self.levels = self.walk.forward()
-        if isinstance(self.walk, EveryNode):
+        if self.levels and not isinstance(self.walk, SampledPaths):
             self._take_upper_bound()
         if not self.solved:
             self.raise_lower(self.walk.backward(self.levels))
@@ -98,9 +111,9 @@ class Training:
         """To a value in the solver's units."""
         self.bounds.raise_lower(self.context.scaled.total(value))
 
-    def restage(self, passes: Passes) -> None:
-        """Go on with other stages, and visit all their nodes."""
-        passes.cuts_added, self.passes, self.walk = self.passes.cuts_added, passes, EveryNode(passes)
+    def restage(self, passes: Passes, walk: Walk | None = None) -> None:
+        """Go on with other stages, and by default visit all their nodes."""
+        passes.cuts_added, self.passes, self.walk = self.passes.cuts_added, passes, walk or EveryNode(passes)
 
     def record(self) -> None:
         work, scaled = self.engine.work, self.context.scaled
@@ -110,7 +123,7 @@ class Training:
             "pivots": work["pivots"],
             "retries": sum(count for name, count in work.items() if name.startswith("retry_")),
             "cuts": self.passes.cuts_added,
-            "stages": self.passes.graph.stages,
+            "stages": self.walk.stages,
         }
         if self.plan.sampled and self.plan.risk.neutral:
             row["sampled_cost"] = (

@@ -12,9 +12,8 @@ _SINGLE = 10_000
 _STAGE = 12_000
 """Beyond about this many columns, the dearer pivots of a stage's LP outweigh the iterations that it saves."""
 _SAMPLED_STAGE = 3_000
-_GROWN = 400_000
-"""The largest single LP worth reaching by merges."""
 _FIRST_STAGES = 14
+"""Known data get cuts at the ends of this many stages, or of more if those would be long."""
 
 
 def automatic(program: Program, sampled: bool, wants_cuts: bool) -> list[int]:
@@ -27,18 +26,28 @@ def automatic(program: Program, sampled: bool, wants_cuts: bool) -> list[int]:
     if nodes @ columns <= _SINGLE and not wants_cuts:
         return [periods]
     if nodes[-1] == 1:
-        if not wants_cuts and (ends := first_stages(program)):
-            return ends
+        if not wants_cuts and has_stretches(program):
+            length = min(ceil(periods / _FIRST_STAGES), ceil(3 * _STAGE / columns.mean()))
+            return [*range(length, periods, length), periods]
         return _greedy(program, min(_STAGE / 2, columns.sum() / 4))
+    branching = np.append(nodes[1:] > nodes[:-1], True)
+    if has_stretches(program):
+        return _greedy(program, 1.1 * _STAGE, branching)
     return _greedy(program, min(_STAGE, float(nodes @ columns) / 2))
 
 
-def first_stages(program: Program) -> list[int]:
-    """The ends of the stages that a coarse look-ahead guides; none for a problem that it does not suit."""
-    periods, length = program.periods, ceil(program.periods / _FIRST_STAGES)
-    suits = length > 1 and _SINGLE < program.first_column[-1] <= _GROWN and program.lattice.node_counts()[-1] == 1
-    suits = suits and not program.lattice.loop
-    return [*range(length, periods, length), periods] if suits else []
+def has_stretches(program: Program) -> bool:
+    """Whether most nodes lie in runs of periods without branching, which a coarser problem can lump together."""
+    nodes = np.minimum(program.lattice.node_counts(), 1e100)
+    if nodes[-1] == 1:
+        return program.periods > _FIRST_STAGES
+    return bool(nodes[np.append(True, nodes[1:] > nodes[:-1])].sum() <= nodes.sum() / 3)
+
+
+def suits_look_ahead(program: Program) -> bool:
+    """Where the tree branches in most periods, no coarser problem guesses its states well enough to save pivots."""
+    columns = np.minimum(program.lattice.node_counts(), 1e100) @ np.diff(program.first_column)
+    return bool(columns > _SINGLE and program.lattice.probability.all()) and has_stretches(program)
 
 
 def _greedy(program: Program, budget: float, forced: np.ndarray | None = None) -> list[int]:

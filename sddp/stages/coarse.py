@@ -1,84 +1,78 @@
-"""A deterministic problem with its periods lumped together. It approximates; it bounds nothing."""
+"""A tree's LP with its nodes lumped together. It approximates; it bounds nothing."""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from sddp.arrays import Bools, Ints, sum_at
-from sddp.model.axes import size_of
-from sddp.model.block import Group
-from sddp.model.scaling import Scaled
+from sddp.arrays import Floats, Ints, offsets, sum_at
 from sddp.stages.template import Linear
-
-
-class Kinds(NamedTuple):
-    """For each column, or each row: its period from 0, and a number that it shares with its like in other periods."""
-
-    period: Ints
-    kind: Ints
-    size: int
-
-    @staticmethod
-    def of(groups: list[tuple[Group, ...]]) -> "Kinds":
-        starts: dict[tuple[str, int], int] = {}
-        count, kinds = 0, []
-        for own in groups:
-            parts = [np.empty(0, dtype=np.int64)]
-            for group in own:
-                size = size_of(group.axes)
-                if (group.name, size) not in starts:
-                    starts[group.name, size], count = count, count + size
-                parts.append(starts[group.name, size] + np.arange(size))
-            kinds.append(np.concatenate(parts))
-        return Kinds(np.repeat(np.arange(len(kinds)), list(map(len, kinds))), np.concatenate(kinds), count)
+from sddp.stages.whole import Elements, Nodes, Whole
 
 
 class Coarse(NamedTuple):
-    linear: Linear
+    whole: Whole
     columns: sparse.csr_array
-    """Takes its solution to one of the full problem."""
+    """Takes its solution to one of the finer problem."""
     rows: sparse.csr_array
-    """Takes the full problem's rows to its own."""
+    """Takes the finer problem's rows to its own."""
     column_lump: Ints
     row_lump: Ints
 
 
-def coarsen(scaled: Scaled, whole: Linear, columns: Kinds, rows: Kinds, length: int) -> Coarse:
-    """Within each `length` periods rows are added up, flows are constant, and stocks move in a straight line."""
-    lump, step = np.divmod(columns.period, length)
-    keys, own = np.unique(lump * columns.size + columns.kind, return_inverse=True)
-    last_step = np.zeros(len(keys), dtype=np.int64)
-    np.maximum.at(last_step, own, step)
-    share = np.where(_stocks(whole, columns, rows)[columns.kind], (step + 1) / (last_step[own] + 1), 1.0)
+def coarsen(fine: Whole, lump: Ints) -> Coarse:
+    """Within each `lump` of nodes, rows are averaged, flows are constant, and stocks move in a straight line."""
+    nodes, linear = _lumped(fine.nodes, lump), fine.linear
+    columns, own = _merged(fine.columns, lump)
+    node, size = fine.columns.node, len(columns.kind)
+    progress = (fine.nodes.end - nodes.start[lump]) / (nodes.end - nodes.start)[lump]
+    farthest = np.zeros(size)
+    np.maximum.at(farthest, own, progress[node])
+    share = np.where(fine.stock[fine.columns.kind], progress[node] / farthest[own], 1.0)
     # A stock starts from where the lump before left it, or else from the origin, which is its initial value.
-    before = np.searchsorted(keys, keys[own] - columns.size)
-    carried = (share < 1) & (keys[before] == keys[own] - columns.size)
-    fine = np.concatenate([np.arange(len(own)), np.flatnonzero(carried)])
-    lumped, weight = np.append(own, before[carried]), np.append(share, 1 - share[carried])
-    unit = np.ones(len(keys))
-    unit[own] = scaled.column_scale
-    ratio = scaled.column_scale / unit[own]
-    spread = sparse.csr_array((weight * unit[lumped] / scaled.column_scale[fine], (fine, lumped)))
-    exact = share == 1
-    count = np.bincount(own[exact])
-    lower, upper = (sum_at(own[exact], (side * ratio)[exact], len(keys)) / count for side in (whole.lower, whole.upper))
+    keys = columns.node * len(columns.group) + columns.kind
+    wanted = nodes.parent[columns.node] * len(columns.group) + columns.kind
+    before = np.searchsorted(keys, wanted)
+    carried = np.flatnonzero((share < 1) & (keys[before] == wanted)[own])
+    origin, target = np.append(np.arange(len(own)), carried), np.append(own, before[own[carried]])
+    factor = np.append(share, 1 - share[carried]) * columns.unit[target] / fine.columns.unit[origin]
+    spread = _sparse(factor, origin, target, (len(own), size))
+    mass = fine.nodes.weight * (fine.nodes.end - fine.nodes.start)
+    exact = np.flatnonzero(share == 1)
+    part = _shares(own[exact], mass[node[exact]], size) * fine.columns.unit[exact] / columns.unit[own[exact]]
+    lower, upper = (sum_at(own[exact], part * side[exact], size) for side in (linear.lower, linear.upper))
 
-    row_keys, row = np.unique(rows.period // length * rows.size + rows.kind, return_inverse=True)
-    size = np.concatenate(scaled.row_scale)
-    mean = sparse.csr_array((size / sum_at(row, size, len(row_keys))[row], (row, np.arange(len(row)))))
-    matrix = (mean @ whole.matrix @ spread).tocsc()
+    rows, row = _merged(fine.rows, lump)
+    part = _shares(row, mass[fine.rows.node], len(rows.kind)) * fine.rows.unit / rows.unit[row]
+    mean = _sparse(part, row, np.arange(len(row)), (len(rows.kind), len(row)))
+    matrix = mean @ linear.matrix @ spread
     matrix.data[np.abs(matrix.data) < 1e-11] = 0
     matrix.eliminate_zeros()
-    linear = Linear(spread.T @ whole.cost, lower, upper, matrix, mean @ whole.row_lower, mean @ whole.row_upper)
-    return Coarse(linear, spread, mean, own, row)
+    lumped = Linear(linear.cost @ spread, lower, upper, matrix, mean @ linear.row_lower, mean @ linear.row_upper)
+    return Coarse(Whole(nodes, columns, rows, lumped, fine.stock, fine.closing), spread, mean, own, row)
 
 
-def _stocks(whole: Linear, columns: Kinds, rows: Kinds) -> Bools:
-    """The kinds of column that an equation carries over from one period to the next."""
-    entries = whole.matrix.tocoo()
-    equation = (whole.row_lower == whole.row_upper)[entries.row]
-    row, column, positive = entries.row[equation].astype(np.int64), entries.col[equation], entries.data[equation] > 0
-    age, key = rows.period[row] - columns.period[column], 2 * (row * columns.size + columns.kind[column])
-    carried = np.isin((key + ~positive)[age == 1], (key + positive)[age == 0])
-    return np.bincount(columns.kind[column[age == 1][carried]], minlength=columns.size) > 0
+def _lumped(fine: Nodes, lump: Ints) -> Nodes:
+    head = np.unique(lump, return_index=True)[1]
+    end, entering = np.zeros(len(head), dtype=np.int64), fine.start == fine.start[head[lump]]
+    np.maximum.at(end, lump, fine.end)
+    parent = np.where(fine.parent[head] < 0, -1, lump[fine.parent[head]])
+    return Nodes(parent, sum_at(lump[entering], fine.weight[entering], len(head)), fine.start[head], end)
+
+
+def _merged(fine: Elements, lump: Ints) -> tuple[Elements, Ints]:
+    """One element of each kind for each lump, and which of them each finer element joins."""
+    kinds, lumps = len(fine.group), int(lump.max()) + 1
+    keys, own = np.unique(lump[fine.node] * kinds + fine.kind, return_inverse=True)
+    unit = np.ones(len(keys))
+    unit[own] = fine.unit
+    return Elements(offsets(np.bincount(keys // max(kinds, 1), minlength=lumps)), keys % kinds, unit, fine.group), own
+
+
+def _shares(index: Ints, mass: Floats, size: int) -> Floats:
+    return mass / sum_at(index, mass, size)[index]
+
+
+def _sparse(values: Floats, rows: Ints, columns: Ints, shape: tuple[int, int]) -> sparse.csr_array:
+    """With small indices, or a product would copy the other factor's to large ones."""
+    return sparse.csr_array((values, (rows.astype(np.int32), columns.astype(np.int32))), shape)

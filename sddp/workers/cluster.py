@@ -3,7 +3,8 @@
 import pickle
 import uuid
 import weakref
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import count
@@ -14,7 +15,7 @@ from sddp.lp.context import Context
 from sddp.lp.cuts import PoolKey
 from sddp.lp.solution import Solution
 from sddp.workers import remote
-from sddp.workers.lanes import Done, Lane, Task
+from sddp.workers.lanes import Done, Lane, T, Task
 from sddp.workers.scheduler import ClusterLost, Scheduler
 from sddp.workers.threads import Threads
 
@@ -61,6 +62,10 @@ class Cluster:
         except ClusterLost as reason:
             self._go_local(reason)
         return self.run(tasks)
+
+    def side_by_side(self, calls: Sequence[Callable[[], T]]) -> list[T]:
+        with closing(Threads(self._context, self._threads)) as threads:
+            return threads.side_by_side(calls)
 
     def fetch(self, solutions: list[Solution]) -> bool:
         homes = {known.session: worker for worker, known in self._workers.items()}

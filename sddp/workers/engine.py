@@ -22,6 +22,8 @@ class Engine:
         self.work: Counter[str] = Counter()
         self.dual_residual = 0.0
         """The largest of any solution."""
+        self.seeds: dict[SuperNode, Seed] = {}
+        """Bases from which these super-nodes start when they are first solved."""
         self._open: set[Lane] = set()
         self._lane_of: dict[SuperNode, Lane] = {}
         self._own_lps = self._own_columns = 0
@@ -38,7 +40,8 @@ class Engine:
         waiting = list(by_lane)
         while waiting:
             # With no basis to borrow yet, one LP goes first and lends its own to the others.
-            alone = self._donor is None and self._is_cold(waiting[0], jobs[by_lane[waiting[0]][0]])
+            first = jobs[by_lane[waiting[0]][0]]
+            alone = self._donor is None and first.node not in self.seeds and self._is_cold(waiting[0], first)
             lanes, waiting = (waiting[:1], waiting[1:]) if alone else (waiting, [])
             tasks = [self._task(lane, [jobs[i] for i in by_lane[lane]], lane == lanes[-1]) for lane in lanes]
             for lane, done in zip(lanes, self.workers.run(tasks), strict=True):
@@ -82,8 +85,8 @@ class Engine:
         return lane not in self._open and self.columns(job.node.body.shape) >= WORTH_A_SEED
 
     def _task(self, lane: Lane, jobs: list[Job], last: bool) -> Task:
-        cold, seed = self._is_cold(lane, jobs[0]), None
-        if cold and self._donor:
+        cold, seed = self._is_cold(lane, jobs[0]), self.seeds.pop(jobs[0].node, None)
+        if cold and self._donor and seed is None:
             seed = borrowed(self.context.program, self._donor, jobs[0].node.body.shape)
         self._open.add(lane)
         return Task(

@@ -1,9 +1,9 @@
 """The live LPs of one process."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from itertools import groupby
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 from weakref import WeakValueDictionary
 
 from sddp.lp.context import Context
@@ -15,6 +15,7 @@ from sddp.stages.nesting import risk_averse
 from sddp.stages.template import Template, assemble
 
 Lane = tuple[int, ...]
+T = TypeVar("T")
 
 
 class Task(NamedTuple):
@@ -34,6 +35,9 @@ class Done(NamedTuple):
 
 class Workers(Protocol):
     def run(self, tasks: list[Task]) -> list[Done]: ...
+
+    def side_by_side(self, calls: Sequence[Callable[[], T]]) -> list[T]:
+        """Make calls that do not depend on each other, on this machine."""
 
     def fetch(self, solutions: list[Solution]) -> bool:
         """Bring these solutions' decisions here, and tell whether they were all still to be had."""

@@ -1,13 +1,14 @@
 """Workers on this machine."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from functools import partial
 from itertools import count as count_from
 
 from sddp.lp.context import Context
 from sddp.lp.solution import Solution
-from sddp.workers.lanes import Done, Lane, Lanes, Task
+from sddp.workers.lanes import Done, Lane, Lanes, T, Task
 
 _WORTH_A_THREAD = 4e-4
 """Seconds per job. Shorter ones are mostly Python, which threads only slow down."""
@@ -22,9 +23,14 @@ class Threads:
         self._seconds_per_job, self._tasks = 0.0, count_from(0)
 
     def run(self, tasks: list[Task]) -> list[Done]:
-        if self._pool is None or len(tasks) == 1 or self._seconds_per_job < _WORTH_A_THREAD:
+        if self._seconds_per_job < _WORTH_A_THREAD:
             return list(map(self._timed, tasks))
-        futures = [self._pool.submit(self._timed, task) for task in tasks]
+        return self.side_by_side([partial(self._timed, task) for task in tasks])
+
+    def side_by_side(self, calls: Sequence[Callable[[], T]]) -> list[T]:
+        if self._pool is None or len(calls) == 1:
+            return [call() for call in calls]
+        futures = list(map(self._pool.submit, calls))
         wait(futures)
         return [future.result() for future in futures]
 

@@ -1,0 +1,139 @@
+"""From decisions, duals and a basis for a whole tree to the cuts, solutions and seeds of any stages."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from sddp.arrays import NO_FLOATS, NO_INTS, Floats, Ints, sum_at
+from sddp.lp.checks import ROUNDING, violations
+from sddp.lp.cuts import CutStore, Source
+from sddp.lp.highs import Statuses
+from sddp.lp.seeds import NodeBasis, Seed
+from sddp.lp.solution import Detail, Duals, Solution
+from sddp.model.scaling import Scaled
+from sddp.solver.accelerations.proof import Proof
+from sddp.stages.graph import Future, StageGraph, SuperNode
+from sddp.stages.whole import Whole
+
+
+class _Place(NamedTuple):
+    """A future where it occurs in the tree."""
+
+    future: Future
+    after: int
+    """The node that it follows, or −1."""
+    nodes: list[Ints]
+    """Those of each child."""
+    roots: list[Ints]
+
+
+class Handover:
+    def __init__(self, scaled: Scaled, whole: Whole, graph: StageGraph) -> None:
+        self._scaled, self._whole = scaled, whole
+        first_child = np.searchsorted(whole.nodes.parent, np.arange(len(whole.nodes)))
+        self._places: list[_Place] = []
+        pending = [(graph.root, -1)]
+        for future, after in pending:  # grows as we go
+            roots = [(first_child[after] if after >= 0 else 0) + branches for branches in future.branches]
+            self._places.append(place := _Place(future, after, [], roots))
+            for child, heads in zip(future.children, roots, strict=True):
+                shape, nodes = child.body.shape, np.append(heads, child.body.branches)
+                for _, layer in shape.layers[1:]:
+                    nodes[layer] += first_child[nodes[shape.parent[layer]]]
+                place.nodes.append(nodes)
+                pending += zip(child.body.futures, nodes[shape.exit_node].tolist(), strict=True)
+
+    def add_cuts(self, store: CutStore, proof: Proof, x: Floats) -> int:
+        """Offer each future the cut of these duals, at the state of `x`. Returns how many were new.
+
+        Each rests on the later ones, so that the duals behind it can be reported.
+        """
+        nodes, states = self._whole.nodes, self._scaled.program.states
+        values, slopes = nodes.summed(proof.values), self._slopes(proof.y)
+        made: dict[tuple[Future, int], tuple[int, float]] = {}
+        for future, after, own, heads in reversed(self._places[1:]):
+            roots, pool = np.concatenate(heads), store[future]
+            if not np.isfinite(intercept := values[roots].sum() / (mass := nodes.weight[roots].sum())):
+                continue
+            sources = []
+            for i, child in enumerate(future.children):
+                exits = zip(child.body.futures, own[i][child.body.shape.exit_node].tolist(), strict=True)
+                if None not in (later := [made.get(exit_) for exit_ in exits]):
+                    share = nodes.weight[heads[i]].sum()
+                    duals = self._duals(proof.y, own[i], share, np.array(later).reshape(-1, 2))
+                    sources.append(Source(i, child, share / mass, duals))
+            slope, state = np.zeros(pool.width), x[self._columns_of(states[future.period], after)]
+            for root in roots.tolist():
+                entries = slice(*slopes.indptr[root : root + 2])
+                slope[states[future.period].searchsorted(slopes.indices[entries])] -= slopes.data[entries] / mass
+            if pool.offer(intercept, slope, state, False, sources if len(sources) == len(own) else None):
+                made[future, after] = pool.size - 1, mass
+            pool.reference = state
+        return len(made)
+
+    def seeds(self, columns: Statuses, rows: Statuses) -> dict[SuperNode, Seed]:
+        whole = self._whole
+        by_node = np.split(columns, whole.columns.first[1:-1]), np.split(rows, whole.rows.first[1:-1])
+        bases = list(map(NodeBasis, whole.nodes.end.tolist(), *by_node))
+        pairs = (pair for place in self._places for pair in zip(place.future.children, place.nodes, strict=True))
+        return {child: [bases[node] for node in nodes.tolist()] for child, nodes in pairs}
+
+    def solutions(self, x: Floats, proof: Proof) -> list[Solution]:
+        """Of a graph that has a single stage: one for each root."""
+        whole, scaled, linear, count = self._whole, self._scaled, self._whole.linear, len(self._whole.nodes)
+        weight, node = whole.nodes.weight, whole.columns.node
+        stated = terms = linear.cost / weight[node] * x
+        if scaled.surcharge is not None:
+            terms = terms + scaled.surcharge[self._in_program(np.arange(len(x)))] * x
+        costs, sizes = sum_at(node, terms, count), sum_at(node, np.abs(terms), count)
+        beyond = violations(linear.matrix @ x, linear.row_lower, linear.row_upper) - ROUNDING * (whole.sizes @ abs(x))
+        price = max(
+            (np.abs(linear.cost) / weight[node]).max(), (np.abs(proof.y) / weight[whole.rows.node]).max(initial=0)
+        )
+        doubts, found = price * sum_at(whole.rows.node, np.maximum(beyond, 0.0), count), []
+        for nodes, roots in zip(self._places[0].nodes, self._places[0].roots, strict=True):
+            columns, shares = whole.columns.of(nodes), weight[nodes] / (mass := weight[roots].sum())
+            value, doubt = float(proof.values[nodes].sum() / mass), float(shares @ doubts[nodes])
+            solution = Solution(value, value, NO_FLOATS, True, NO_FLOATS, NO_FLOATS, 0, float(shares @ costs[nodes]))
+            solution.error = abs(float(weight[node[columns]] @ stated[columns]) / mass - value) + doubt
+            solution.doubt, solution.dual_residual = doubt, proof.residual
+            solution.duals = self._duals(proof.y, nodes, mass, np.empty((0, 2)))
+            solution.detail = Detail(x[columns], costs[nodes], float(shares @ sizes[nodes]))
+            found.append(solution)
+        return found
+
+    def _duals(self, y: Floats, nodes: Ints, mass: float, later: Floats) -> Duals:
+        """Of a super-node. `later` has a row for each exit: the cut after it, and the probability of getting there."""
+        whole, blocks = self._whole, self._scaled.program.blocks
+        starts = zip(whole.rows.first[nodes].tolist(), whole.nodes.start[nodes].tolist(), strict=True)
+        reported = np.concatenate([NO_INTS, *(first + blocks[start].reported_rows for first, start in starts)])
+        cuts = np.arange(len(later)), later[:, 0].astype(np.int64), later[:, 1] / mass
+        return Duals(y[reported] / mass, whole.nodes.weight[nodes] / mass, *cuts)
+
+    def _slopes(self, y: Floats) -> sparse.csr_array:
+        """For each node that starts a stage, what its rows and all later ones pay for the program's earlier columns."""
+        whole, (rows, columns, values) = self._whole, self._whole.links
+        wanted = np.zeros(len(whole.nodes), dtype=bool)
+        wanted[np.concatenate([roots for place in self._places for roots in place.roots])] = True
+        node, values, parts = whole.rows.node[rows], values * y[rows], [(NO_FLOATS, NO_INTS, NO_INTS)]
+        while len(node):
+            parts.append((values[wanted[node]], node[wanted[node]], columns[wanted[node]]))
+            further = (node := whole.nodes.parent[node]) != whole.columns.node[columns]
+            node, columns, values = node[further], columns[further], values[further]
+        values, node, columns = map(np.concatenate, zip(*parts, strict=True))
+        shape = len(wanted), self._scaled.program.first_column[-1]
+        return sparse.csr_array((values, (node, self._in_program(columns))), shape)
+
+    def _in_program(self, columns: Ints) -> Ints:
+        whole, node = self._whole, self._whole.columns.node[columns]
+        return columns - whole.columns.first[node] + self._scaled.program.first_column[whole.nodes.start[node]]
+
+    def _columns_of(self, columns: Ints, node: int) -> Ints:
+        """Where a node finds these columns of the program."""
+        whole, program = self._whole, self._scaled.program
+        ages, path = whole.nodes.end[node] - (period := program.period_of(columns)), [node]
+        for _ in range(ages.max(initial=0)):
+            path.append(int(whole.nodes.parent[path[-1]]))
+        found: Ints = whole.columns.first[np.array(path)[ages]] + columns - program.first_column[period - 1]
+        return found
