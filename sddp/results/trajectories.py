@@ -61,7 +61,7 @@ def trajectories(problem: Problem, scaled: Scaled, paths: Paths, max_values: int
 def one_period(problem: Problem, scaled: Scaled, paths: Paths) -> xr.Dataset:
     """The reports of paths that have a single period, over `scenario` without labels."""
     found = _labelled(problem, scaled, paths, [], infeasible=True)
-    return found.isel(period=0).drop_vars(["scenario", "probability"])
+    return found[[name for name in found if "period" in found[name].dims]].isel(period=0).drop_vars("scenario")
 
 
 def _labelled(problem: Problem, scaled: Scaled, paths: Paths, omitted: list[str], infeasible: bool) -> xr.Dataset:
@@ -106,6 +106,8 @@ def _labelled(problem: Problem, scaled: Scaled, paths: Paths, omitted: list[str]
                 variable.data[failed] = sign * np.inf
     variables["cost"] = xr.Variable(("scenario", "period"), sign * cost, {"units": problem.units})
     variables["probability"] = xr.Variable("scenario", paths.probability, {"units": "1"})
+    for name, initial in _initial_values(scaled, labels, variables).items():
+        variables.setdefault(f"{name}_initial", initial)
     if program.lattice.kind in ("tree", "markov"):
         variables["node"] = xr.Variable(("scenario", "period"), np.array(program.lattice.labels)[paths.situation])
     coords = {"scenario": np.arange(shape[0]), "period": paths.after + np.arange(1, shape[1] + 1)}
@@ -123,6 +125,29 @@ def _labelled(problem: Problem, scaled: Scaled, paths: Paths, omitted: list[str]
     return dataset.assign_coords(
         period=coords["period"], cycle_period=("period", numbers), cycle_discount=("period", weights)
     )
+
+
+def _initial_values(scaled: Scaled, labels: dict[str, pd.Index], kept: Collection[str]) -> dict[str, xr.Variable]:
+    """Before period 1: the reported variables that were given an `initial`, and the reports made of those alone."""
+    block = scaled.program.blocks[0]
+    initial = scaled.shift[: block.columns] + scaled.column_scale[: block.columns] * block.guess
+    reported = {report.name: report for report in block.reports}
+    given = np.zeros(block.columns, dtype=bool)
+    for group in block.variables:
+        # Hidden variables, such as a PAR model's inflow, have only a typical value.
+        own = reported.get(group.name)
+        given[group.indices] = own is not None and np.array_equal(own.terms.column, group.indices)
+    given &= np.isfinite(initial)
+    found = {}
+    for name, report in reported.items():
+        columns = report.terms.column[report.terms.column != NONE]
+        linear = len(columns) and columns.min() >= 0 and (report.terms.random == NONE).all()
+        if name in kept and linear and given[columns].all():
+            values = _evaluate(report, block, np.append(initial, 1.0)[None], np.ones((1, 1)))[0]
+            whole = np.full([len(labels[dim]) for dim in report.dims], np.nan)
+            whole[np.ix_(*(labels[dim].get_indexer(index) for dim, index in _indexes(report).items()))] = values
+            found[name] = xr.Variable(report.dims, whole, {"units": report.units or "1"})
+    return found
 
 
 def _too_large(blocks: list[Block], room: int, only: Collection[str] | None = None) -> list[str]:

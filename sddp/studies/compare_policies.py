@@ -84,7 +84,8 @@ def compare_policies(
     cost = xr.DataArray(costs, {"policy": names, "scenario": followed[0].scenario.values}, ("policy", "scenario"))
     table = cost_statistics(cost, followed[0].probability.values, problem.sense, problem.units, tail, shares)
     table["trained_on_other"] = "policy", np.array(["; ".join(each.differences) for _, each, _ in work], dtype=str)
-    for name in kept:
+    starts = [f"{name}_initial" for name in kept if all(f"{name}_initial" in each for each in followed)]
+    for name in dict.fromkeys(kept + starts):
         arrays = [each[name] for each in followed if name in each]
         if len(arrays) == len(followed):  # else it was too large, and there was a warning
             joined = xr.concat(arrays, "policy", coords="minimal", compat="override", join="outer")

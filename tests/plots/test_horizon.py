@@ -34,7 +34,8 @@ def test_a_failed_path_is_not_an_empty_reservoir():
 
 @pytest.fixture(scope="module")
 def started(day):
-    return day.trajectories.assign_coords(storage_initial=sddp.hydro.example("small").storage_initial)
+    np.testing.assert_allclose(day.trajectories.storage_initial, sddp.hydro.example("small").storage_initial)
+    return day.trajectories
 
 
 def test_storage_runs_from_its_initial_value_to_the_end_of_each_period(started):
@@ -194,3 +195,17 @@ def test_a_surplus_is_stacked_below_zero_and_not_taken_from_the_thermal_plants(a
     result = sddp.solve(lake(thermals=must_run, surplus={"area": ["Town"], "cost": 1}), workers=1)
     bands = {band.get_label(): extent(band, 0.5) for band in plots.dispatch(result, area).collections}
     assert (bands["thermal"], bands["surplus"]) == (pytest.approx((0, 130)), pytest.approx((-30, 0)))
+
+
+def test_results_simulations_and_comparisons_know_their_initial_values(seller, tmp_path):
+    """The lake's 0.36 hm³ are 100 MWh, and 36% of what it holds."""
+    sddp.solve(lake(), k=1, workers=1).to_netcdf(tmp_path / "lake.nc")
+    saved = sddp.open_result(tmp_path / "lake.nc")
+    compared = sddp.studies.compare_policies(lake(), {"one": saved}, 2, keep=["storage", "stored_energy"], workers=1)
+    for source in (saved, sddp.simulate(lake(), saved, 2, workers=1), compared):
+        assert plots.storage(source).lines[0].get_xydata()[0] == pytest.approx([0, 0.36])
+        assert plots.stored_energy(source).lines[0].get_ydata()[0] == pytest.approx(100 / 730, rel=1e-3)
+    assert plots.stored_energy(saved, percent=True).lines[0].get_ydata()[0] == pytest.approx(36)
+    sales = sddp.solve(seller, k=1, workers=1)
+    assert plots.trajectory(sales, "stock").lines[0].get_ydata() == pytest.approx([10, 8, 4, 0])
+    assert [name for name in sales.trajectories if name.endswith("_initial")] == ["stock_initial"]

@@ -34,7 +34,8 @@ def first_day(result: Result, periods: int | None = None) -> xr.Dataset:
         if not np.allclose(day[name].values, day[name].values[0], rtol=1e-7, atol=1e-5, equal_nan=True):
             why = "; with foresight, each has its own" if result.relaxation else ""
             raise InputError(f"there is no one plan for the first day: the scenarios differ in {name}{why}")
-    plan = day.isel(scenario=0, drop=True).drop_vars(["probability", "node"], errors="ignore").drop_attrs(deep=False)
+    along = [name for name, values in day.items() if "period" in values.dims and name != "node"]
+    plan = day[along].isel(scenario=0, drop=True).drop_attrs(deep=False)
     # A price need not be unique, so scenarios that were solved apart may have found different ones.
     for name in {"marginal_cost", "water_value"} & set(day.data_vars):
         plan[name].values = np.average(day[name].values, axis=0, weights=day.probability.values)
