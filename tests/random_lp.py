@@ -28,7 +28,7 @@ class Node:
 class RandomLp:
     """Rows reach up to three periods back. Nothing provides complete recourse or bounds the future cost."""
 
-    def __init__(self, seed, periods, branching=1, independent=False, unbounded=False):
+    def __init__(self, seed, periods, branching=1, independent=False, unbounded=False, branch_at=None):
         rng = np.random.default_rng(seed)
         self.periods, self.independent = periods, independent
         keep = rng.random((periods, LAGS + 1, ROWS, COLUMNS)) < np.array([0.8, 0.5, 0.2, 0.15])[:, None, None]
@@ -44,19 +44,20 @@ class RandomLp:
         )
         self.rhs += ~self.equality * rng.uniform(-0.3, 2 if branching == 1 else 4, self.rhs.shape)
 
-        def outcomes():
-            weights = rng.uniform(0.2, 1, rng.integers(1, branching + 1))
+        def outcomes(t):
+            count = rng.integers(1, branching + 1) if branch_at is None or t + 1 in branch_at else 1
+            weights = rng.uniform(0.2, 1, count)
             spread = 0.4 * (branching > 1)
             return [
                 (p, {k: spread * rng.uniform(-1, 1, n) for k, n in RANDOM.items()}) for p in weights / weights.sum()
             ]
 
-        self.openings = [outcomes() for _ in range(periods)]
+        self.openings = [outcomes(t) for t in range(periods)]
         self.nodes, layer = [], [None]
         for t in range(periods):
             parents, layer = layer, []
             for parent in parents:
-                for probability, data in self.openings[t] if independent else outcomes():
+                for probability, data in self.openings[t] if independent else outcomes(t):
                     layer.append(Node(f"n{len(self.nodes)}", parent, t + 1, probability, data))
                     self.nodes.append(layer[-1])
                     if parent:

@@ -31,6 +31,8 @@ class LazyRows:
         """The optional rows that HiGHS lacks."""
         self._content = np.flatnonzero(held)
         self._priced_at, self._solves, self._due = np.full(len(held), -_MEMORY), 0, 1 if self.optional.any() else np.inf
+        self.cuts: Ints = NO_INTS
+        """Their places in HiGHS."""
         self._index()
 
     def akin(self, rows: Bools | Ints) -> Bools:
@@ -74,7 +76,8 @@ class LazyRows:
         if self._solves < self._due:
             return None
         self._due = self._solves + _MEMORY
-        return self.optional & (self.place >= 0) & ~self.akin(self._priced_at > self._solves - _MEMORY)
+        idle: Bools = self.optional & (self.place >= 0) & ~self.akin(self._priced_at > self._solves - _MEMORY)
+        return idle
 
     def _index(self) -> None:
         self._places, self.cuts = np.flatnonzero(self._content != _CUT), np.flatnonzero(self._content == _CUT)

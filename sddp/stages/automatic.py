@@ -9,6 +9,8 @@ from sddp.stages.partition import stage_sizes
 
 _SINGLE = 10_000
 """Up to this many columns, nothing beats the single LP."""
+_SINGLE_ROWS = 16_000
+"""Nor up to this many rows, where the tree branches in most periods."""
 _STAGE = 12_000
 """Beyond about this many columns, the dearer pivots of a stage's LP outweigh the iterations that it saves."""
 _SAMPLED_STAGE = 3_000
@@ -23,7 +25,9 @@ def automatic(program: Program, sampled: bool, wants_cuts: bool) -> list[int]:
     if sampled:
         # Combinations of openings cost more than they save, so only periods without branching join a stage.
         return _greedy(program, _SAMPLED_STAGE, np.append(nodes[1:] > nodes[:-1], True) | (nodes >= 1e300))
-    if nodes @ columns <= _SINGLE and not wants_cuts:
+    bushy = nodes[-1] > 1 and not has_stretches(program)
+    small = nodes @ columns <= _SINGLE or (bushy and nodes @ [block.rows for block in program.blocks] <= _SINGLE_ROWS)
+    if small and not wants_cuts:
         return [periods]
     if nodes[-1] == 1:
         if not wants_cuts and has_stretches(program):

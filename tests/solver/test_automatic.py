@@ -1,41 +1,15 @@
-"""`k="auto"`: stages that grow into the single LP, and the choices that it makes."""
+"""The choices that `k="auto"` makes."""
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import sampling
 import sddp
-from sddp.lp.watch import Halt
 from sddp.solver import planning
-from sddp.solver.accelerations.growing import GrowingStages
-from sddp.stages import automatic
 from tests.hydro.cases import tight_day
-from tests.random_lp import RandomLp
 from tests.reservoir import optimum, reservoir
-from tests.solver.test_random_problems import check_optimum
 
-
-@pytest.fixture(autouse=True, scope="module")
-def even_small_problems_grow():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(automatic, "_SINGLE", 0)
-        patch.setattr(automatic, "_FIRST_STAGES", 5)
-        yield
-
-
-@settings(max_examples=80)
-@given(st.integers(0, 10**6), st.integers(6, 14), st.booleans())
-def test_growing_stages_reach_the_optimum_with_valid_bounds(seed, periods, unbounded):
-    if result := check_optimum(RandomLp(seed, periods, unbounded=unbounded)):
-        assert not (result.convergence.lower_bound > result.upper_bound + 1e-6).any()
-
-
-@settings(max_examples=60)
-@given(st.integers(0, 10**6), st.integers(6, 14), st.integers(1, 5), st.booleans())
-def test_the_cuts_of_the_look_ahead_suit_any_k(seed, periods, k, unbounded):
-    check_optimum(RandomLp(seed, periods, unbounded=unbounded), k=k)
+pytestmark = pytest.mark.usefixtures("even_small_problems_grow")
 
 
 def test_the_look_ahead_saves_iterations_and_keeps_the_duals():
@@ -46,23 +20,14 @@ def test_the_look_ahead_saves_iterations_and_keeps_the_duals():
 
 
 def test_the_stages_used_are_recorded(shared):
-    result = sddp.solve(sddp.hydro.read_case(shared / "cases/river-chain"))
-    assert result.convergence.stages.values.tolist() == [5, 1]
+    result = sddp.solve(sddp.hydro.read_case(shared / "cases/river-chain"), gap=1e-12)
+    stages = result.convergence.stages.values.tolist()
+    assert stages[0] > stages[-1] == 1 and stages == sorted(stages, reverse=True)
     assert result.lower_bound == pytest.approx(22123916.2339, rel=1e-10)
 
 
-def test_merges_that_run_out_of_time_leave_their_cuts_to_the_passes(monkeypatch):
-    def late(_):
-        raise Halt("time_limit")
-
-    monkeypatch.setattr(GrowingStages, "merge", late)
-    result = sddp.solve(tight_day(), gap=1e-9, time_limit=1000)
-    assert (result.status, result.stages) == ("optimal", 5)
-    assert result.lower_bound == pytest.approx(sddp.solve(tight_day(), k=24).lower_bound, rel=1e-8)
-
-
 def test_the_single_lp_leaves_a_tangent_at_each_of_its_first_stages():
-    result = sddp.solve(tight_day())
+    result = sddp.solve(tight_day(), gap=1e-12)
     later = result.trajectories.cost.sel(period=slice(11, None)).sum().item()
     assert result.stages == 1 and result.policy.future_cost(10)() == pytest.approx(later, rel=1e-9)
 
@@ -70,7 +35,7 @@ def test_the_single_lp_leaves_a_tangent_at_each_of_its_first_stages():
 def test_a_run_that_wants_cuts_merges_its_stages_once_they_prove_slow(monkeypatch):
     monkeypatch.setattr(planning, "_PATIENCE", 1)
     result = sddp.solve(tight_day(), future_cost_at=[7], gap=1e-10)
-    assert result.status == "optimal" and result.convergence.stages[0] > result.convergence.stages[1] == 1
+    assert result.status == "optimal" and result.convergence.stages[0] > result.convergence.stages[-1] == 1
     assert result.upper_bound == pytest.approx(sddp.solve(tight_day(), k=24).lower_bound, rel=1e-10)
     later = result.trajectories.cost.sel(period=slice(8, None)).sum().item()
     assert result.policy.future_cost(7)() == pytest.approx(later, rel=1e-9)

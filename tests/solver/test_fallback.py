@@ -13,11 +13,8 @@ import sddp
 from sddp.lp import highs
 from sddp.lp.apart import run_apart
 from sddp.lp.watch import Halt, Watch
-from sddp.solver.accelerations import strategies
-from sddp.solver.accelerations.growing import GrowingStages, OverBudget
+from sddp.solver.accelerations import single_lp
 from sddp.stages import automatic
-from tests.hydro.cases import tight_day
-from tests.hydro.reference import reference_optimum
 from tests.reservoir import optimum, reservoir
 
 GOODS = 12
@@ -53,9 +50,10 @@ def assembly(openings):
 def impatient(monkeypatch):
     """Small problems get stages, and are given no time to spare."""
     monkeypatch.setattr(automatic, "_SINGLE", 0)
+    monkeypatch.setattr(automatic, "_SINGLE_ROWS", 0)
     monkeypatch.setattr(automatic, "_STAGE", 20)
     monkeypatch.setattr(automatic, "_FIRST_STAGES", 5)
-    monkeypatch.setattr(strategies, "_LEAST_EFFORT", 0)
+    monkeypatch.setattr(single_lp, "_LEAST_EFFORT", 0)
 
 
 def test_two_stages_with_many_openings_end_in_the_single_lp():
@@ -82,7 +80,7 @@ def test_stages_stay_if_they_are_asked_for_or_the_single_lp_is_too_large(impatie
 
 
 def test_a_single_lp_that_runs_out_of_time_leaves_the_stages_to_go_on(impatient, monkeypatch):
-    solve, tried = strategies.Passes.solve, []
+    solve, tried = single_lp.Passes.solve, []
 
     def late(passes, jobs):
         if passes.graph.stages == 1:
@@ -90,41 +88,11 @@ def test_a_single_lp_that_runs_out_of_time_leaves_the_stages_to_go_on(impatient,
             raise Halt("time_limit")
         return solve(passes, jobs)
 
-    monkeypatch.setattr(strategies.Passes, "solve", late)
+    monkeypatch.setattr(single_lp.Passes, "solve", late)
     problem, best = assembly(10)
     result = sddp.solve(problem, method="tree", time_limit=1000, gap=0.02)
     assert (result.status, result.stages, len(tried)) == ("optimal", 2, 1)
     assert result.lower_bound <= best <= result.upper_bound
-
-
-@pytest.mark.parametrize("over_budget", [False, True])
-def test_a_failed_merge_ends_in_the_single_lp(impatient, monkeypatch, over_budget):
-    def fail(_):
-        if over_budget:
-            raise OverBudget
-
-    monkeypatch.setattr(GrowingStages, "merge", fail)
-    result = sddp.solve(tight_day())
-    assert (result.status, result.convergence.stages.values.tolist()) == ("optimal", [5, 1])
-    assert result.upper_bound == pytest.approx(reference_optimum(tight_day()), rel=1e-8)
-
-
-def test_checkpoints_go_on_during_a_merge(impatient, monkeypatch, tmp_path):
-    merge, path, seen = GrowingStages._solve, tmp_path / "run.nc", []
-
-    def watched(stages, first, last):
-        if (first, last) == (0, 24):
-            seen.append(sddp.open_result(path))
-        return merge(stages, first, last)
-
-    monkeypatch.setattr(GrowingStages, "_solve", watched)
-    monkeypatch.setattr("sddp.solver.planning._PATIENCE", 1)
-    monkeypatch.setattr("sddp.results.checkpoint._INTERVAL", 0)
-    monkeypatch.setattr("sddp.results.checkpoint._SHARE", np.inf)
-    result = sddp.solve(tight_day(), checkpoint=path, gap=1e-10)
-    assert (seen[0].status, seen[0].iterations, result.stages) == ("running", 1, 1)
-    assert seen[0].cuts.sizes["cut"] > result.convergence.cuts[0]
-    assert seen[0].lower_bound <= reference_optimum(tight_day()) * (1 + 1e-9)
 
 
 @pytest.mark.parametrize(("k", "method"), [(1, "tree"), (3, "tree"), (1, "sample"), (2, "sample")])
