@@ -6,6 +6,7 @@ expected ones. Its basis then stays dual feasible, and a few pivots mend the pla
 """
 
 from collections import Counter
+from functools import cached_property
 
 import numpy as np
 
@@ -16,12 +17,17 @@ from sddp.lp.optimise import optimise
 from sddp.lp.seeds import Seed, borrowed
 from sddp.lp.solution import Job, Solution
 from sddp.model.block import Block
+from sddp.solver.accelerations.growing import Growing, Means
+from sddp.solver.accelerations.handover import node_bases
+from sddp.solver.limits import holds_whole
 from sddp.solver.paths import Recorder, states_after
 from sddp.solver.scenarios import Scenarios
+from sddp.stages.automatic import suits_look_ahead
 from sddp.stages.data import realise
 from sddp.stages.graph import Shape, StageGraph
 from sddp.stages.nesting import risk_averse
 from sddp.stages.template import Layer, Template, assemble
+from sddp.stages.whole import whole_of
 from sddp.workers.engine import Engine
 
 _SMALL = 2000
@@ -75,7 +81,7 @@ class Replanner:
         return t
 
     def solve(self, job: Job, outcome: int) -> Solution | None:
-        """A long run of periods without branching, from a basis that is found far sooner than its optimum from cold.
+        """A stage with long runs of periods without branching, from a basis that is found far sooner than its optimum from cold.
 
         None for any other stage, and where the LP is infeasible or fails.
         """
@@ -108,7 +114,13 @@ class Replanner:
         return self._engine.columns(shape) >= _SMALL
 
     def _is_long(self, shape: Shape) -> bool:
-        return len(shape.period) == len(shape.layers) > 1 and self._engine.columns(shape) >= _LONG
+        return self._engine.columns(shape) >= _LONG and (len(shape.period) == len(shape.layers) > 1 or self._grows)
+
+    @cached_property
+    def _grows(self) -> bool:
+        """Whether the policy is the single LP, and growing blocks find its basis."""
+        program = self._context.program
+        return self._graph.stages == 1 and suits_look_ahead(program) and holds_whole(program)
 
     def _seed(self, shape: Shape, outcome: int) -> Seed | None:
         if shape in self._first:
@@ -120,7 +132,14 @@ class Replanner:
         if self._has_doubled or not self._is_long(shape):  # if that basis failed, the next try is from cold
             return None
         self._has_doubled = True
-        return self._doubled(shape, outcome)
+        return self._grown(shape) if self._grows else self._doubled(shape, outcome)
+
+    def _grown(self, shape: Shape) -> Seed:
+        whole, workers = whole_of(self._context.scaled), self._engine.workers
+        best = Growing(whole, Means(self._context.watch, self._work, workers.side_by_side)).solution()
+        bases = node_bases(whole, best.columns, best.rows)
+        later = [node for node in bases if node.period >= shape.period[0]]
+        return later if len(later) == len(shape.period) else borrowed(self._context.program, later, shape)
 
     def _doubled(self, shape: Shape, outcome: int) -> Seed | None:
         """A basis for periods without branching: that of their later part, which the earlier one borrows.

@@ -28,6 +28,11 @@ class _Place(NamedTuple):
     roots: list[Ints]
 
 
+def node_bases(whole: Whole, columns: Statuses, rows: Statuses) -> Seed:
+    by_node = np.split(columns, whole.columns.first[1:-1]), np.split(rows, whole.rows.first[1:-1])
+    return list(map(NodeBasis, whole.nodes.end.tolist(), *by_node))
+
+
 class Handover:
     def __init__(self, scaled: Scaled, whole: Whole, graph: StageGraph) -> None:
         self._scaled, self._whole = scaled, whole
@@ -73,9 +78,7 @@ class Handover:
         return len(made)
 
     def seeds(self, columns: Statuses, rows: Statuses) -> dict[SuperNode, Seed]:
-        whole = self._whole
-        by_node = np.split(columns, whole.columns.first[1:-1]), np.split(rows, whole.rows.first[1:-1])
-        bases = list(map(NodeBasis, whole.nodes.end.tolist(), *by_node))
+        bases = node_bases(self._whole, columns, rows)
         pairs = (pair for place in self._places for pair in zip(place.future.children, place.nodes, strict=True))
         return {child: [bases[node] for node in nodes.tolist()] for child, nodes in pairs}
 
