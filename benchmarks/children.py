@@ -65,15 +65,5 @@ def iteration(case, iterations, history=None, noise="additive", periods=None, op
     return {"iteration": result.convergence.seconds.diff("iteration").mean().item(), "bound": result.lower_bound}
 
 
-def horizon(days):
-    case = sddp.hydro.example("week", days=days)
-    start = time.perf_counter()
-    problem = sddp.hydro.build_problem(case)
-    built = time.perf_counter() - start
-    result = sddp.solve(problem, k=12, gap=0, iterations=3)
-    step = result.convergence.diff("iteration").mean()
-    return {"build": built, "iteration": step.seconds.item(), "pivots": step.pivots.item()}
-
-
 if __name__ == "__main__":
     print(json.dumps(globals()[sys.argv[1]](**json.loads(sys.argv[2]))))

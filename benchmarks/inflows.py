@@ -8,6 +8,7 @@ the interpreter that has cobre. Every run is logged to standard error. Run nothi
 
 import argparse
 import os
+from itertools import product
 from math import inf
 from pathlib import Path
 
@@ -24,18 +25,18 @@ CASES = {
 
 
 def peer(cases, python, peers):
-    header("additive PAR", "cobre's bound after 60 s", "our time to it", "speed-up")
-    for name, (_, file, _) in CASES.items():
-        bounds, times, par, cores = [], [], Path(peers, file), os.cpu_count()
+    header("case", "inflows", "cobre's bound after 60 s", "our time to it", "speed-up")
+    for (name, (_, file, _)), memory in product(CASES.items(), (False, True)):
+        bounds, times, par, cores = [], [], Path(peers, file) if memory else None, os.cpu_count()
         for seed in SEEDS:
             options = "--threads", cores, "--forward-passes", cores, "--seed", seed, "--time-limit", COBRE_SECONDS
-            options += "--iterations", 100_000, "--par", par, "--shortfall-cost", SHORTFALL_COST
+            options += "--iterations", 100_000, *(("--par", par, "--shortfall-cost", SHORTFALL_COST) if par else ())
             history = run(python, Path(peers, "run_cobre.py"), cases / name, *options).output["history"]
             bounds.append(max(bound for seconds, bound in history if seconds <= COBRE_SECONDS))
             done = child("race", case=cases / name, par=par, bound=bounds[-1], limit=2 * COBRE_SECONDS, seed=seed)
             times.append(done.seconds if done.output["reached"] else inf)
-        billions = spread([bound / 1e9 for bound in bounds], " billion", 4)
-        row(name, billions, spread(times, " s"), spread([COBRE_SECONDS / seconds for seconds in times]))
+        billions, ratios = spread([bound / 1e9 for bound in bounds], " billion", 4), [COBRE_SECONDS / t for t in times]
+        row(name, "additive PAR" if memory else "independent", billions, spread(times, " s"), spread(ratios))
 
 
 def compared(label, first, second):

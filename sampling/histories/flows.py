@@ -79,8 +79,11 @@ def drop_flagged(table: Table, flows: Floats, flags: Column) -> None:
             flows[bad] = np.nan
 
 
-def drop_codes(table: Table, name: str, flows: Floats, rows: np.ndarray) -> None:
-    """Empties the values of one plant that are codes, such as -9999. `rows` has the row of each."""
+def drop_codes(table: Table, name: str, flows: Floats, rows: np.ndarray, signed: bool = False) -> None:
+    """Empties the values of one plant that are codes, such as -9999. `rows` has the row of each.
+
+    In a `signed` file, whose plants have ordinary negative inflows, a lone -1 is one of those.
+    """
     if table.reading.missing is not None:
         codes = [code for code in table.reading.missing if not isinstance(code, str)]
         flows[np.isin(flows, codes)] = np.nan
@@ -91,7 +94,11 @@ def drop_codes(table: Table, name: str, flows: Floats, rows: np.ndarray) -> None
         value for value in {*values[:3], *values[-3:]} if _CODE.fullmatch(f"{value:.10g}") or abs(value) >= 1e20
     ]
     others = values[~np.isin(values, suspects)]
-    if len(others) > 1 and others[0] < 0 < others[1] and (others[0] in (-1, -9) or -others[0] > others[-1]):
+    if (
+        len(others) > 1
+        and others[0] < 0 < others[1]
+        and ((others[0] in (-1, -9) and not signed) or -others[0] > others[-1])
+    ):
         suspects, others = [*suspects, others[0]], others[1:]
     for code in sorted(suspects):
         # Incremental inflows can be negative, and a large river can flow at 999.

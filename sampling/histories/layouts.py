@@ -82,8 +82,9 @@ def read_series(table: Table) -> list[Series]:
             rest += [c for part, c in roles.items() if part not in used and not restates(c, part, dates)]
             rest.sort(key=lambda column: column.position)
         series = (across and _months_by_days(table, across, rest, dates)) or _by_dates(table, rest, dates)
+    signed = any(len(np.unique(one.flows[one.flows < 0])) > 3 for one in series)
     for one in series:
-        drop_codes(table, one.name, one.flows, one.rows)
+        drop_codes(table, one.name, one.flows, one.rows, signed)
     return series
 
 

@@ -81,7 +81,7 @@ class Replanner:
         return t
 
     def solve(self, job: Job, outcome: int) -> Solution | None:
-        """A stage with long runs of periods without branching, from a basis that is found far sooner than its optimum from cold.
+        """A stage with long runs of periods, from a basis that is found far sooner than its optimum from cold.
 
         None for any other stage, and where the LP is infeasible or fails.
         """

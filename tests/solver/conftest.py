@@ -1,6 +1,7 @@
 import pytest
 
 from sddp.lp import lazy_rows
+from sddp.solver.accelerations import grow
 from sddp.stages import automatic, windows
 
 
@@ -14,4 +15,5 @@ def even_small_problems_grow():
         patch.setattr(windows, "_COLD", 6)
         patch.setattr(lazy_rows, "_WORTHWHILE", 0)
         patch.setattr(lazy_rows, "_MEMORY", 3)
+        patch.setattr(grow, "_EXACT", 0)
         yield

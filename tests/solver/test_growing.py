@@ -102,7 +102,7 @@ def test_a_run_that_ends_in_a_merge_keeps_its_schedule_and_its_checkpoint(monkey
     monkeypatch.setattr("sddp.results.checkpoint._SHARE", np.inf)
     with monkeypatch.context() as patch:
         patch.setattr(grow.EveryBlock, "merge", late)
-        result = sddp.solve(tight_day(), gap=1e-12, checkpoint=path)
+        result = sddp.solve(tight_day(), gap=1e-12, time_limit=1000, checkpoint=path)
     best = reference_optimum(tight_day())
     assert result.status == "time_limit" and result.lower_bound <= best <= result.upper_bound
     assert result.trajectories.cost.sum().item() == pytest.approx(result.upper_bound)

@@ -15,6 +15,8 @@ from sddp.solver.training import Training
 from sddp.stages.nesting import nested_value
 from sddp.stages.whole import whole_of
 
+_EXACT, _WIDE_GAP = 200_000, 1e-5
+"""Up to this many columns the single LP, with its exact duals, is so near that only a run in a hurry stops short."""
 _SMALL_GROWTH, _SHRINK = 3.2, 0.55
 """How much blocks grow before another forward pass, and what that typically leaves of the gap."""
 
@@ -104,7 +106,9 @@ class EveryBlock:
         bounds, growing = self._training.bounds, self._growing
         if bounds.best is None:  # or it failed its audit
             self._best = None
-        worth = self._best is None or growing.exact or self._worth_a_pass(growing.blocks.sizes.max())
+        hurried = self._training.plan.options.time_limit is not None or bounds.target >= _WIDE_GAP
+        first = self._best is None and (hurried or len(growing.x) > _EXACT)
+        worth = first or growing.exact or (self._best is not None and self._worth_a_pass(growing.blocks.sizes.max()))
         if worth and not bounds.met and (x := growing.forward()) is not None:
             cost = growing.whole.linear.cost
             if self._best is None or cost @ x < cost @ self._best:

@@ -1,5 +1,7 @@
 """What is assumed brings a warning, what is ambiguous an error, and the keyword that they name settles it."""
 
+import warnings
+
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -167,3 +169,10 @@ def test_a_sheet_of_notes_is_skipped_but_not_one_of_numbers(tmp_path):
     book.save(file)
     with pytest.raises(sddp.InputError, match="begin its name with _"):
         sddp.hydro.read_history(file)
+
+
+def test_a_lone_minus_one_is_an_inflow_where_other_plants_are_often_negative(read):
+    flows = zip([4, -1, 6, 5, 7], [-3, -8, 2, -4, -6], strict=True)
+    text = "date,Lake,Weir\n" + "".join(f"2001-0{month},{a},{b}\n" for month, (a, b) in enumerate(flows, 1))
+    with warnings.catch_warnings(action="error"):
+        assert read(text).Lake.tolist() == [4, -1, 6, 5, 7]
