@@ -137,6 +137,10 @@ class CheckedLp:
         self._move_sides()
         return self.lp.solve() if cold is None else self.lp.solve_cold(cold)
 
+    def solve_finely(self) -> Status:
+        self._move_sides()
+        return self.lp.solve_finely()
+
     def primal(self) -> tuple[Floats, Floats]:
         """The last solve's columns, and the duals of the rows and then the cuts."""
         point, x = self.lp.point(), self._given.copy()

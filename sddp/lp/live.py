@@ -45,11 +45,18 @@ class LiveLp:
         """The future costs of the jobs that were last loaded."""
         self.answer: Answer | None = None
         """Of an elastic LP: the last one that was read."""
+        self.checked = self.doubted = 0
+        """Its answers, and those of them that were too rough at first."""
         root = context.program.blocks[template.layers[0].period - 1]
         self._sensitive_rows = np.append(
             root.varying("row_lower", "row_upper"), root.entry_row[root.varying("entries")]
         )
         self._sensitive_columns = template.states + root.varying("lower", "upper")
+
+    @property
+    def needs_care(self) -> bool:
+        """Whether so many answers were too rough that it pays to solve finely at once."""
+        return self.doubted >= 2 + self.checked / 20
 
     def load(self, jobs: list[Job]) -> None:
         """Put a job in each of the first copies, changing only what differs."""

@@ -23,16 +23,18 @@ def optimise(
     """From the last basis or, with the settings of a `retry`, from cold."""
     if retry is None and (tolerance := live.context.care.tolerance):
         live.lp.lp.configure({"primal_feasibility_tolerance": tolerance, "dual_feasibility_tolerance": tolerance})
+    solve = live.lp.solve_finely if retry is None and live.needs_care else partial(live.lp.solve, retry)
     if retry is not None:  # or each round of rows would start from cold
         live.lp.complete(None)
-    if isinstance(point := _point_with_all_cuts(live, partial(live.lp.solve, retry)), Status):
+    if isinstance(point := _point_with_all_cuts(live, solve), Status):
         return point
     if jobs[0].rough and all(job.rough for job in jobs):
         return live.glance(*point, jobs)
     verdict = live.lp.check(answer := live.lp.answer(*point))
+    live.checked += 1
     if (least := _excess(live, verdict, len(jobs))) <= 1:
         return live.read(answer, verdict, jobs, careful=False)
-    best = live.read(answer, verdict, jobs, careful=True)
+    best, live.doubted = live.read(answer, verdict, jobs, careful=True), live.doubted + 1
     for better in _more_carefully(live, work):
         verdict = live.lp.check(better)
         if (excess := _excess(live, verdict, len(jobs))) < least:
