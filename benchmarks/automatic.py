@@ -29,7 +29,7 @@ def timed(problem, k, limit=None):
 def compare(name, problem, fixed):
     auto = timed(problem, "auto")
     # A limit sends a large single LP to a process of its own, which takes a while to start.
-    times = {k: timed(problem, k, None if auto < 1.5 and k == problem.periods else auto + 0.2) for k in fixed}
+    times = {k: timed(problem, k, auto + (2 if k == problem.periods else 0.2)) for k in fixed}
     if times[best := min(times, key=times.get)] == inf:
         return row(f"`{name}`", f"{auto:.2g} s", "none finished as soon", "")
     pairs = [(timed(problem, "auto"), timed(problem, best)) for _ in range(3)]

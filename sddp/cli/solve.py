@@ -95,6 +95,7 @@ def solve(out: Path | None, plan_folder: Path | None, as_json: bool, quiet: bool
 
     Without INPUT, solve the built-in synthetic week. With --ensemble or --plan, also print the plan for day 1.
     """
+    _spare_dask(options)
     with exit_codes(as_json):
         import sddp
         from sddp.cli.plan import plan_as_json, plan_lines
@@ -122,6 +123,13 @@ def solve(out: Path | None, plan_folder: Path | None, as_json: bool, quiet: bool
         if plan:
             click.echo("\n".join(["", *plan_lines(plan)]))
     sys.exit(INTERRUPTED if result.status == "interrupted" else 0 if saved and written else 1)
+
+
+def _spare_dask(options: dict[str, Any]) -> None:
+    """Where Dask is installed, xarray imports it just to look at its types, which takes a tenth of a week's run."""
+    source = options["source"]
+    if not options["cluster"] and (source is None or source.is_dir()) and "xarray" not in sys.modules:
+        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
 
 
 def _prepare(folder: Path, problem: "Problem") -> None:

@@ -15,6 +15,21 @@ from sddp.errors import InputError, did_you_mean
 Over: TypeAlias = Mapping[str, Any]
 
 
+_LOOKED_UP: dict[tuple[int, int], tuple[pd.Index, pd.Index, Ints]] = {}
+"""A model looks up the same labels in every period. The indexes are kept, so that their ids stay theirs."""
+
+
+def _positions(index: pd.Index, labels: Any) -> Ints:
+    if (known := _LOOKED_UP.get(key := (id(index), id(labels)))) is not None:
+        return known[2].copy()
+    found: Ints = index.get_indexer(labels)
+    if isinstance(labels, pd.Index):
+        if len(_LOOKED_UP) >= 64:
+            _LOOKED_UP.clear()
+        _LOOKED_UP[key] = index, labels, found.copy()
+    return found
+
+
 @dataclass(frozen=True, eq=False)
 class Axis:
     """A dimension. One without a name lines up with others by position, though its labels count if it has any."""
@@ -29,7 +44,7 @@ class Axis:
         """The position of each label."""
         if not self.labels.is_unique:
             raise InputError(f"the labels of {self.name!r} repeat, so they cannot be looked up")
-        found: Ints = self.labels.get_indexer(labels)
+        found = _positions(self.labels, labels)
         if (found < 0).any():
             missing = list(labels)[int(np.argmin(found))]
             raise InputError(f"{self.name!r} has no label {str(missing)!r}{did_you_mean(missing, self.labels)}")

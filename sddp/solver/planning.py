@@ -17,7 +17,7 @@ from sddp.model.scaling import Scaled
 from sddp.risk.nested import Nested, is_neutral
 from sddp.solver import limits
 from sddp.solver.options import Options
-from sddp.stages.automatic import automatic, has_stretches, suits_look_ahead
+from sddp.stages.automatic import automatic, has_stretches, short_stages, suits_look_ahead
 from sddp.stages.foresight import with_foresight
 from sddp.stages.graph import StageGraph
 from sddp.stages.partition import stage_ends, stage_sizes
@@ -55,6 +55,8 @@ class Plan:
     """The iterations after which the stages are to be merged into one, if the gap is still open."""
     falls_back: bool = False
     """Whether the single LP may take over from stages that make too little progress."""
+    longer: tuple[int, ...] = ()
+    """The ends of the stages to go on with, should the paths of the first forward pass not meet."""
 
     @property
     def sampled(self) -> bool:
@@ -121,6 +123,7 @@ def plan(program: Program, options: Options, partition: Any = None, wishes: Wish
     if partition is not None:
         return _partitioned(program, options, partition)
     chosen, merge_after, falls_back = options.stage_ends, None, False
+    longer: tuple[int, ...] = ()
     if options.k is None and chosen is None:
         if options.foresight and not wishes.resumed:
             raise InputError("with foresight the stages change the answer, so give k or stage_ends")
@@ -130,6 +133,8 @@ def plan(program: Program, options: Options, partition: Any = None, wishes: Wish
         chosen = tuple(wishes.resumed or (wishes.hinted if sampled else ()) or automatic(program, sampled, wants_cuts))
         if not sampled and not options.simulate and has_stretches(program):
             merge_after = _PATIENCE if studied or wishes.resumed else 0
+        if not (sampled or wants_cuts) and (short := short_stages(program)):
+            chosen, longer = tuple(short), tuple(stage_ends(program.periods, None, chosen))
         falls_back = not (studied or options.foresight)
         chosen = tuple(end for end in chosen if not loop or end <= loop.last)
     ends = stage_ends(program.lattice.number(program.periods), options.k, chosen, options.future_cost_at)
@@ -141,7 +146,8 @@ def plan(program: Program, options: Options, partition: Any = None, wishes: Wish
     limits.check_stages(sizes, ends, options)
     graph = StageGraph(program.lattice, ends, multicut=options.multicut)
     paths, batch = _paths_and_batch(program, graph, options, sizes)
-    return Plan(program, graph, options, Nested(options.risk, program.lattice), paths, batch, merge_after, falls_back)
+    risk = Nested(options.risk, program.lattice)
+    return Plan(program, graph, options, risk, paths, batch, merge_after, falls_back, longer)
 
 
 def _check_cycle(options: Options, partition: Any) -> None:

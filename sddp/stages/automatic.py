@@ -1,4 +1,4 @@
-"""The stages that ``k="auto"`` chooses. Only sizes decide, so a run repeats exactly on any machine."""
+"""The stages that ``k="auto"`` chooses. The clock has no say, so a run repeats exactly on any machine."""
 
 from math import ceil
 
@@ -10,7 +10,7 @@ from sddp.stages.partition import stage_sizes
 _SINGLE = 10_000
 """Up to this many columns, nothing beats the single LP."""
 _SINGLE_ROWS = 16_000
-"""Nor up to this many rows, where the tree branches in most periods."""
+"""With up to this many rows, a tree that branches in most periods may have four times the columns."""
 _STAGE = 12_000
 """Beyond about this many columns, the dearer pivots of a stage's LP outweigh the iterations that it saves."""
 _SAMPLED_STAGE = 3_000
@@ -26,7 +26,8 @@ def automatic(program: Program, sampled: bool, wants_cuts: bool) -> list[int]:
         # Combinations of openings cost more than they save, so only periods without branching join a stage.
         return _greedy(program, _SAMPLED_STAGE, np.append(nodes[1:] > nodes[:-1], True) | (nodes >= 1e300))
     bushy = nodes[-1] > 1 and not has_stretches(program)
-    small = nodes @ columns <= _SINGLE or (bushy and nodes @ [block.rows for block in program.blocks] <= _SINGLE_ROWS)
+    rows = nodes @ [block.rows for block in program.blocks]
+    small = nodes @ columns <= (4 * _SINGLE if bushy and rows <= _SINGLE_ROWS else _SINGLE)
     if small and not wants_cuts:
         return [periods]
     if nodes[-1] == 1:
@@ -38,6 +39,22 @@ def automatic(program: Program, sampled: bool, wants_cuts: bool) -> list[int]:
     if has_stretches(program):
         return _greedy(program, 1.1 * _STAGE, branching)
     return _greedy(program, min(_STAGE, float(nodes @ columns) / 2))
+
+
+def short_stages(program: Program) -> list[int] | None:
+    """Stages that end wherever a large tree branches, if they are worth a try before the automatic ones.
+
+    Paths with the same future that reach the same state share their LPs, which they cannot within a stage.
+    """
+    nodes = program.lattice.node_counts()
+    if has_stretches(program) or not _shares_cuts(program) or nodes @ np.diff(program.first_column) <= 3 * _STAGE:
+        return None
+    return automatic(program, sampled=True, wants_cuts=True)
+
+
+def _shares_cuts(program: Program) -> bool:
+    """Whether many nodes have the same future, as with openings."""
+    return bool(program.lattice.node_counts()[:-1].sum() > 2 * len(program.lattice.period))
 
 
 def has_stretches(program: Program) -> bool:

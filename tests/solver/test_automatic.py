@@ -6,6 +6,7 @@ import pytest
 import sampling
 import sddp
 from sddp.solver import planning
+from sddp.stages import automatic
 from tests.hydro.cases import tight_day
 from tests.reservoir import optimum, reservoir
 
@@ -62,3 +63,19 @@ def test_shared_duals_save_solves_and_keep_the_bound(risk):
     assert sddp.solve(problem, 1, iterations=100, risk=risk).lower_bound == pytest.approx(best, rel=1e-9)
     fast, plain = (sddp.solve(problem, 1, iterations=3, plain=plain, risk=risk, simulate=0) for plain in (False, True))
     assert fast.lp_solves < plain.lp_solves
+
+
+@pytest.mark.parametrize(("room", "ends"), [(0, [1, 2, 3, 4]), (1000, [2, 4])])
+def test_stages_stay_short_only_where_paths_meet(monkeypatch, room, ends):
+    """Windfalls of 0, 1 or 10 are stored as far as there is room, and sold in the end."""
+
+    def model(m):
+        stock, lost = m.variable("stock", upper=room, initial=0), m.variable("lost")
+        m.constraint("balance", stock == stock.lag(1) + m.random("windfall") - lost)
+        m.objective(-(m.number == 4) * stock)
+
+    monkeypatch.setattr(automatic, "_STAGE", 8)
+    problem = sddp.Problem(model, uncertainty=sampling.independent(4, windfall=[0, 1, 10]))
+    result = sddp.solve(problem, method="tree")
+    assert result.stage_ends == ends
+    assert result.upper_bound == pytest.approx(-(room > 0) * 4 * 11 / 3)

@@ -21,7 +21,9 @@ class FallBack:
     def __init__(self, plan: Plan) -> None:
         self._single = effort_of_one_lp(plan)
         # Sampling shows no gap. With many stages it is also after a policy, which the single LP does not give.
-        share = 0.15 if not plan.sampled else 0.3 if plan.graph.stages == 2 else 1.0
+        # Shared cuts gain little for long, and then close the gap at once.
+        patient = plan.graph.stages > 2 and (plan.sampled or bool(plan.longer))
+        share = 1.0 if patient else 0.3 if plan.sampled else 0.15
         self._patience = max(_LEAST_EFFORT, share * self._single)
         self._course: list[tuple[float, float]] = []
 

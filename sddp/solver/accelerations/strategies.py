@@ -6,15 +6,20 @@ import numpy as np
 
 from sddp.solver.accelerations.grow import EveryBlock, Grow
 from sddp.solver.accelerations.single_lp import FallBack
+from sddp.solver.exact import EveryNode, TooWide
+from sddp.solver.passes import Passes
 from sddp.solver.planning import Plan
 from sddp.solver.sampled import SampledPaths
 from sddp.solver.training import Strategy, Training
+from sddp.stages.graph import StageGraph
 
 
 def strategies_of(plan: Plan) -> list[Strategy]:
     found: list[Strategy] = [Grow()] if plan.looks_ahead else []
     if not plan.options.plain:
         found.append(Guess())
+    if plan.longer and list(plan.longer) != plan.graph.ends:
+        found.append(Lengthen())
     if plan.falls_back and plan.fits_one_lp and plan.graph.stages > 1:
         found.append(FallBack(plan))
     if plan.sampled:
@@ -32,6 +37,23 @@ class Guess:
         if not self._done and not isinstance(training.walk, EveryBlock):
             self._done = True
             training.raise_lower(training.walk.backward(training.passes.guessed()))
+
+
+class Lengthen:
+    """Keeps short stages only if a forward pass shows that most paths meet in the same states."""
+
+    def __init__(self) -> None:
+        self._done = False
+
+    def revise(self, training: Training) -> None:
+        plan, done, self._done = training.plan, self._done, True
+        try:
+            if not done:
+                EveryNode(training.passes, widest=plan.program.lattice.node_counts()[-1] / 4).forward()
+        except TooWide:
+            graph = StageGraph(plan.program.lattice, list(plan.longer), multicut=plan.options.multicut)
+            training.engine.release()
+            training.restage(Passes(graph, training.engine))
 
 
 class Explore:
