@@ -134,3 +134,11 @@ def test_blocks_are_joined_in_the_given_order_up_to_a_size():
 def test_lumps_follow_the_steps_of_the_data_and_keep_the_ends_they_are_given():
     load, kept = np.array([[1.0], [1], [1], [9], [9], [2], [2], [2]]), np.isin(np.arange(8), [5, 7])
     assert np.flatnonzero(_ward(load, np.ones(8), kept, 4)).tolist() == [2, 4, 5, 7]
+
+
+def test_under_a_time_limit_a_rough_guess_gives_the_first_schedule(monkeypatch):
+    monkeypatch.setattr(grow, "_QUICK_GUESS", 50)
+    hurried, calm = (sddp.solve(tight_day(), gap=1e-10, time_limit=limit) for limit in (1000, None))
+    assert hurried.convergence.stages[0] == hurried.convergence.stages[1] and hurried.iterations > calm.iterations
+    assert hurried.convergence.gap[0] < np.inf
+    assert hurried.upper_bound == pytest.approx(reference_optimum(tight_day()), rel=1e-8)

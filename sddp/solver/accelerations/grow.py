@@ -15,6 +15,8 @@ from sddp.solver.training import Training
 from sddp.stages.nesting import nested_value
 from sddp.stages.whole import whole_of
 
+_QUICK_GUESS = 130_000
+"""Columns along a path. A longer coarse problem takes so long that a first schedule should not wait for it."""
 _EXACT, _WIDE_GAP = 200_000, 1e-5
 """Up to this many columns the single LP, with its exact duals, is so near that only a run in a hurry stops short."""
 _SMALL_GROWTH, _SHRINK = 3.2, 0.55
@@ -25,37 +27,42 @@ class Grow:
     """Gives the stages their first cuts and bases from a sweep, and lets blocks take over when the plan says so."""
 
     def __init__(self) -> None:
-        self._calls = 0
+        self._calls, self._longest = 0, inf
 
     def revise(self, training: Training) -> None:
         calls, self._calls, walk = self._calls, self._calls + 1, training.walk
         if isinstance(walk, EveryBlock):
-            if walk.scaled is training.context.scaled:
+            if walk.rough or walk.scaled is not training.context.scaled:  # the penalties may have risen
+                self._longest *= 4
+                EveryBlock(training, walk.passes, self._longest).take_over()
+            else:
                 walk.merge()
-            else:  # the penalties have risen
-                EveryBlock(training, walk.passes).take_over()
         elif calls == training.plan.merge_after and training.passes.graph.stages > 1:
-            EveryBlock(training, training.passes).take_over()
+            if training.plan.options.time_limit is not None or training.meanwhile:
+                self._longest = _QUICK_GUESS
+            EveryBlock(training, training.passes, self._longest).take_over()
         elif calls == 0:
-            EveryBlock(training, training.passes).lend_bases()
+            EveryBlock(training, training.passes, _QUICK_GUESS).lend_bases()
 
 
 class EveryBlock:
     """The duals of the blocks give the lower bound and cuts for `passes`, and a forward pass gives the upper bound."""
 
-    def __init__(self, training: Training, passes: Passes) -> None:
+    def __init__(self, training: Training, passes: Passes, longest: float) -> None:
         context, plan, engine = training.context, training.plan, training.engine
         self._training, self.scaled, self.passes = training, context.scaled, passes
         means = Means(context.watch, engine.work, engine.workers.side_by_side)
-        growing = Growing(whole := whole_of(self.scaled), means)
+        growing = Growing(whole := whole_of(self.scaled), means, longest)
         self._neutral, self._proves = plan.risk.neutral or len(whole.nodes) == plan.program.periods, True
         if not self._neutral:
             weights = risk_weights(whole, plan.risk, growing.x)
             # A block cannot price a node without weight. The sweep still gives bases then.
             self._proves = bool(weights.all())
             if self._proves:
-                growing = Growing(whole := reweighed(whole, weights), means)
+                growing = Growing(whole := reweighed(whole, weights), means, longest)
         self._growing, self._stages = growing, Handover(self.scaled, whole, passes.graph)
+        self.rough = growing.rough
+        """Whether a better guess is to be had."""
         self._single = single_stage(training)
         self._whole = Handover(self.scaled, whole, self._single.graph)
         self._best: Floats | None = None

@@ -39,14 +39,17 @@ class Means(NamedTuple):
 
 
 class Growing:
-    def __init__(self, whole: Whole, means: Means) -> None:
-        self.whole, self._means = whole, means
+    def __init__(self, whole: Whole, means: Means, longest: float = np.inf) -> None:
+        """A coarser problem with more than `longest` columns along a path is not solved, but passes its guess on."""
+        self.whole, self._means, self.rough = whole, means, False
         windows = Windows(whole)
         if (lumps := windows.lumps()) is None:
             guess, ends = Guess.blind(whole), np.zeros_like(windows.ends)
         else:
             coarse, ends = coarsen(whole, lumps), windows.ends
-            guess = Growing(coarse.whole, means).solution().refined(coarse, whole)
+            below = Growing(coarse.whole, means, longest)
+            self.rough = np.diff(coarse.whole.columns.first)[coarse.whole.nodes.first[:-1]].sum() > longest
+            guess = (below.pieces.guess if self.rough else below.solution()).refined(coarse, whole)
         self.pieces = pieces = Pieces(whole, ends, guess, means.watch)
         self.blocks = Blocks(pieces.above, sum_at(pieces.piece, np.diff(whole.columns.first), len(pieces.above)))
         self.x = guess.x.copy()
