@@ -18,7 +18,7 @@ import sddp
 
 BUILT_IN = ("week", "week-tree")
 SINGLE_LP = {"week": "hipo", "paper-week": "hipo", "ons-tree": "ipx", "hourly-tree-4": "ipx"}
-"""The faster of HiGHS's interior-point methods on each case."""
+"""Which of HiGHS's interior-point methods solves it, unless `--method` says."""
 PATIENCE = 20
 """The single LP is stopped at this many times our time."""
 RELATIVE = {
@@ -43,15 +43,18 @@ CASES = (*BUILT_IN, "paper-week", "ons-tree", "hourly-tree-4", *RELATIVE, "ons-y
 def one_round(folders, runs):
     for name, folder in folders.items():
         options = OPTIONS.get(name, ())
-        if name in DEADLINE and runs["paper-week"]:
-            options += "--time-limit", DEADLINE[name] * runs["paper-week"][-1].seconds
         runs[name].append(ours := solve(folder, *options))
+        if name in DEADLINE and runs["paper-week"]:
+            limit = DEADLINE[name] * runs["paper-week"][-1].seconds
+            runs[name, "deadline"].append(
+                solve(folder, *options, "--time-limit", limit) if ours.seconds > limit else ours
+            )
         if name in SINGLE_LP:
             runs[name, "lp"].append(
                 child("single_lp", case=folder, method=SINGLE_LP[name], limit=PATIENCE * ours.seconds)
             )
         if name in WORKERS:
-            runs[name, "alone"].append(solve(folder, *OPTIONS.get(name, ()), "--workers", 1))
+            runs[name, "alone"].append(solve(folder, *options, "--workers", 1))
 
 
 def against(name, runs):
@@ -74,11 +77,15 @@ def report(names, runs):
         workers = [a.seconds / b.seconds for a, b in zip(runs[name, "alone"], own, strict=False)]
         time, memory = spread([run.seconds for run in own], " s"), f"{max(run.megabytes for run in own) / 1024:.1f} GB"
         row(f"`{name}`", time, memory, gap, against(name, runs), spread(workers) if workers else "")
-    header("case", "status", "lower bound", "upper bound", "the same with one worker")
+    header("case", "status", "lower bound", "upper bound", "the same with one worker", "gap at the deadline")
     for name in names:
         bounds = {(run.output["lower_bound"], run.output["upper_bound"]) for run in runs[name] + runs[name, "alone"]}
         statuses = ", ".join(sorted({run.output["status"] for run in runs[name]}))
-        row(f"`{name}`", statuses, *max(bounds), ("yes" if len(bounds) == 1 else "no") if name in WORKERS else "")
+        same = ("yes" if len(bounds) == 1 else "no") if name in WORKERS else ""
+        gaps = ", ".join(
+            "none" if (gap := run.output["gap"]) is None else f"{gap:.0e}" for run in runs[name, "deadline"]
+        )
+        row(f"`{name}`", statuses, *max(bounds), same, gaps)
 
 
 def main():
@@ -86,7 +93,10 @@ def main():
     parser.add_argument("cases", type=Path, nargs="?", default=Path())
     parser.add_argument("--only", type=lambda text: text.split(","), default=CASES)
     parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--method", choices=("hipo", "ipx"))
     arguments, runs = parser.parse_args(), defaultdict(list)
+    if arguments.method:
+        SINGLE_LP.update(dict.fromkeys(SINGLE_LP, arguments.method))
     with tempfile.TemporaryDirectory() as scratch:
         folders = {name: Path(scratch, name) if name in BUILT_IN else arguments.cases / name for name in arguments.only}
         for name in set(folders) & set(BUILT_IN):

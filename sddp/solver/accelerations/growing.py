@@ -50,7 +50,8 @@ class Growing:
             below = Growing(coarse.whole, means, longest)
             self.rough = np.diff(coarse.whole.columns.first)[coarse.whole.nodes.first[:-1]].sum() > longest
             guess = (below.pieces.guess if self.rough else below.solution()).refined(coarse, whole)
-        self.pieces = pieces = Pieces(whole, ends, guess, means.watch)
+        pieces = Pieces(whole, ends, guess, means.watch)
+        self.pieces: Pieces = pieces
         self.blocks = Blocks(pieces.above, sum_at(pieces.piece, np.diff(whole.columns.first), len(pieces.above)))
         self.x = guess.x.copy()
         """What the blocks decided when they were last solved for their duals."""
