@@ -137,7 +137,7 @@ def test_lumps_follow_the_steps_of_the_data_and_keep_the_ends_they_are_given():
 
 
 def test_under_a_time_limit_a_rough_guess_gives_the_first_schedule(monkeypatch):
-    monkeypatch.setattr(grow, "_QUICK_GUESS", 50)
+    monkeypatch.setattr(grow, "_QUICK_GUESS", 80)
     hurried, calm = (sddp.solve(tight_day(), gap=1e-10, time_limit=limit) for limit in (1000, None))
     assert hurried.convergence.stages[0] == hurried.convergence.stages[1] and hurried.iterations > calm.iterations
     assert hurried.convergence.gap[0] < np.inf

@@ -40,7 +40,7 @@ class Means(NamedTuple):
 
 class Growing:
     def __init__(self, whole: Whole, means: Means, longest: float = np.inf) -> None:
-        """A coarser problem with more than `longest` columns along a path is not solved, but passes its guess on."""
+        """The blocks of a coarser problem stop short of `longest` columns along a path. Its guess is then `rough`."""
         self.whole, self._means, self.rough = whole, means, False
         windows = Windows(whole)
         if (lumps := windows.lumps()) is None:
@@ -48,8 +48,7 @@ class Growing:
         else:
             coarse, ends = coarsen(whole, lumps), windows.ends
             below = Growing(coarse.whole, means, longest)
-            self.rough = np.diff(coarse.whole.columns.first)[coarse.whole.nodes.first[:-1]].sum() > longest
-            guess = (below.pieces.guess if self.rough else below.solution()).refined(coarse, whole)
+            guess, self.rough = below.solution(longest).refined(coarse, whole), len(below.blocks.seams) > 0
         pieces = Pieces(whole, ends, guess, means.watch)
         self.pieces: Pieces = pieces
         self.blocks = Blocks(pieces.above, sum_at(pieces.piece, np.diff(whole.columns.first), len(pieces.above)))
@@ -123,12 +122,14 @@ class Growing:
                     done[piece] &= done[above]
         return x
 
-    def solution(self) -> Guess:
-        """That of the single LP, or as near to it as the blocks get."""
+    def solution(self, longest: float = np.inf) -> Guess:
+        """That of the single LP, unless a block would have more than `longest` columns along one path."""
         self.sweep()
-        while len(self.blocks.seams):
-            self.merge(self.next_size())
-        return Guess(self.x, self.pieces.duals, *self.pieces.basis)
+        path = np.diff(self.whole.columns.first)[self.whole.nodes.first[:-1]].sum()
+        while len(self.blocks.seams) and min(size := self.next_size(), path) <= longest:
+            self.merge(size)
+        x = self.forward() if len(self.blocks.seams) else None
+        return Guess(self.x if x is None else x, self.pieces.duals, *self.pieces.basis)
 
     def _for_duals(self, heads: Ints) -> bool:
         parts = self._solve(self.blocks, heads)
