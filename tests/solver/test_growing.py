@@ -17,7 +17,7 @@ from sddp.stages.windows import _ward
 from tests.hydro.cases import tight_day
 from tests.hydro.reference import reference_optimum
 from tests.random_lp import RandomLp
-from tests.solver.test_random_problems import check_cuts, check_optimum
+from tests.solver.test_random_problems import check_cuts, check_optimum, random_partition
 
 pytestmark = pytest.mark.usefixtures("even_small_problems_grow")
 seeds, forks = st.integers(0, 10**6), st.sets(st.integers(1, 8), max_size=2)
@@ -142,3 +142,10 @@ def test_under_a_time_limit_a_rough_guess_gives_the_first_schedule(monkeypatch):
     assert hurried.convergence.stages[0] == hurried.convergence.stages[1] and hurried.iterations > calm.iterations
     assert hurried.convergence.gap[0] < np.inf
     assert hurried.upper_bound == pytest.approx(reference_optimum(tight_day()), rel=1e-8)
+
+
+@settings(max_examples=15)
+@given(seeds, st.integers(8, 10), st.sets(st.integers(2, 6), min_size=1, max_size=2), st.booleans())
+def test_the_sweep_suits_any_partition(seed, periods, forks, merge):
+    lp = tree(seed, periods, forks)
+    check_optimum(lp, partition=random_partition(lp, np.random.default_rng(seed), merge))
