@@ -51,7 +51,9 @@ class Growing:
             guess, self.rough = below.solution(longest).refined(coarse, whole), len(below.blocks.seams) > 0
         pieces = Pieces(whole, ends, guess, means.watch)
         self.pieces: Pieces = pieces
-        self.blocks = Blocks(pieces.above, sum_at(pieces.piece, np.diff(whole.columns.first), len(pieces.above)))
+        self.blocks: Blocks = Blocks(
+            pieces.above, sum_at(pieces.piece, np.diff(whole.columns.first), len(pieces.above))
+        )
         self.x = guess.x.copy()
         """What the blocks decided when they were last solved for their duals."""
         self.exact = False
