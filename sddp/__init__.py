@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from sddp.risk.protocol import RiskMeasure
     from sddp.risk.wasserstein import Wasserstein
     from sddp.solver.samplers import MonteCarlo, PathSampler, RiskAdjusted, Sampler
-    from sddp.solver.statistics import Estimate
+    from sddp.solver.simulation.statistics import Estimate
 
 __all__ = [
     "ChiSquared",
@@ -67,7 +67,7 @@ _HOMES = {
     "ChiSquared": "risk.chi_squared",
     "CutSelection": "lp.cut_selection",
     "Cycle": "model.cycle",
-    "Estimate": "solver.statistics",
+    "Estimate": "solver.simulation.statistics",
     "Expectation": "risk.mean_cvar",
     "Expression": "model.expression",
     "FutureCost": "results.future_cost",

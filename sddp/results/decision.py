@@ -17,8 +17,8 @@ from sddp.results.frame import Frame
 from sddp.results.outcome import Given, outcome_data, outcomes_at
 from sddp.results.states import NEXT_STATE, STATE_NAME, State, read_states
 from sddp.results.trajectories import one_period
-from sddp.solver.paths import Paths, blank
-from sddp.solver.simulation import Simulation
+from sddp.solver.simulation.following import Simulation
+from sddp.solver.simulation.paths import Paths, blank
 
 _SLACK = 1e-6
 """A state from a solution may lie so far, relatively, beyond its bounds."""

@@ -12,11 +12,11 @@ from sddp.lp.watch import Halt
 from sddp.model.problem import Problem
 from sddp.results.trajectories import simulated, trajectories
 from sddp.solver.exact import chances
-from sddp.solver.paths import Paths
-from sddp.solver.scenarios import drawn
-from sddp.solver.simulation import Simulation, states_after
+from sddp.solver.simulation.following import Simulation, states_after
+from sddp.solver.simulation.paths import Paths
+from sddp.solver.simulation.scenarios import drawn
+from sddp.solver.simulation.unfold import unfold
 from sddp.solver.training import Training
-from sddp.solver.unfold import unfold
 from sddp.stages.graph import StageGraph
 
 

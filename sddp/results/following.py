@@ -23,8 +23,8 @@ from sddp.solver.limits import check_scenarios
 from sddp.solver.options import Options, require_count
 from sddp.solver.planning import plan
 from sddp.solver.precision import final_accuracy
-from sddp.solver.scenarios import Scenarios, drawn
-from sddp.solver.simulation import Simulation
+from sddp.solver.simulation.following import Simulation
+from sddp.solver.simulation.scenarios import Scenarios, drawn
 from sddp.workers.engine import Engine
 from sddp.workers.started import started
 

@@ -17,7 +17,7 @@ from sddp.results.saved_risk import saved_risk
 from sddp.risk.nested import Risk
 from sddp.risk.record import described
 from sddp.signals import end_if_terminated
-from sddp.solver.statistics import Estimate
+from sddp.solver.simulation.statistics import Estimate
 
 _GROUPS = ("convergence", "cuts", "trajectories")
 _JSON = ("options", "relaxation", "versions", "retries", "stage_ends", "residuals")

@@ -12,12 +12,12 @@ from sddp.results.policy import Policy
 from sddp.results.trajectories import trajectories
 from sddp.risk.nested import Risk
 from sddp.solver.exact import visits
-from sddp.solver.paths import Paths
 from sddp.solver.sampled import SampledPaths
-from sddp.solver.statistics import Estimate
+from sddp.solver.simulation.paths import Paths
+from sddp.solver.simulation.statistics import Estimate
+from sddp.solver.simulation.unfold import unfold
 from sddp.solver.stopping import Progress
 from sddp.solver.training import Training
-from sddp.solver.unfold import unfold
 
 
 @dataclass(frozen=True, eq=False)

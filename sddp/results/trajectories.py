@@ -17,8 +17,8 @@ from sddp.model.block import Block, Report
 from sddp.model.problem import Problem, hints_of
 from sddp.model.scaling import Scaled
 from sddp.model.terms import FIRST_DUAL, NONE
-from sddp.solver.paths import Paths
-from sddp.solver.statistics import Estimate
+from sddp.solver.simulation.paths import Paths
+from sddp.solver.simulation.statistics import Estimate
 
 
 def simulated(

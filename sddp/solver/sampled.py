@@ -9,10 +9,10 @@ from sddp.arrays import NO_FLOATS, Floats, Ints
 from sddp.lp.solution import Job, Solution
 from sddp.solver.accelerations.shared_duals import SharedDuals, can_share
 from sddp.solver.passes import Key, Levels, Passes, Trial
-from sddp.solver.paths import Paths, Recorder
 from sddp.solver.samplers import Explorer, MonteCarlo
-from sddp.solver.scenarios import Scenarios, Source, choosing
-from sddp.solver.simulation import Simulation, states_after
+from sddp.solver.simulation.following import Simulation, states_after
+from sddp.solver.simulation.paths import Paths, Recorder
+from sddp.solver.simulation.scenarios import Scenarios, Source, choosing
 from sddp.solver.tours import Tour
 from sddp.stages.graph import Future
 

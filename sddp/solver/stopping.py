@@ -6,7 +6,7 @@ from math import isfinite
 from typing import Any, Self, TypeAlias
 
 from sddp.solver.planning import Plan
-from sddp.solver.statistics import Estimate
+from sddp.solver.simulation.statistics import Estimate
 
 
 @dataclass(frozen=True, eq=False)

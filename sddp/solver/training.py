@@ -19,8 +19,8 @@ from sddp.solver.planning import Plan
 from sddp.solver.precision import Precision
 from sddp.solver.sampled import SampledPaths
 from sddp.solver.samplers import MonteCarlo
-from sddp.solver.scenarios import Source, choosing
-from sddp.solver.statistics import Estimate
+from sddp.solver.simulation.scenarios import Source, choosing
+from sddp.solver.simulation.statistics import Estimate
 from sddp.solver.stopping import Progress, rules_of
 from sddp.workers.engine import Engine
 

@@ -17,7 +17,7 @@ from sddp.solver.accelerations.strategies import Explore
 from sddp.solver.exact import EveryNode, TooWide
 from sddp.solver.planning import Plan
 from sddp.solver.samplers import MonteCarlo
-from sddp.solver.scenarios import choosing
+from sddp.solver.simulation.scenarios import choosing
 from sddp.solver.training import Stuck, Training
 from sddp.workers.started import started
 

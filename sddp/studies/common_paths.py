@@ -12,7 +12,7 @@ from sddp.model.problem import Problem, program_of, unrolled
 from sddp.model.program import Program
 from sddp.results.following import Follower, check_periods, fresh_scenarios
 from sddp.running import given_scenarios
-from sddp.solver.scenarios import Scenarios, matched
+from sddp.solver.simulation.scenarios import Scenarios, matched
 
 
 class CommonPaths:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from sddp.arrays import Floats
 from sddp.errors import InputError
-from sddp.solver.statistics import Estimate
+from sddp.solver.simulation.statistics import Estimate
 
 
 def checked_shares(tail: float, quantiles: Iterable[float]) -> list[float]:

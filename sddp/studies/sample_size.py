@@ -14,7 +14,7 @@ from sddp.errors import InputError
 from sddp.model.problem import Problem
 from sddp.results.result import Result
 from sddp.solver.options import require_count
-from sddp.solver.statistics import half_width
+from sddp.solver.simulation.statistics import half_width
 from sddp.studies.axes import Axis
 from sddp.studies.common import counts
 from sddp.studies.compare_policies import compare_policies

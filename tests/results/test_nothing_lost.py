@@ -12,7 +12,8 @@ from click.testing import CliRunner
 import sampling
 import sddp
 from sddp.cli import main
-from sddp.solver import limits, simulation
+from sddp.solver import limits
+from sddp.solver.simulation import following
 from tests.hydro.cases import write_folder
 from tests.reservoir import optimum, reservoir
 
@@ -78,9 +79,9 @@ def test_a_simulation_in_parts_equals_one_at_once(monkeypatch):
         result = sddp.solve(problem, 1, iterations=8, simulate=23)
         return result.trajectories, sddp.simulate(problem, result, own), result.cuts.function_state
 
-    whole, run, parts = simulate(), simulation.Simulation.run, []
-    monkeypatch.setattr(simulation, "_HELD", 4 * 18)
-    monkeypatch.setattr(simulation.Simulation, "run", lambda *call: parts.append(call) or run(*call))
+    whole, run, parts = simulate(), following.Simulation.run, []
+    monkeypatch.setattr(following, "_HELD", 4 * 18)
+    monkeypatch.setattr(following.Simulation, "run", lambda *call: parts.append(call) or run(*call))
     for one, other in zip(whole, simulate(), strict=True):
         # At a kink, a dual depends on the basis that the LP was left in.
         xr.testing.assert_allclose(
@@ -96,7 +97,7 @@ def test_a_failing_simulation_leaves_the_result(monkeypatch, tmp_path, method, e
     def fail(*_):
         raise error
 
-    monkeypatch.setattr(simulation.Simulation, "run", fail)
+    monkeypatch.setattr(following.Simulation, "run", fail)
     with pytest.warns(UserWarning, match="the simulation failed"):
         stall = 2 if method == "sample" else None
         result = sddp.solve(PROBLEM, 1, method=method, stall=stall, simulate=5, checkpoint=tmp_path / "run.nc")

@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 import sampling
 import sddp
 from sddp.lp.highs import Status
-from sddp.solver import replanning
+from sddp.solver.simulation import replanning
 
 PERIODS = 10
 

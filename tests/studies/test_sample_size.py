@@ -5,7 +5,7 @@ from scipy import stats
 
 import sampling
 import sddp
-from sddp.solver.statistics import half_width
+from sddp.solver.simulation.statistics import half_width
 from sddp.studies import sample_size
 from tests.studies.helpers import assert_saves
 

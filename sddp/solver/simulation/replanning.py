@@ -20,8 +20,8 @@ from sddp.model.block import Block
 from sddp.solver.accelerations.growing import Growing, Means
 from sddp.solver.accelerations.handover import node_bases
 from sddp.solver.limits import holds_whole
-from sddp.solver.paths import Recorder, states_after
-from sddp.solver.scenarios import Scenarios
+from sddp.solver.simulation.paths import Recorder, states_after
+from sddp.solver.simulation.scenarios import Scenarios
 from sddp.stages.automatic import suits_look_ahead
 from sddp.stages.data import realise
 from sddp.stages.graph import Shape, StageGraph

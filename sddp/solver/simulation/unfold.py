@@ -9,7 +9,7 @@ from sddp.lp.cuts import CutStore
 from sddp.lp.solution import Duals, Solution
 from sddp.model.program import Program
 from sddp.solver.passes import Trial, Visit
-from sddp.solver.paths import Paths, PeriodValues, blank
+from sddp.solver.simulation.paths import Paths, PeriodValues, blank
 from sddp.stages.graph import Future, SuperNode
 
 Mixture = list[tuple[float, Duals]]

@@ -8,7 +8,7 @@ import numpy as np
 from sddp.arrays import Floats, Ints
 from sddp.lp.solution import Solution
 from sddp.model.program import Program
-from sddp.solver.scenarios import Scenarios
+from sddp.solver.simulation.scenarios import Scenarios
 from sddp.stages.graph import SuperNode
 
 

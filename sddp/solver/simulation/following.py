@@ -7,9 +7,9 @@ import numpy as np
 from sddp.arrays import NO_FLOATS, Floats
 from sddp.lp.diagnosis import Ray, unbounded_error
 from sddp.lp.solution import Job, Solution
-from sddp.solver.paths import Paths, PeriodValues, Recorder, blank, states_after
-from sddp.solver.replanning import Replanner
-from sddp.solver.scenarios import Scenarios
+from sddp.solver.simulation.paths import Paths, PeriodValues, Recorder, blank, states_after
+from sddp.solver.simulation.replanning import Replanner
+from sddp.solver.simulation.scenarios import Scenarios
 from sddp.stages.graph import StageGraph, SuperNode
 from sddp.workers.engine import Engine
 

@@ -1,0 +1,1 @@
+"""Following a policy, along drawn paths or the user's own."""
