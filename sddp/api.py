@@ -20,7 +20,7 @@ from sddp.risk.nested import Risk
 from sddp.running import Callback, given_scenarios, listed, prepared, watched
 from sddp.signals import end_if_terminated
 from sddp.solver.options import Options
-from sddp.solver.planning import Wishes, plan
+from sddp.solver.plan import Wishes, plan
 from sddp.solver.samplers import PathSampler, Sampler
 from sddp.solver.train import train
 

@@ -20,7 +20,7 @@ from sddp.results.result import Result
 from sddp.results.run import Run, view
 from sddp.results.saved_risk import other_risk
 from sddp.signals import catching_signals
-from sddp.solver.planning import Plan
+from sddp.solver.plan import Plan
 from sddp.solver.simulation.scenarios import Scenarios, matched, source
 from sddp.solver.training import Training
 from sddp.workers.started import started

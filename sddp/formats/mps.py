@@ -23,7 +23,7 @@ from sddp.results.files import replacing
 from sddp.results.restore import check_cuts_hold, load_cuts
 from sddp.results.result import Result
 from sddp.solver.options import Options
-from sddp.solver.planning import plan
+from sddp.solver.plan import plan
 from sddp.stages.graph import Future, StageGraph, SuperNode
 from sddp.stages.template import assemble
 

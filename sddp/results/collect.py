@@ -17,7 +17,7 @@ from sddp.results.cuts import cuts_dataset
 from sddp.results.result import Result, trained
 from sddp.results.unproven import with_doubts_of
 from sddp.risk.record import described, recorded
-from sddp.solver.planning import Plan
+from sddp.solver.plan import Plan
 from sddp.solver.training import Training
 
 _UNITS = {"gap": "1", "seconds": "s", "lp_solves": "1", "pivots": "1", "retries": "1", "cuts": "1", "stages": "1"}

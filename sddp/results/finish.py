@@ -11,7 +11,7 @@ from sddp.lp.cuts import CutStore
 from sddp.lp.watch import Halt
 from sddp.model.problem import Problem
 from sddp.results.trajectories import simulated, trajectories
-from sddp.solver.exact import chances
+from sddp.solver.benders.every_node import chances
 from sddp.solver.simulation.following import Simulation, states_after
 from sddp.solver.simulation.paths import Paths
 from sddp.solver.simulation.scenarios import drawn

@@ -19,10 +19,10 @@ from sddp.results.restore import check_cuts_hold, load_cuts
 from sddp.results.trajectories import simulated
 from sddp.results.transfer import transferred
 from sddp.risk.nested import Risk
+from sddp.solver.checks.precision import final_accuracy
 from sddp.solver.limits import check_scenarios
 from sddp.solver.options import Options, require_count
-from sddp.solver.planning import plan
-from sddp.solver.precision import final_accuracy
+from sddp.solver.plan import plan
 from sddp.solver.simulation.following import Simulation
 from sddp.solver.simulation.scenarios import Scenarios, drawn
 from sddp.workers.engine import Engine

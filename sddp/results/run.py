@@ -11,8 +11,8 @@ from sddp.results.collect import Collector, oriented
 from sddp.results.policy import Policy
 from sddp.results.trajectories import trajectories
 from sddp.risk.nested import Risk
-from sddp.solver.exact import visits
-from sddp.solver.sampled import SampledPaths
+from sddp.solver.benders.every_node import visits
+from sddp.solver.benders.sampled import SampledPaths
 from sddp.solver.simulation.paths import Paths
 from sddp.solver.simulation.statistics import Estimate
 from sddp.solver.simulation.unfold import unfold

@@ -10,7 +10,7 @@ from sddp.model.problem import Problem
 from sddp.model.program import Program
 from sddp.results.memory import inflow_columns
 from sddp.results.restore import Place, data_differences, form_differences
-from sddp.solver.planning import Plan
+from sddp.solver.plan import Plan
 
 
 class Transfer(NamedTuple):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from math import isfinite
 from typing import Any, Self, TypeAlias
 
-from sddp.solver.planning import Plan
+from sddp.solver.plan import Plan
 from sddp.solver.simulation.statistics import Estimate
 
 

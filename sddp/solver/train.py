@@ -5,11 +5,11 @@ from math import inf, isfinite
 from sddp.errors import SolverError, warn
 from sddp.lp.diagnosis import Ray, unbounded_error
 from sddp.lp.watch import Halt
-from sddp.solver.accelerations.single_lp import to_single_lp
-from sddp.solver.accelerations.strategies import strategies_of
-from sddp.solver.floor import lay_floor
+from sddp.solver.benders.floor import lay_floor
+from sddp.solver.benders.single_lp import to_single_lp
+from sddp.solver.benders.strategies import strategies_of
+from sddp.solver.checks.unboundedness import confirm_feasible, has_ray
 from sddp.solver.training import Stuck, Training
-from sddp.solver.unboundedness import confirm_feasible, has_ray
 
 
 def train(training: Training) -> str:

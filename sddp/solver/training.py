@@ -10,14 +10,14 @@ import numpy as np
 
 from sddp.errors import InputError
 from sddp.lp.diagnosis import Ray
-from sddp.solver.bounds import Bounds, Incumbent
-from sddp.solver.exact import EveryNode, local_gap, visits
+from sddp.solver.benders.every_node import EveryNode, local_gap, visits
+from sddp.solver.benders.passes import Levels, Passes
+from sddp.solver.benders.sampled import SampledPaths
+from sddp.solver.checks.bounds import Bounds, Incumbent
+from sddp.solver.checks.precision import Precision
 from sddp.solver.limits import memory, tree_bytes
 from sddp.solver.options import require_count
-from sddp.solver.passes import Levels, Passes
-from sddp.solver.planning import Plan
-from sddp.solver.precision import Precision
-from sddp.solver.sampled import SampledPaths
+from sddp.solver.plan import Plan
 from sddp.solver.samplers import MonteCarlo
 from sddp.solver.simulation.scenarios import Source, choosing
 from sddp.solver.simulation.statistics import Estimate

@@ -107,14 +107,14 @@ def test_residuals_are_recorded_and_saved(tmp_path):
 @pytest.mark.parametrize("error", [2e-7, 0.5])
 def test_residuals_are_in_the_units_of_the_user(monkeypatch, error):
     """The decisions are spoiled after the LP's own checks, so that only the audit can tell."""
-    take = sddp.solver.bounds.Bounds.take
+    take = sddp.solver.checks.bounds.Bounds.take
 
     def spoil(bounds, candidate):
         x = candidate.levels[0][0].visits[0].solution.detail.x
         x[1] = (6 + error) / candidate.scaled.column_scale[1]
         take(bounds, candidate)
 
-    monkeypatch.setattr(sddp.solver.bounds.Bounds, "take", spoil)
+    monkeypatch.setattr(sddp.solver.checks.bounds.Bounds, "take", spoil)
     problem = sddp.Problem(warehouse, uncertainty=xr.Dataset({"demand": ("period", [6, 6])}))
     if error < 1e-6:
         result = sddp.solve(problem, 2)

@@ -1,8 +1,9 @@
 import pytest
 
 from sddp.lp import lazy_rows
-from sddp.solver.accelerations import grow
-from sddp.stages import automatic, windows
+from sddp.solver.multilevel import method as grow
+from sddp.solver.multilevel import windows
+from sddp.stages import automatic
 
 
 @pytest.fixture(scope="module")

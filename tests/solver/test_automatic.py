@@ -5,7 +5,7 @@ import pytest
 
 import sampling
 import sddp
-from sddp.solver import planning
+from sddp.solver import plan as planning
 from sddp.stages import automatic
 from tests.hydro.cases import tight_day
 from tests.reservoir import optimum, reservoir

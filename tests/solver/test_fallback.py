@@ -13,7 +13,7 @@ import sddp
 from sddp.lp import highs
 from sddp.lp.apart import run_apart
 from sddp.lp.watch import Halt, Watch
-from sddp.solver.accelerations import single_lp
+from sddp.solver.benders import single_lp
 from sddp.stages import automatic
 from tests.reservoir import optimum, reservoir
 

@@ -10,10 +10,10 @@ import sddp
 import trees
 from sddp.hydro.ensembles.with_tree import with_tree
 from sddp.lp.watch import Halt
-from sddp.solver.accelerations import grow
-from sddp.solver.accelerations.blocks import Blocks
-from sddp.solver.accelerations.growing import Growing, OverBudget
-from sddp.stages.windows import _ward
+from sddp.solver.multilevel import method as grow
+from sddp.solver.multilevel.growing import Growing, OverBudget
+from sddp.solver.multilevel.subtrees import Blocks
+from sddp.solver.multilevel.windows import _ward
 from tests.hydro.cases import tight_day
 from tests.hydro.reference import reference_optimum
 from tests.random_lp import RandomLp

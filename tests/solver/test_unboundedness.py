@@ -4,7 +4,7 @@ import pytest
 
 import sampling
 import sddp
-from sddp.solver import unboundedness
+from sddp.solver.checks import unboundedness
 
 RUNS = pytest.mark.parametrize(("k", "method"), [(1, "tree"), (3, "tree"), (1, "sample"), (2, "sample")])
 

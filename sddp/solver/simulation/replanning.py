@@ -17,9 +17,10 @@ from sddp.lp.optimise import optimise
 from sddp.lp.seeds import Seed, borrowed
 from sddp.lp.solution import Job, Solution
 from sddp.model.block import Block
-from sddp.solver.accelerations.growing import Growing, Means
-from sddp.solver.accelerations.handover import node_bases
 from sddp.solver.limits import holds_whole
+from sddp.solver.multilevel.extensive_form import whole_of
+from sddp.solver.multilevel.growing import Growing, Means
+from sddp.solver.multilevel.to_stages import node_bases
 from sddp.solver.simulation.paths import Recorder, states_after
 from sddp.solver.simulation.scenarios import Scenarios
 from sddp.stages.automatic import suits_look_ahead
@@ -27,7 +28,6 @@ from sddp.stages.data import realise
 from sddp.stages.graph import Shape, StageGraph
 from sddp.stages.nesting import risk_averse
 from sddp.stages.template import Layer, Template, assemble
-from sddp.stages.whole import whole_of
 from sddp.workers.engine import Engine
 
 _SMALL = 2000

@@ -8,7 +8,7 @@ from sddp.arrays import Ints, offsets, ranges
 from sddp.lp.cuts import CutStore
 from sddp.lp.solution import Duals, Solution
 from sddp.model.program import Program
-from sddp.solver.passes import Trial, Visit
+from sddp.solver.benders.passes import Trial, Visit
 from sddp.solver.simulation.paths import Paths, PeriodValues, blank
 from sddp.stages.graph import Future, SuperNode
 

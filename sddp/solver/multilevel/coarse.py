@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from sddp.arrays import Floats, Ints, offsets, sum_at
+from sddp.solver.multilevel.extensive_form import Elements, Nodes, Whole
 from sddp.stages.template import Linear
-from sddp.stages.whole import Elements, Nodes, Whole
 
 
 class Coarse(NamedTuple):

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from sddp.arrays import Bools, Floats, Ints, sum_at
-from sddp.stages.whole import Whole
+from sddp.solver.multilevel.extensive_form import Whole
 
 _PIECE = 13_000
 """Columns. Pivots get dearer with the size of an LP, and a guess gets worse with the number of seams."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from sddp.arrays import Floats, sum_at
 from sddp.risk.nested import Nested
-from sddp.stages.whole import Whole, tree_of
+from sddp.solver.multilevel.extensive_form import Whole, tree_of
 
 
 def risk_weights(whole: Whole, risk: Nested, x: Floats) -> Floats:

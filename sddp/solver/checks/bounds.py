@@ -8,9 +8,9 @@ import numpy as np
 
 from sddp.lp.checks import DIGITS
 from sddp.model.scaling import Scaled
-from sddp.solver.audit import Audit, audit
-from sddp.solver.exact import chances
-from sddp.solver.passes import Levels
+from sddp.solver.benders.every_node import chances
+from sddp.solver.benders.passes import Levels
+from sddp.solver.checks.audit import Audit, audit
 
 
 @dataclass(eq=False)

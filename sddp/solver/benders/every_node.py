@@ -6,7 +6,7 @@ import numpy as np
 
 from sddp.arrays import NO_FLOATS
 from sddp.lp.solution import Job, Solution
-from sddp.solver.passes import Key, Levels, Passes, Trial, Visit
+from sddp.solver.benders.passes import Key, Levels, Passes, Trial, Visit
 from sddp.stages.nesting import nested_value
 
 

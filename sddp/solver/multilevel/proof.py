@@ -8,7 +8,7 @@ from sddp.arrays import Floats, sum_at
 from sddp.lp.checks import sifted
 from sddp.lp.highs import TOLERANCE
 from sddp.model.scaling import Scaled
-from sddp.stages.whole import Whole
+from sddp.solver.multilevel.extensive_form import Whole
 
 
 class Proof(NamedTuple):

@@ -6,10 +6,10 @@ from scipy import sparse
 from sddp.arrays import Bools, Floats, Ints, offsets, ranges, sum_at
 from sddp.lp.highs import AT_LOWER, BASIC, Statuses
 from sddp.lp.watch import Watch
-from sddp.solver.accelerations.block_lp import Part, Pull, solved_lazily
-from sddp.solver.accelerations.look_ahead import Guess, blends_of, slack_of
+from sddp.solver.multilevel.extensive_form import Whole
+from sddp.solver.multilevel.look_ahead import Guess, blends_of, slack_of
+from sddp.solver.multilevel.subtree_lp import Part, Pull, solved_lazily
 from sddp.stages.template import Linear
-from sddp.stages.whole import Whole
 
 
 class Pieces:

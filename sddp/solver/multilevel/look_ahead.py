@@ -7,8 +7,8 @@ from scipy import sparse
 
 from sddp.arrays import Floats, Ints, offsets, sum_at
 from sddp.lp.highs import AT_LOWER, BASIC, Statuses
-from sddp.stages.coarse import Coarse
-from sddp.stages.whole import Whole
+from sddp.solver.multilevel.coarse import Coarse
+from sddp.solver.multilevel.extensive_form import Whole
 
 _PLAY = 2.0
 """How far an incoming state may stray from its guess, in multiples of what its rows move in a node."""

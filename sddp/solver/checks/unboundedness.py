@@ -13,9 +13,9 @@ from sddp.model.program import Program
 from sddp.model.scaling import scale
 from sddp.model.terms import Terms
 from sddp.risk.nested import Nested
-from sddp.solver.accelerations.strategies import Explore
-from sddp.solver.exact import EveryNode, TooWide
-from sddp.solver.planning import Plan
+from sddp.solver.benders.every_node import EveryNode, TooWide
+from sddp.solver.benders.strategies import Explore
+from sddp.solver.plan import Plan
 from sddp.solver.samplers import MonteCarlo
 from sddp.solver.simulation.scenarios import choosing
 from sddp.solver.training import Stuck, Training

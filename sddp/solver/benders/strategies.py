@@ -4,12 +4,12 @@ from math import inf
 
 import numpy as np
 
-from sddp.solver.accelerations.grow import EveryBlock, Grow
-from sddp.solver.accelerations.single_lp import FallBack
-from sddp.solver.exact import EveryNode, TooWide
-from sddp.solver.passes import Passes
-from sddp.solver.planning import Plan
-from sddp.solver.sampled import SampledPaths
+from sddp.solver.benders.every_node import EveryNode, TooWide
+from sddp.solver.benders.passes import Passes
+from sddp.solver.benders.sampled import SampledPaths
+from sddp.solver.benders.single_lp import FallBack
+from sddp.solver.multilevel.method import EveryBlock, Grow
+from sddp.solver.plan import Plan
 from sddp.solver.training import Strategy, Training
 from sddp.stages.graph import StageGraph
 

@@ -12,9 +12,9 @@ from sddp.lp.highs import Statuses
 from sddp.lp.seeds import NodeBasis, Seed
 from sddp.lp.solution import Detail, Duals, Solution
 from sddp.model.scaling import Scaled
-from sddp.solver.accelerations.proof import Proof
+from sddp.solver.multilevel.extensive_form import Whole
+from sddp.solver.multilevel.proof import Proof
 from sddp.stages.graph import Future, StageGraph, SuperNode
-from sddp.stages.whole import Whole
 
 
 class _Place(NamedTuple):

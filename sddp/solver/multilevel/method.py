@@ -5,15 +5,15 @@ from math import inf
 import numpy as np
 
 from sddp.arrays import NO_FLOATS, Floats
-from sddp.solver.accelerations.growing import Growing, Means, OverBudget
-from sddp.solver.accelerations.handover import Handover
-from sddp.solver.accelerations.proof import Proof, proof_of
-from sddp.solver.accelerations.single_lp import effort_of_one_lp, single_stage, to_single_lp
-from sddp.solver.accelerations.weighing import reweighed, risk_weights
-from sddp.solver.passes import Levels, Passes, Trial, Visit
+from sddp.solver.benders.passes import Levels, Passes, Trial, Visit
+from sddp.solver.benders.single_lp import effort_of_one_lp, single_stage, to_single_lp
+from sddp.solver.multilevel.extensive_form import whole_of
+from sddp.solver.multilevel.growing import Growing, Means, OverBudget
+from sddp.solver.multilevel.proof import Proof, proof_of
+from sddp.solver.multilevel.to_stages import Handover
+from sddp.solver.multilevel.weighing import reweighed, risk_weights
 from sddp.solver.training import Training
 from sddp.stages.nesting import nested_value
-from sddp.stages.whole import whole_of
 
 _QUICK_GUESS = 130_000
 """Columns along a path. A longer coarse problem takes so long that a first schedule should not wait for it."""

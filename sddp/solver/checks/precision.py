@@ -4,7 +4,7 @@ from math import inf, isfinite
 
 from sddp.lp.context import Care
 from sddp.model.scaling import Scaled, scale
-from sddp.solver.bounds import Bounds
+from sddp.solver.checks.bounds import Bounds
 from sddp.workers.engine import Engine
 
 _FINE_TOLERANCE = 1e-9

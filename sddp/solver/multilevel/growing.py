@@ -16,13 +16,13 @@ import numpy as np
 from sddp.arrays import Floats, Ints, sum_at
 from sddp.lp.highs import Status
 from sddp.lp.watch import Watch
-from sddp.solver.accelerations.block_lp import Part
-from sddp.solver.accelerations.blocks import Blocks
-from sddp.solver.accelerations.look_ahead import Guess
-from sddp.solver.accelerations.pieces import Pieces
-from sddp.stages.coarse import coarsen
-from sddp.stages.whole import Whole
-from sddp.stages.windows import Windows
+from sddp.solver.multilevel.coarse import coarsen
+from sddp.solver.multilevel.extensive_form import Whole
+from sddp.solver.multilevel.look_ahead import Guess
+from sddp.solver.multilevel.pieces import Pieces
+from sddp.solver.multilevel.subtree_lp import Part
+from sddp.solver.multilevel.subtrees import Blocks
+from sddp.solver.multilevel.windows import Windows
 
 _GROWTH = 6
 """A merge takes about as many pivots whether it joins two blocks or six."""

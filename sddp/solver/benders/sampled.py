@@ -7,13 +7,13 @@ import numpy as np
 
 from sddp.arrays import NO_FLOATS, Floats, Ints
 from sddp.lp.solution import Job, Solution
-from sddp.solver.accelerations.shared_duals import SharedDuals, can_share
-from sddp.solver.passes import Key, Levels, Passes, Trial
+from sddp.solver.benders.opening_order import Tour
+from sddp.solver.benders.passes import Key, Levels, Passes, Trial
+from sddp.solver.benders.shared_duals import SharedDuals, can_share
 from sddp.solver.samplers import Explorer, MonteCarlo
 from sddp.solver.simulation.following import Simulation, states_after
 from sddp.solver.simulation.paths import Paths, Recorder
 from sddp.solver.simulation.scenarios import Scenarios, Source, choosing
-from sddp.solver.tours import Tour
 from sddp.stages.graph import Future
 
 Step = tuple[int, Job, Solution, int]

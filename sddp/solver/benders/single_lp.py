@@ -4,8 +4,8 @@ from math import inf, isfinite, log
 
 from sddp.arrays import NO_FLOATS
 from sddp.lp.solution import Job, Solution
-from sddp.solver.passes import Passes
-from sddp.solver.planning import Plan
+from sddp.solver.benders.passes import Passes
+from sddp.solver.plan import Plan
 from sddp.solver.training import Training
 from sddp.stages.graph import StageGraph
 

@@ -1,0 +1,1 @@
+"""Nested Benders decomposition, over every node or along sampled paths."""

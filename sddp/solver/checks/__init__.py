@@ -1,0 +1,1 @@
+"""The bounds of a run, and the evidence behind them."""
