@@ -9,7 +9,7 @@ import xarray as xr
 
 from sddp.errors import InputError
 from sddp.lp.cut_selection import CutSelection, RecentlyBinding
-from sddp.lp.watch import Watch
+from sddp.lp.deadline import Deadline
 from sddp.model.problem import Problem, hints_of, program_of
 from sddp.results.checkpoint import Checkpoint
 from sddp.results.collect import Collector
@@ -20,7 +20,7 @@ from sddp.risk.nested import Risk
 from sddp.running import Callback, given_scenarios, listed, prepared, watched
 from sddp.signals import end_if_terminated
 from sddp.solver.options import Options
-from sddp.solver.plan import Wishes, plan
+from sddp.solver.plan import StageHints, plan
 from sddp.solver.samplers import PathSampler, Sampler
 from sddp.solver.train import train
 
@@ -104,7 +104,7 @@ def solve(
     ('optimal', 45.0)
     """
     end_if_terminated()
-    watch, problem = Watch(), as_problem(problem)
+    deadline, problem = Deadline(), as_problem(problem)
     options = Options(
         method=method or problem.method,
         k=None if k == "auto" else k,
@@ -130,19 +130,19 @@ def solve(
         max_lp_columns=max_lp_columns,
         max_values=max_values,
     )
-    watch.limit = np.inf if time_limit is None else time_limit
+    deadline.limit = np.inf if time_limit is None else time_limit
     callbacks, saver = listed(on_iteration), None if checkpoint is None else Checkpoint(checkpoint)
     saved = resume if resume is None or isinstance(resume, Result) else open_result(resume)
     resumed = [end for end in saved.stage_ends if end < problem.periods] if saved else []
 
-    wishes = Wishes(bool(saver or saved), resumed, hints_of(problem).stage_ends)
-    planned = plan(program_of(problem, cyclic=True), options, partition, wishes)
+    hints = StageHints(bool(saver or saved), resumed, hints_of(problem).stage_ends)
+    planned = plan(program_of(problem, cyclic=True), options, partition, hints)
     collect = Collector(problem, planned, saved)
-    with prepared(problem, planned, watch, cluster, saved, collect.fingerprint, bool(callbacks)) as training:
+    with prepared(problem, planned, deadline, cluster, saved, collect.fingerprint, bool(callbacks)) as training:
         with watched(problem, training, collect, callbacks, saver, progress):
             status = train(training)
         solution = final_trajectories(problem, training)
-        result = collect(training, "interrupted" if watch.interrupted else status, solution)
+        result = collect(training, "interrupted" if deadline.interrupted else status, solution)
         stored = saver is not None and saver.save(result)
     if stored:
         end_if_terminated()

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from sddp.errors import InputError, SolverError
-from sddp.lp.watch import Watch
+from sddp.lp.deadline import Deadline
 from sddp.model.paths import path_data
 from sddp.model.problem import Problem, hints_of, unrolled
 from sddp.model.scaling import scale
@@ -54,7 +54,13 @@ def listed(on_iteration: Callback | Iterable[Callback] | None) -> list[Callback]
 
 @contextmanager
 def prepared(
-    problem: Problem, plan: Plan, watch: Watch, cluster: Any, saved: Result | None, fingerprint: str, observed: bool
+    problem: Problem,
+    plan: Plan,
+    deadline: Deadline,
+    cluster: Any,
+    saved: Result | None,
+    fingerprint: str,
+    observed: bool,
 ) -> Iterator[Training]:
     """A run that is ready to start, with its workers, and with the cuts of a `saved` one."""
     paths = source(plan.options.sampler, plan.program.lattice, lambda given: given_scenarios(problem, plan, given))
@@ -64,8 +70,8 @@ def prepared(
     scaled = scale(plan.program, ceiling=None)
     with (
         hints_of(problem).advising(),
-        catching_signals(watch.interrupt),
-        started(plan.setup(scaled), watch, plan.options.workers, cluster) as engine,
+        catching_signals(deadline.interrupt),
+        started(plan.setup(scaled), deadline, plan.options.workers, cluster) as engine,
     ):
         if saved:
             load_cuts(saved.cuts, scaled, engine.context.store, plan.graph)

@@ -11,10 +11,10 @@ import xarray as xr
 from sddp.api import as_problem
 from sddp.errors import InputError, did_you_mean
 from sddp.lp.context import Context, Setup
+from sddp.lp.deadline import Deadline
 from sddp.lp.highs import Lp
 from sddp.lp.live import LiveLp
 from sddp.lp.solution import Job
-from sddp.lp.watch import Watch
 from sddp.model.block import name_in
 from sddp.model.problem import Problem, program_of
 from sddp.model.program import Program
@@ -24,7 +24,7 @@ from sddp.results.restore import check_cuts_hold, load_cuts
 from sddp.results.result import Result
 from sddp.solver.options import Options
 from sddp.solver.plan import plan
-from sddp.stages.graph import Future, StageGraph, SuperNode
+from sddp.stages.graph import CostToGo, StageGraph, SuperNode
 from sddp.stages.template import assemble
 
 
@@ -64,7 +64,7 @@ def write_mps(
     else:
         future, chosen = _find(graph, period, node)
 
-    context = Context(Setup(unscaled(program), None, planned.risk, 1, lazy_rows=False), Watch())
+    context = Context(Setup(unscaled(program), None, planned.risk, 1, lazy_rows=False), Deadline())
     scaled, store = context.scaled, context.store
     guess = np.nan_to_num(np.concatenate([block.guess for block in program.blocks]))
     store[future].reference = np.clip(guess[program.states[future.period]], store[future].lower, store[future].upper)
@@ -81,11 +81,11 @@ def write_mps(
     rows += [f"cut_{cut + 1}@exit_{slot + 1}" for slot, cut in zip(live.lp.cut_slot, live.cut_rows.cut, strict=True)]
     constant = scaled.total(0.0, future.period)
     with replacing(path, ".mps") as scratch:
-        lp = Lp(live.lp.current(), context.watch, Counter())
+        lp = Lp(live.lp.current(), context.deadline, Counter())
         lp.write_mps(scratch, _distinct(columns), _distinct(rows), constant, problem.sense == "max")
 
 
-def _find(graph: StageGraph, period: int, node: str | int | None) -> tuple[Future, SuperNode]:
+def _find(graph: StageGraph, period: int, node: str | int | None) -> tuple[CostToGo, SuperNode]:
     lattice, found = graph.lattice, {}
     for future in graph.futures:
         for child, branches in zip(future.children, future.branches, strict=True):

@@ -9,11 +9,11 @@ from scipy import sparse
 from sddp.arrays import NO_FLOATS, NO_INTS, Bools, Floats, Ints, ranges, sum_at
 from sddp.lp.checks import ROUNDING, Verdict, least_terms, sifted, violations
 from sddp.lp.context import Context
+from sddp.lp.fixed_columns import FixedColumns
 from sddp.lp.highs import AT_LOWER, BASIC, TOLERANCE, Lp, Settings, Status, Statuses
-from sddp.lp.known import Known
 from sddp.lp.lazy_rows import LazyRows
 from sddp.lp.refinement import refined
-from sddp.stages.template import Linear, Template
+from sddp.stages.template import LpData, Template
 
 VIOLATED = 10 * TOLERANCE
 """A smaller violation is tolerated: the stage before could not tell a cut for it from rounding."""
@@ -36,9 +36,15 @@ class CheckedLp:
     """
 
     def __init__(self, template: Template, copies: int, context: Context, work: Counter[str]) -> None:
-        scaled, watch = context.scaled, context.watch
+        scaled, deadline = context.scaled, context.deadline
         linear = template.linear.repeated(copies)
-        self._template, self._copies, self._scaled, self._watch, self._work = template, copies, scaled, watch, work
+        self._template, self._copies, self._scaled, self._deadline, self._work = (
+            template,
+            copies,
+            scaled,
+            deadline,
+            work,
+        )
         self.cost, self.lower, self.upper = linear.cost.copy(), linear.lower.copy(), linear.upper.copy()
         self.row_lower, self.row_upper = linear.row_lower.copy(), linear.row_upper.copy()
         self._matrix = matrix = sparse.csr_array(linear.matrix, copy=True)
@@ -54,15 +60,15 @@ class CheckedLp:
         self.columns: Ints = (start[:, :, None] + template.slots).reshape(-1, template.slots.shape[1])
         varying = self.locate(first_row + template.varying_entries[0], start + template.varying_entries[1])
         bounded = (start + template.varying_bounds).ravel()
-        self._known = known = Known(linear, matrix, self.incoming.ravel(), varying.ravel(), bounded)
-        self._open_columns, self._column_in_lp = np.flatnonzero(~known.columns), np.cumsum(~known.columns) - 1
+        self._fixed = fixed = FixedColumns(linear, matrix, self.incoming.ravel(), varying.ravel(), bounded)
+        self._open_columns, self._column_in_lp = np.flatnonzero(~fixed.columns), np.cumsum(~fixed.columns) - 1
         moving = np.zeros(len(self.row_lower), dtype=bool)
-        moving[entry_row[known.columns[matrix.indices]]] = moving[(first_row + template.varying_rows).ravel()] = True
-        self._moving = np.flatnonzero(moving & ~known.rows)
-        optional = (self.row_lower < self.row_upper) & ~known.rows & context.setup.lazy_rows
+        moving[entry_row[fixed.columns[matrix.indices]]] = moving[(first_row + template.varying_rows).ravel()] = True
+        self._moving = np.flatnonzero(moving & ~fixed.rows)
+        optional = (self.row_lower < self.row_upper) & ~fixed.rows & context.setup.lazy_rows
         optional[(first_row + template.varying_rows).ravel()] = optional[entry_row[varying.ravel()]] = False
-        self._rows, self._last = LazyRows(~known.rows, optional, _kinds(template, copies)), NO_FLOATS
-        self._passing = bool(known.columns[self.columns[:, :-1][np.tile(template.slot_used, (copies, 1))]].any())
+        self._rows, self._last = LazyRows(~fixed.rows, optional, _kinds(template, copies)), NO_FLOATS
+        self._passing = bool(fixed.columns[self.columns[:, :-1][np.tile(template.slot_used, (copies, 1))]].any())
         """Whether the cuts have known arguments, so that their sides move too."""
         self._dearest = np.abs(np.append(template.linear.cost, template.node_cost)).max(initial=0.0)
         self._given, self._stale = np.zeros(len(self.cost)), True
@@ -71,10 +77,10 @@ class CheckedLp:
         mine, own = self._open_columns, self._rows.held
         part = sparse.csc_array(matrix[own][:, mine])
         part.eliminate_zeros()
-        seen = Linear(
+        seen = LpData(
             self.cost[mine], self.lower[mine], self.upper[mine], part, self.row_lower[own], self.row_upper[own]
         )
-        self.lp = Lp(seen, watch, work, branching=len(template.weight) > len(template.layers))
+        self.lp = Lp(seen, deadline, work, branching=len(template.weight) > len(template.layers))
 
     def locate(self, rows: Ints, columns: Ints) -> Ints:
         """The positions of these entries, for `set_entries`."""
@@ -89,18 +95,18 @@ class CheckedLp:
 
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         self.lower[columns], self.upper[columns] = lower, upper
-        mine = ~self._known.columns[columns]
+        mine = ~self._fixed.columns[columns]
         self.lp.set_bounds(self._column_in_lp[columns[mine]], lower[mine], upper[mine])
 
     def set_costs(self, columns: Ints, costs: Floats) -> None:
-        self.cost[columns], mine = costs, ~self._known.columns[columns]
+        self.cost[columns], mine = costs, ~self._fixed.columns[columns]
         self._dearest = np.abs(costs).max(initial=self._dearest)
         self.lp.set_costs(self._column_in_lp[columns[mine]], costs[mine])
 
     def set_entries(self, positions: Ints, values: Floats) -> None:
         changed = self._matrix.data[positions] != values
         self._matrix.data[positions], self._sizes.data[positions], self._stale = values, np.abs(values), True
-        if (changed := changed & ~self._known.columns[self._matrix.indices[positions]]).any():
+        if (changed := changed & ~self._fixed.columns[self._matrix.indices[positions]]).any():
             rows, columns = np.divmod(self._places[positions[changed]], len(self.cost))
             self.lp.set_entries(self._rows.place[rows], self._column_in_lp[columns], values[changed])
 
@@ -108,7 +114,7 @@ class CheckedLp:
         columns = self.columns[slots]
         present, sides = values != 0, lower
         if self._passing:
-            present &= ~self._known.columns[columns]
+            present &= ~self._fixed.columns[columns]
             sides = lower - np.einsum("ij,ij->i", values, self._given[columns])
         counts = present.sum(axis=1)
         self.lp.add_rows(sides, counts.cumsum() - counts, self._column_in_lp[columns[present]], values[present])
@@ -166,11 +172,11 @@ class CheckedLp:
         """A more accurate answer than `start`, from an LP apart."""
         self._move_sides()
         point = None if start is None else (start.x, np.append(start.duals, start.cut_duals))
-        found = refined(self.current(), point, start and self.basis(), self._watch, self._work)
+        found = refined(self.current(), point, start and self.basis(), self._deadline, self._work)
         if found is None:
             return None
         duals, cut_duals = np.split(found[1], [len(self.row_lower)])
-        return self._priced(found[0], duals * ~self._known.rows, cut_duals)
+        return self._priced(found[0], duals * ~self._fixed.rows, cut_duals)
 
     def check(self, answer: Answer) -> Verdict:
         """Judge an answer. Its columns are moved into their bounds, so that only rows can be violated."""
@@ -195,7 +201,7 @@ class CheckedLp:
         value = intercept + np.einsum("ij,ij->i", slope, states)
 
         beyond = violations(activity, self.row_lower, self.row_upper) - ROUNDING * (self._sizes @ np.abs(x))
-        doubt = price * np.maximum(beyond, 0.0).reshape(copies, -1).sum(axis=1)
+        infeasibility_cost = price * np.maximum(beyond, 0.0).reshape(copies, -1).sum(axis=1)
         # A violated cut understates its variable. A feasibility cut has none, and counts like a row.
         short = self.cut_lower - self.cut_activity(x) - ROUNDING * np.abs(self.cut_lower)
         error = (self.cost * x).reshape(copies, -1).sum(axis=1) - value
@@ -204,14 +210,14 @@ class CheckedLp:
             error += sum_at(owner, np.maximum(short, 0.0) * worth, copies)
         wrong = (np.abs(reduced) * (columns != reduced * x)).reshape(copies, -1) * self._template.per_unit
         violated = beyond.max(initial=0.0) > 3 * VIOLATED and self._is_violated(beyond, x)
-        return Verdict(intercept, slope, value, error, doubt, wrong.max(axis=1, initial=0.0), violated)
+        return Verdict(intercept, slope, value, error, infeasibility_cost, wrong.max(axis=1, initial=0.0), violated)
 
     def basis(self) -> tuple[Statuses, Statuses] | None:
         """The status of each column, and of each row and cut, if the last solve left a basis."""
         if (basis := self.lp.basis()) is None:
             return None
         columns, rows = np.full(len(self.cost), BASIC), self._rows.ordered(basis[1], BASIC)
-        columns[self.incoming] = rows[np.flatnonzero(self._known.rows)] = AT_LOWER
+        columns[self.incoming] = rows[np.flatnonzero(self._fixed.rows)] = AT_LOWER
         columns[self._open_columns] = basis[0][: len(self._open_columns)]
         return columns, rows
 
@@ -224,7 +230,7 @@ class CheckedLp:
             self._take(self._rows.out[rows[self._rows.out] != BASIC])
             self.lp.start_from(columns[self._open_columns], self._rows.placed(rows, cuts))
 
-    def current(self) -> Linear:
+    def current(self) -> LpData:
         """The whole LP as it stands, with its incoming states fixed by their bounds."""
         lower, upper = self.lower.copy(), self.upper.copy()
         lower[self.incoming] = upper[self.incoming] = self._given[self.incoming]
@@ -234,14 +240,14 @@ class CheckedLp:
         matrix = sparse.vstack([self._matrix, cuts], "csc")
         matrix.eliminate_zeros()
         sides = np.append(self.row_lower, self.cut_lower), np.append(self.row_upper, np.full(cuts.shape[0], np.inf))
-        return Linear(self.cost.copy(), lower, upper, matrix, *sides)
+        return LpData(self.cost.copy(), lower, upper, matrix, *sides)
 
     def _take(self, rows: Ints) -> None:
         if len(rows):
             counts = np.diff(self._matrix.indptr)[rows]
             entries, row = ranges(self._matrix.indptr[rows], counts), np.repeat(np.arange(len(rows)), counts)
             columns, values = self._matrix.indices[entries], self._matrix.data[entries]
-            shift, mine = sum_at(row, values * self._given[columns], len(rows)), ~self._known.columns[columns]
+            shift, mine = sum_at(row, values * self._given[columns], len(rows)), ~self._fixed.columns[columns]
             starts, sides = row[mine].searchsorted(np.arange(len(rows))), (self.row_lower, self.row_upper)
             lower, upper = (side[rows] - shift for side in sides)
             self.lp.add_rows(lower, starts, self._column_in_lp[columns[mine]], values[mine], upper)
@@ -261,14 +267,14 @@ class CheckedLp:
         if len(binding):
             weighted = self.cut_values[binding] * cut_duals[binding, None]
             reduced -= sum_at(self.columns[self.cut_slot[binding]].ravel(), weighted.ravel(), len(reduced))
-        self._known.price(duals, reduced)
+        self._fixed.price(duals, reduced)
         return Answer(x, duals, np.maximum(cut_duals, 0.0), reduced)
 
     def _move_sides(self) -> None:
         """Take the known columns over to the right-hand sides, in one call."""
         if not self._stale:
             return
-        self._known.complete(self._given, self.row_lower)
+        self._fixed.complete(self._given, self.row_lower)
         moving, self._stale = self._moving[self._rows.place[self._moving] >= 0], False
         shift = (self._matrix @ self._given)[moving]
         rows, lower, upper = self._rows.place[moving], self.row_lower[moving] - shift, self.row_upper[moving] - shift

@@ -22,7 +22,7 @@ class Verdict(NamedTuple):
     """That bound at the present state."""
     error: Floats
     """How far the optimum may lie above `value`."""
-    doubt: Floats
+    infeasibility_cost: Floats
     """What the primal solution may have saved by violating rows."""
     dual_residual: Floats
     """The largest reduced cost of the wrong sign, per unit of the user's variable."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sddp.lp.cut_selection import CutSelection
 from sddp.lp.cuts import CutStore
-from sddp.lp.watch import Watch
+from sddp.lp.deadline import Deadline
 from sddp.model.program import Program
 from sddp.model.scaling import Scaled
 from sddp.risk.nested import Nested
@@ -23,7 +23,7 @@ class Setup(NamedTuple):
     lazy_rows: bool
 
 
-class Care(NamedTuple):
+class Tolerances(NamedTuple):
     """How the LPs are to be solved from now on."""
 
     reach: float = 10.0
@@ -37,8 +37,8 @@ class Care(NamedTuple):
 @dataclass(eq=False)
 class Context:
     setup: Setup
-    watch: Watch
-    care: Care = field(default_factory=Care)
+    deadline: Deadline
+    tolerances: Tolerances = field(default_factory=Tolerances)
 
     def __post_init__(self) -> None:
         self.store, self.tables = CutStore(self.program), DataTables(self.program)

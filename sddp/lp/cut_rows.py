@@ -8,7 +8,7 @@ from sddp.arrays import NO_FLOATS, NO_INTS, Bools, Floats, Ints
 from sddp.errors import InputError
 from sddp.lp.checked import CheckedLp
 from sddp.lp.cut_selection import CutSelection
-from sddp.lp.cuts import Pool, negligible
+from sddp.lp.cuts import CutPool, negligible
 
 _FRESH = 4
 """New cuts join an LP unseen up to this number; beyond it, only when violated."""
@@ -20,7 +20,7 @@ GENERATED, FIRST_GENERATED = -1, -2
 class Slots(NamedTuple):
     """Future-cost variables that share a pool, in ascending order."""
 
-    pool: Pool
+    pool: CutPool
     slots: Ints
 
 
@@ -123,7 +123,7 @@ class CutRows:
         reach = np.full(len(slots), np.inf if free else 0.0)
         self._lp.set_bounds(self._lp.columns[slots, -1], -reach, reach)
 
-    def _add(self, wanted: list[tuple[Pool, Ints, Ints]]) -> None:
+    def _add(self, wanted: list[tuple[CutPool, Ints, Ints]]) -> None:
         parts = []
         for pool, slots, cuts in wanted:
             table, values = pool.table[cuts], np.zeros((len(cuts), self._lp.columns.shape[1]))

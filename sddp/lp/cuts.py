@@ -8,7 +8,7 @@ import numpy as np
 from sddp.arrays import Floats
 from sddp.lp.solution import Duals, Involved
 from sddp.model.program import Program
-from sddp.stages.graph import Future, StageGraph, SuperNode
+from sddp.stages.graph import CostToGo, StageGraph, SuperNode
 
 PoolKey = tuple[int, tuple[int, ...]]
 """A situation and the branches covered, which are none for its whole future."""
@@ -19,7 +19,7 @@ _NOISE = 1e-11
 """Slopes this far below a cut's largest only burden the LP."""
 
 
-class Source(NamedTuple):
+class CutSource(NamedTuple):
     """A child's part in a cut."""
 
     child: int
@@ -29,7 +29,7 @@ class Source(NamedTuple):
     conflict: list[Involved] | None = None
 
 
-class Pool:
+class CutPool:
     """The cuts of one future: ``theta · θ >= intercept + slope · state``.
 
     `theta` is 1 in an optimality cut and 0 in a feasibility cut. Cuts are never removed, so an
@@ -45,7 +45,7 @@ class Pool:
         self.reference = np.clip(0.0, lower, upper)
         """A state near which the cuts are accurate."""
         self._mass, self._sum = 0.0, np.zeros(self.width)
-        self.sources: list[list[Source] | None] = []
+        self.sources: list[list[CutSource] | None] = []
         self._table = np.empty((0, self.width + 2))
 
     @property
@@ -70,7 +70,7 @@ class Pool:
         slope: Floats,
         state: Floats,
         feasibility: bool,
-        sources: list[Source] | None,
+        sources: list[CutSource] | None,
         height: float | None = None,
     ) -> bool:
         """Add a cut, unless the pool already reaches as high at `state`. The caller may know that `height`."""
@@ -92,7 +92,7 @@ class Pool:
         self.extend(row, [sources])
         return True
 
-    def extend(self, table: Floats, sources: list[list[Source] | None] | None = None) -> None:
+    def extend(self, table: Floats, sources: list[list[CutSource] | None] | None = None) -> None:
         size = self.size + len(table)
         if size > len(self._table):
             self._table = np.concatenate([self.table, np.empty((len(table) + self.size // 2, self.width + 2))])
@@ -126,11 +126,11 @@ class CutStore:
     program: Program
 
     def __post_init__(self) -> None:
-        self.pools: dict[PoolKey, Pool] = {}
-        self._by_future: dict[Future, Pool] = {}
+        self.pools: dict[PoolKey, CutPool] = {}
+        self._by_future: dict[CostToGo, CutPool] = {}
         self._bounds: dict[int, tuple[Floats, Floats]] = {}
 
-    def __getitem__(self, future: Future) -> Pool:
+    def __getitem__(self, future: CostToGo) -> CutPool:
         if (pool := self._by_future.get(future)) is None:
             pool = self._by_future[future] = self.pool(*self.key(future))
         return pool
@@ -151,18 +151,18 @@ class CutStore:
         for pool in self.pools.values():
             pool.rescale(factor)
 
-    def key(self, future: Future) -> PoolKey:
+    def key(self, future: CostToGo) -> PoolKey:
         if sum(map(len, future.branches)) == self.program.lattice.degree[future.situation]:
             return future.situation, ()
         return future.situation, tuple(sorted(np.concatenate(future.branches).tolist()))
 
-    def pool(self, situation: int, branches: tuple[int, ...]) -> Pool:
+    def pool(self, situation: int, branches: tuple[int, ...]) -> CutPool:
         if (situation, branches) not in self.pools:
             period = int(self.program.lattice.period[situation])
             if period not in self._bounds:
                 lower, upper = self.program.bounds
                 self._bounds[period] = lower[self.program.states[period]], upper[self.program.states[period]]
-            self.pools[situation, branches] = Pool(*self._bounds[period])
+            self.pools[situation, branches] = CutPool(*self._bounds[period])
         return self.pools[situation, branches]
 
 

@@ -13,9 +13,9 @@ from scipy import sparse
 
 from sddp.arrays import Floats, Ints
 from sddp.errors import SolverError
-from sddp.lp.apart import run_apart
-from sddp.lp.watch import Watch
-from sddp.stages.template import Linear
+from sddp.lp.deadline import Deadline
+from sddp.lp.subprocess_solve import run_in_subprocess
+from sddp.stages.template import LpData
 
 Settings = dict[str, Any]
 Statuses = NDArray[np.int8]
@@ -95,10 +95,10 @@ class Lp:
     The count ``effort`` is a rough number of microseconds, from sizes and pivots, so that it repeats exactly.
     """
 
-    def __init__(self, linear: Linear, watch: Watch, work: Counter[str], branching: bool = False) -> None:
+    def __init__(self, linear: LpData, deadline: Deadline, work: Counter[str], branching: bool = False) -> None:
         # The base class, because highspy.Highs() prints a banner before any option can stop it.
         self._highs = cast(Any, highspy._core._Highs())
-        self._watch, self._work = watch, work
+        self._deadline, self._work = deadline, work
         self._large = len(linear.cost) >= _LARGE
         self._glance = max(20_000, len(linear.cost) // 4) if branching else 0
         self._cold, self._solved = True, False
@@ -119,7 +119,7 @@ class Lp:
             )
         )
         if self._large:  # a Python call in every pivot would slow a small LP down
-            self._highs.setCallback(lambda *call: setattr(call[3], "user_interrupt", watch.over), None)
+            self._highs.setCallback(lambda *call: setattr(call[3], "user_interrupt", deadline.over), None)
             self._highs.startCallback(highspy.cb.HighsCallbackType.kCallbackSimplexInterrupt)
             self._highs.startCallback(highspy.cb.HighsCallbackType.kCallbackIpmInterrupt)
 
@@ -194,8 +194,8 @@ class Lp:
         self._cold = False
         if settings.get("solver") == "hipo" and not _has_hipo():
             settings = settings | {"solver": "ipx"}
-        if self._large and settings.get("solver") in ("hipo", "ipx") and self._watch.limit < np.inf:
-            return self._run_apart(settings)
+        if self._large and settings.get("solver") in ("hipo", "ipx") and self._deadline.limit < np.inf:
+            return self._run_in_subprocess(settings)
         return self._run_with(settings)
 
     def point(self) -> Point:
@@ -222,7 +222,7 @@ class Lp:
         finally:
             self.configure({name: _WARM[name] for name in settings})
 
-    def _run_apart(self, settings: Settings) -> Status:
+    def _run_in_subprocess(self, settings: Settings) -> Status:
         """An interior-point solve has long phases that heed no limit. In a process of its own, it can be ended."""
         self._highs.ensureColwise()
         lp = self._highs.getLp()
@@ -230,8 +230,8 @@ class Lp:
             (lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_), shape=(lp.num_row_, lp.num_col_)
         )
         columns = np.array(lp.col_cost_), np.array(lp.col_lower_), np.array(lp.col_upper_)
-        linear = Linear(*columns, matrix, np.array(lp.row_lower_), np.array(lp.row_upper_))
-        if (answer := run_apart(_final_basis, (linear, settings), self._watch)) is None:
+        linear = LpData(*columns, matrix, np.array(lp.row_lower_), np.array(lp.row_upper_))
+        if (answer := run_in_subprocess(_final_basis, (linear, settings), self._deadline)) is None:
             return self._run_with(settings)
         status, basis = answer
         if basis is None:
@@ -240,12 +240,12 @@ class Lp:
         return self._run()
 
     def _run(self) -> Status:
-        watch, highs = self._watch, self._highs
-        watch.check()
-        if self._limited or watch.limit < np.inf:
+        deadline, highs = self._deadline, self._highs
+        deadline.check()
+        if self._limited or deadline.limit < np.inf:
             # The limit counts over all of an object's runs.
-            highs.setOptionValue("time_limit", highs.getRunTime() + max(watch.remaining, 0) + 0.01)
-            self._limited = watch.limit < np.inf
+            highs.setOptionValue("time_limit", highs.getRunTime() + max(deadline.remaining, 0) + 0.01)
+            self._limited = deadline.limit < np.inf
         highs.run()
         status = _STATUS.get(highs.getModelStatus(), Status.FAILED)
         self._solved = status is not Status.FAILED
@@ -255,12 +255,12 @@ class Lp:
         self._work["pivots"] += pivots
         self._work["effort"] += 400 + self._size // 4 + pivots * self._per_pivot
         if not self._solved:
-            watch.check()
+            deadline.check()
         return status
 
 
-def _final_basis(linear: Linear, settings: Settings) -> tuple[Status, tuple[Statuses, Statuses] | None]:
-    lp = Lp(linear, Watch(), Counter())
+def _final_basis(linear: LpData, settings: Settings) -> tuple[Status, tuple[Statuses, Statuses] | None]:
+    lp = Lp(linear, Deadline(), Counter())
     status = lp.solve_cold(settings)
     return status, lp.basis() if status is Status.OPTIMAL else None
 

@@ -12,10 +12,10 @@ from sddp.lp.context import Context
 from sddp.lp.cut_rows import CutRows, Slots
 from sddp.lp.highs import AT_LOWER, BASIC
 from sddp.lp.risk_rows import RiskRows
-from sddp.lp.seeds import NodeBasis, Seed
 from sddp.lp.solution import Detail, Duals, Job, Solution
+from sddp.lp.warm_starts import NodeBasis, WarmStart
 from sddp.stages.data import Realised, realise
-from sddp.stages.graph import Body, Future, SuperNode
+from sddp.stages.graph import Body, CostToGo, SuperNode
 from sddp.stages.template import Layer, Template
 
 
@@ -96,7 +96,7 @@ class LiveLp:
             return False
         return self.risk_rows is not None or earlier.body.futures != job.node.body.futures
 
-    def seed(self) -> Seed | None:
+    def warm_start(self) -> WarmStart | None:
         """The basis of the first copy, node by node."""
         if (basis := self.lp.basis()) is None:
             return None
@@ -104,12 +104,12 @@ class LiveLp:
         columns, rows = np.split(basis[0], template.first_column)[1:], np.split(basis[1], template.first_row)[1:]
         return list(map(NodeBasis, template.shape.period.tolist(), columns, rows))
 
-    def start_from(self, seed: Seed) -> None:
+    def start_from(self, warm_start: WarmStart) -> None:
         template, lp = self.template, self.lp
         columns = np.full((self.copies, self._columns), AT_LOWER)
-        columns[:, template.states : template.first_column[-1]] = np.concatenate([node.columns for node in seed])
+        columns[:, template.states : template.first_column[-1]] = np.concatenate([node.columns for node in warm_start])
         rows = np.full((self.copies, self._rows), BASIC)
-        rows[:, : template.first_row[-1]] = np.concatenate([node.rows for node in seed])
+        rows[:, : template.first_row[-1]] = np.concatenate([node.rows for node in warm_start])
         if template.value_scale is not None:
             columns[:, template.values], rows[:, self._value_rows(0)] = BASIC, AT_LOWER
         # Each future cost, and each risk, rests on one of its cuts.
@@ -133,10 +133,12 @@ class LiveLp:
         if len(self._sensitive_columns):
             parts.append(answer.reduced.reshape(self.copies, -1)[:, self._sensitive_columns])
         prices = np.concatenate(parts, axis=1) / magnify
-        figures = (np.array([verdict.value, verdict.intercept, verdict.error, verdict.doubt]) / magnify).T.tolist()
+        figures = (
+            np.array([verdict.value, verdict.intercept, verdict.error, verdict.infeasibility_cost]) / magnify
+        ).T.tolist()
         for copy, job in enumerate(jobs):
             pools = [store[future] for future in job.node.body.exits]
-            value, intercept, error, doubt = figures[copy]
+            value, intercept, error, infeasibility_cost = figures[copy]
             solution = Solution(
                 value=value,
                 intercept=intercept,
@@ -146,8 +148,10 @@ class LiveLp:
                 theta=theta[copy],
                 seen=sum(pool.size for pool in pools),
                 cost=value - float(template.shape.exit_weight @ theta[copy]),
-                error=0.0 if careful or abs(error) + doubt <= DIGITS * abs(value) else abs(error) + doubt,
-                doubt=doubt,
+                error=0.0
+                if careful or abs(error) + infeasibility_cost <= DIGITS * abs(value)
+                else abs(error) + infeasibility_cost,
+                infeasibility_cost=infeasibility_cost,
                 dual_residual=verdict.dual_residual[copy] * self.context.scaled.cost_scale,
                 prices=prices[copy],
             )
@@ -211,7 +215,7 @@ class LiveLp:
             self._fill(np.array([copy]), layer, *self.context.tables.lookup(layer.period, values[layer.nodes]))
 
     def _grouped(self, bodies: list[Body]) -> list[Slots]:
-        found: dict[Future, list[Ints]] = {}
+        found: dict[CostToGo, list[Ints]] = {}
         for copy, body in enumerate(bodies):
             for future, exits in body.exits.items():
                 found.setdefault(future, []).append(copy * len(self.template.slots) + exits)

@@ -21,7 +21,7 @@ def optimise(
     live: LiveLp, jobs: list[Job], work: Counter[str], retry: Settings | None = None
 ) -> list[Solution] | Status:
     """From the last basis or, with the settings of a `retry`, from cold."""
-    if retry is None and (tolerance := live.context.care.tolerance):
+    if retry is None and (tolerance := live.context.tolerances.tolerance):
         live.lp.lp.configure({"primal_feasibility_tolerance": tolerance, "dual_feasibility_tolerance": tolerance})
     solve = live.lp.solve_finely if retry is None and live.needs_care else partial(live.lp.solve, retry)
     if retry is not None:  # or each round of rows would start from cold
@@ -72,7 +72,10 @@ def make_consistent(live: LiveLp, solution: Solution) -> None:
             lp.set_costs(values, np.isin(values, values[layer.nodes]).astype(float))
             if isinstance(answer := _with_all_cuts(live, lp.solve), Status) or (check := lp.check(answer)).violated:
                 break
-            solution.detail, solution.doubt = live.detail(answer.x, 0), max(solution.doubt, check.doubt[0])
+            solution.detail, solution.infeasibility_cost = (
+                live.detail(answer.x, 0),
+                max(solution.infeasibility_cost, check.infeasibility_cost[0]),
+            )
             solution.states, solution.theta = answer.x[template.outgoing], answer.x[template.theta]
             decisions = solution.detail.x
             if live.node_weights(answer.duals, 0)[layer.nodes.start :].all():
@@ -117,7 +120,7 @@ def _point_with_all_cuts(live: LiveLp, solve: Callable[[], Status]) -> tuple[Flo
 
 
 def _risk_tolerance(live: LiveLp) -> float:
-    accuracy = live.context.care.accuracy
+    accuracy = live.context.tolerances.accuracy
     return 0.5 * accuracy / len(live.template.layers) if isfinite(accuracy) else 0.0
 
 
@@ -125,5 +128,7 @@ def _excess(live: LiveLp, verdict: Verdict, count: int) -> float:
     """The uncertainty of the first copies' values, in multiples of what is tolerated."""
     if verdict.violated:
         return np.inf
-    tolerated: Floats = np.maximum(live.context.care.accuracy * live.template.magnify, DIGITS * np.abs(verdict.value))
-    return float(((np.abs(verdict.error) + verdict.doubt) / tolerated)[:count].max())
+    tolerated: Floats = np.maximum(
+        live.context.tolerances.accuracy * live.template.magnify, DIGITS * np.abs(verdict.value)
+    )
+    return float(((np.abs(verdict.error) + verdict.infeasibility_cost) / tolerated)[:count].max())

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from sddp.arrays import Floats
+from sddp.lp.deadline import Deadline
 from sddp.lp.highs import AT_LOWER, PRESOLVED, Lp, Status, Statuses
-from sddp.lp.watch import Watch
-from sddp.stages.template import Linear
+from sddp.stages.template import LpData
 
 _ROUNDS = 10
 _STEP = 2.0**24
@@ -24,10 +24,10 @@ _DIGITS = 1e-17
 
 
 def refined(
-    linear: Linear,
+    linear: LpData,
     start: tuple[Floats, Floats] | None,
     basis: tuple[Statuses, Statuses] | None,
-    watch: Watch,
+    deadline: Deadline,
     work: Counter[str],
 ) -> tuple[Floats, Floats] | None:
     """Better primal and dual solutions than `start`, or None if no round succeeded."""
@@ -40,7 +40,7 @@ def refined(
     x, y = (np.zeros(columns), np.zeros(rows)) if start is None else start
     point: Any = np.append(x, linear.matrix @ x).astype(np.longdouble)
     duals: Any = y.astype(np.longdouble)
-    lp, everything = Lp(Linear(cost, lower, upper, matrix, 0 * y, 0 * y), watch, work), np.arange(len(cost))
+    lp, everything = Lp(LpData(cost, lower, upper, matrix, 0 * y, 0 * y), deadline, work), np.arange(len(cost))
     if basis is not None:
         lp.start_from(np.append(*basis), np.full(rows, AT_LOWER))
     primal = dual = 1.0

@@ -13,7 +13,7 @@ class Job(NamedTuple):
     state: Floats
     detail: bool = True
     """Whether to keep what the trajectories need."""
-    lane: tuple[int, ...] | None = None
+    lp_slot: tuple[int, ...] | None = None
     """Which of its stage's LPs to use; by default, one that stays with the super-node."""
     data: Floats | None = None
     """Random data for the root, in place of its own."""
@@ -75,7 +75,7 @@ class Solution:
     """The expected cost of the super-node's own periods."""
     error: float = 0.0
     """How much a more careful solve might change `value`."""
-    doubt: float = 0.0
+    infeasibility_cost: float = 0.0
     """What the decisions may have saved by violating rows within the tolerance."""
     dual_residual: float = 0.0
     """The largest reduced cost of the wrong sign, in the user's units."""
@@ -90,7 +90,7 @@ class Solution:
     duals: Duals | None = None
     detail: Detail | None = None
     conflict: list[Involved] | None = None
-    runaway: int | None = None
+    unbounded_column: int | None = None
     """A column of the program that had to be boxed in, as the cuts do not yet bound the subproblem."""
 
     @property

@@ -14,8 +14,8 @@ from sddp.lp.diagnosis import Ray
 from sddp.lp.highs import LADDER, TOLERANCE, Lp, Settings, Status
 from sddp.lp.live import LiveLp
 from sddp.lp.optimise import make_consistent, optimise, refined_from_nothing
-from sddp.lp.seeds import WORTH_A_SEED, Seed
 from sddp.lp.solution import Involved, Job, Solution
+from sddp.lp.warm_starts import WORTH_A_WARM_START, WarmStart
 from sddp.model.period import HELPER
 from sddp.stages.template import Template, elastic
 
@@ -40,36 +40,38 @@ class Subproblem:
     def _elastic(self) -> LiveLp:
         return LiveLp(elastic(self.template), self._context, self.work, elastic=True)
 
-    def seed(self) -> Seed | None:
-        return self._last.seed() if self._last else None
+    def warm_start(self) -> WarmStart | None:
+        return self._last.warm_start() if self._last else None
 
-    def solve(self, jobs: list[Job], seed: Seed | None = None) -> list[Solution]:
+    def solve(self, jobs: list[Job], warm_start: WarmStart | None = None) -> list[Solution]:
         """Solve up to a batch of jobs as one LP. One bad block spoils it, and then each goes alone."""
         if len(jobs) > 1 and not (self.template.value_scale and any(job.consistent for job in jobs)):
             live = self._batched
-            self._load(live, jobs, seed)
+            self._load(live, jobs, warm_start)
             if not isinstance(found := optimise(live, jobs, self.work), Status):
                 return found
             live.unload()
-        return [self._consistent(job, seed) if job.consistent else self._solve_one(job, seed) for job in jobs]
+        return [
+            self._consistent(job, warm_start) if job.consistent else self._solve_one(job, warm_start) for job in jobs
+        ]
 
-    def _load(self, live: LiveLp, jobs: list[Job], seed: Seed | None) -> None:
-        if seed is None and len(self.template.node_cost) >= WORTH_A_SEED and live.swaps_cuts(jobs[0]):
-            seed = live.seed()
+    def _load(self, live: LiveLp, jobs: list[Job], warm_start: WarmStart | None) -> None:
+        if warm_start is None and len(self.template.node_cost) >= WORTH_A_WARM_START and live.swaps_cuts(jobs[0]):
+            warm_start = live.warm_start()
         live.load(jobs)
         self._last = live
-        if seed is not None:
-            live.start_from(seed)
+        if warm_start is not None:
+            live.start_from(warm_start)
 
-    def _consistent(self, job: Job, seed: Seed | None) -> Solution:
-        solution = self._solve_one(job._replace(detail=True) if self.template.value_scale else job, seed)
-        if not solution.consistent and solution.runaway is None:
+    def _consistent(self, job: Job, warm_start: WarmStart | None) -> Solution:
+        solution = self._solve_one(job._replace(detail=True) if self.template.value_scale else job, warm_start)
+        if not solution.consistent and solution.unbounded_column is None:
             make_consistent(self._single, solution)
         return solution
 
-    def _solve_one(self, job: Job, seed: Seed | None) -> Solution:
+    def _solve_one(self, job: Job, warm_start: WarmStart | None) -> Solution:
         live = self._single
-        self._load(live, [job], seed)
+        self._load(live, [job], warm_start)
         if not isinstance(found := optimise(live, [job], self.work), Status):
             return found[0]
         # A warm start can be wrong about anything but optimality, so the elastic LP decides on feasibility.
@@ -143,11 +145,11 @@ class Subproblem:
         lower, upper = live.lp.lower[states], live.lp.upper[states]
         try:
             # A box may be too small to hold any feasible point.
-            for radius in context.care.reach * min(context.scaled.magnitude, 1e15) * 10.0 ** np.arange(8):
+            for radius in context.tolerances.reach * min(context.scaled.magnitude, 1e15) * 10.0 ** np.arange(8):
                 box = np.where(np.isinf(lower), -radius, lower), np.where(np.isinf(upper), radius, upper)
                 live.lp.set_bounds(states, *box)
                 if not isinstance(found := optimise(live, [job], self.work, {}), Status):
-                    return replace(found[0], proven=False, runaway=self._column(ray))
+                    return replace(found[0], proven=False, unbounded_column=self._column(ray))
         finally:
             live.lp.set_bounds(states, lower, upper)
         return None
@@ -164,7 +166,7 @@ class Subproblem:
             lower, upper = cone(linear.lower, 1.0), cone(linear.upper, 1.0)
             lower[fixed] = upper[fixed] = 0
             rows = {"row_lower": cone(linear.row_lower, np.inf), "row_upper": cone(linear.row_upper, np.inf)}
-            recession = Lp(replace(linear, lower=lower, upper=upper, **rows), self._context.watch, self.work)
+            recession = Lp(replace(linear, lower=lower, upper=upper, **rows), self._context.deadline, self.work)
             if recession.solve() is not Status.OPTIMAL or linear.cost @ (ray := recession.point().x) > -TOLERANCE:
                 return None
             if live.complete_risk(ray, 0.0):

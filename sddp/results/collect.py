@@ -80,7 +80,7 @@ class Collector:
             convergence=_convergence(problem, training),
             cuts=self.cuts(scaled, training.context.store.snapshot()),
             trajectories=solution,
-            seconds=training.context.watch.seconds,
+            seconds=training.context.deadline.seconds,
         )
         return with_doubts_of(self._resumed, result)
 

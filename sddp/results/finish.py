@@ -8,7 +8,7 @@ import xarray as xr
 
 from sddp.errors import warn
 from sddp.lp.cuts import CutStore
-from sddp.lp.watch import Halt
+from sddp.lp.deadline import Halt
 from sddp.model.problem import Problem
 from sddp.results.trajectories import simulated, trajectories
 from sddp.solver.benders.every_node import chances
@@ -43,7 +43,7 @@ def _simulated(problem: Problem, training: Training) -> xr.Dataset | None:
         count = int(np.clip((500 + engine.work["lp_solves"] // 40) // stages, 10, 100))
     if not count:
         return None
-    training.context.watch.limit = inf
+    training.context.deadline.limit = inf
     training.precision.settle()
     engine.release()
     whole = best and passes.graph.stages == 1 and best.levels[0][0].future is passes.graph.root

@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 
 from sddp.errors import InputError
-from sddp.lp.context import Care
-from sddp.lp.watch import Watch
+from sddp.lp.context import Tolerances
+from sddp.lp.deadline import Deadline
 from sddp.model.lattice import Lattice
 from sddp.model.problem import Problem, program_of
 from sddp.model.scaling import scale
@@ -90,9 +90,11 @@ class Follower:
     def engine(self, workers: int | None = None, cluster: Any = None) -> Iterator[Engine]:
         require_count("workers", workers)
         graph = self.plan.graph
-        with started(self.plan.setup(self.scaled), Watch(), workers, cluster) as engine:
+        with started(self.plan.setup(self.scaled), Deadline(), workers, cluster) as engine:
             load_cuts(self._cuts, self.scaled, engine.context.store, graph, self._places)
-            engine.context.care = Care(accuracy=final_accuracy(self.scaled, self.trained.bound, graph.stages))
+            engine.context.tolerances = Tolerances(
+                accuracy=final_accuracy(self.scaled, self.trained.bound, graph.stages)
+            )
             yield engine
 
     def simulate(

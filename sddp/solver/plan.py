@@ -30,7 +30,7 @@ _DEFAULT_ITERATIONS = 1000
 """Sampling has no gap to close, so without a limit of the user's it gets this one."""
 
 
-class Wishes(NamedTuple):
+class StageHints(NamedTuple):
     """What an automatic choice of stages heeds."""
 
     keeps_cuts: bool = False
@@ -113,7 +113,7 @@ class Plan:
         return Setup(scaled, self.selection, self.risk, self.batch, lazy_rows)
 
 
-def plan(program: Program, options: Options, partition: Any = None, wishes: Wishes = Wishes()) -> Plan:  # noqa: B008
+def plan(program: Program, options: Options, partition: Any = None, hints: StageHints = StageHints()) -> Plan:  # noqa: B008
     if loop := program.lattice.loop:
         _check_cycle(options, partition)
     if options.method == "tree":
@@ -125,14 +125,14 @@ def plan(program: Program, options: Options, partition: Any = None, wishes: Wish
     chosen, merge_after, falls_back = options.stage_ends, None, False
     longer: tuple[int, ...] = ()
     if options.k is None and chosen is None:
-        if options.foresight and not wishes.resumed:
+        if options.foresight and not hints.resumed:
             raise InputError("with foresight the stages change the answer, so give k or stage_ends")
         sampled = options.method == "sample"
         studied = options.plain or options.future_cost_at or options.iterations or options.sampler is not None
-        wants_cuts = bool(studied or wishes.keeps_cuts or options.simulate)
-        chosen = tuple(wishes.resumed or (wishes.hinted if sampled else ()) or automatic(program, sampled, wants_cuts))
+        wants_cuts = bool(studied or hints.keeps_cuts or options.simulate)
+        chosen = tuple(hints.resumed or (hints.hinted if sampled else ()) or automatic(program, sampled, wants_cuts))
         if not sampled and not options.simulate and has_stretches(program):
-            merge_after = _PATIENCE if studied or wishes.resumed else 0
+            merge_after = _PATIENCE if studied or hints.resumed else 0
         if not (sampled or wants_cuts) and (short := short_stages(program)):
             chosen, longer = tuple(short), tuple(stage_ends(program.periods, None, chosen))
         falls_back = not (studied or options.foresight)

@@ -3,8 +3,8 @@
 from math import inf, isfinite
 
 from sddp.errors import SolverError, warn
+from sddp.lp.deadline import Halt
 from sddp.lp.diagnosis import Ray, unbounded_error
-from sddp.lp.watch import Halt
 from sddp.solver.benders.floor import lay_floor
 from sddp.solver.benders.single_lp import to_single_lp
 from sddp.solver.benders.strategies import strategies_of
@@ -32,8 +32,8 @@ def train(training: Training) -> str:
         )
     elif bounds.audit and bounds.audit.fault:
         reason = f"the best solution was refused, as {bounds.audit.fault}"
-    elif training.passes.runaway is not None and not isfinite(bounds.proven) and training.history:
-        period, name = training.plan.program.column_name(training.passes.runaway)
+    elif training.passes.unbounded_column is not None and not isfinite(bounds.proven) and training.history:
+        period, name = training.plan.program.column_name(training.passes.unbounded_column)
         reason = f"there is no bound yet, as no cut limits {name} in period {period}; the problem may be unbounded"
     if reason:
         warn(reason)

@@ -118,7 +118,7 @@ class Training:
     def record(self) -> None:
         work, scaled = self.engine.work, self.context.scaled
         row = self.bounds.figures() | {
-            "seconds": self.context.watch.seconds,
+            "seconds": self.context.deadline.seconds,
             "lp_solves": work["lp_solves"],
             "pivots": work["pivots"],
             "retries": sum(count for name, count in work.items() if name.startswith("retry_")),
@@ -151,7 +151,7 @@ class Training:
                 return
             self.precision.follow(cost)
             solutions = [visit.solution for visit in visits(self.levels)]
-            if attempt > 2 or all(solution.error <= self.context.care.accuracy for solution in solutions):
+            if attempt > 2 or all(solution.error <= self.context.tolerances.accuracy for solution in solutions):
                 candidate = Incumbent(self.context.scaled, self.levels)
                 # Where the risk measure ignores a branch, the gap says nothing of the decisions in it.
                 tolerated = max(self.bounds.target, 1e-9) * abs(cost) + candidate.rounding
@@ -208,11 +208,15 @@ class Training:
         """Follow the bounds with the precision. If an iteration gave no cut, change something that may give one."""
         passes, precision = self.passes, self.precision
         precision.follow()
-        self._runaways = 0 if passes.runaway is None else self._runaways + 1
-        if passes.runaway is not None and not improved and precision.reach_further():
+        self._runaways = 0 if passes.unbounded_column is None else self._runaways + 1
+        if passes.unbounded_column is not None and not improved and precision.reach_further():
             passes.forget()
-        elif passes.runaway is not None and self.suspects_rays and (not improved or self._runaways > _LONGEST_RUNAWAY):
-            raise Ray(passes.runaway, local=False)
+        elif (
+            passes.unbounded_column is not None
+            and self.suspects_rays
+            and (not improved or self._runaways > _LONGEST_RUNAWAY)
+        ):
+            raise Ray(passes.unbounded_column, local=False)
         elif not precision.raise_ceiling() and not improved and isinstance(self.walk, EveryNode):
             if self.bounds.met:
                 self._settled = True

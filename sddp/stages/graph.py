@@ -71,13 +71,13 @@ class Body:
     """Which of its parent's outcomes each node below the roots is."""
     situations: Ints
     """For each node, a situation that has its future."""
-    futures: list["Future"]
+    futures: list["CostToGo"]
     """One for each exit."""
 
     @cached_property
-    def exits(self) -> dict["Future", Ints]:
+    def exits(self) -> dict["CostToGo", Ints]:
         """The exits that lead to each future."""
-        found: dict[Future, list[int]] = {}
+        found: dict[CostToGo, list[int]] = {}
         for exit_, future in enumerate(self.futures):
             found.setdefault(future, []).append(exit_)
         return {future: np.array(exits) for future, exits in found.items()}
@@ -95,7 +95,7 @@ class SuperNode:
 
 
 @dataclass(eq=False)
-class Future:
+class CostToGo:
     """The cost that follows a situation, given that one of `children` comes next. Owns a set of cuts."""
 
     index: int
@@ -122,13 +122,13 @@ class StageGraph:
         self.lattice, self.ends, self.owner, self.multicut = lattice, ends, owner, multicut
         # The user's own partition may treat equal futures differently.
         self.representative = lattice.representative if owner is None else np.arange(len(lattice.period))
-        self.futures: list[Future] = []
+        self.futures: list[CostToGo] = []
         self.nodes: list[SuperNode] = []
         self._is_end = np.isin(np.arange(lattice.periods + 1), ends)
         self._shapes: dict[tuple[bytes, ...], Shape] = {}
         self._bodies: dict[tuple[tuple[int, ...], bytes], Body] = {}
         self._nodes: dict[tuple[int, tuple[int, ...]], SuperNode] = {}
-        self._futures: dict[tuple[int, int], Future] = {}
+        self._futures: dict[tuple[int, int], CostToGo] = {}
         self.root = self._future(0, self._groups(0, np.arange(lattice.degree[0])))
         for future in self.futures:  # grows as we go, so deep trees need no recursion
             first = lattice.first[future.situation]
@@ -146,9 +146,9 @@ class StageGraph:
         return depth[0]
 
     @cached_property
-    def futures_of(self) -> dict[int, list[Future]]:
+    def futures_of(self) -> dict[int, list[CostToGo]]:
         """By situation. It has several where its future is split."""
-        found: dict[int, list[Future]] = {}
+        found: dict[int, list[CostToGo]] = {}
         for future in self.futures:
             found.setdefault(future.situation, []).append(future)
         return found
@@ -165,13 +165,13 @@ class StageGraph:
         owners = self.owner[self.lattice.target[self.lattice.first[situation] + branches]]
         return [branches[owners == owner] for owner in dict.fromkeys(owners.tolist())]
 
-    def _future(self, situation: int, groups: list[Ints]) -> Future:
+    def _future(self, situation: int, groups: list[Ints]) -> CostToGo:
         key = situation, int(groups[0][0])
         if key not in self._futures:
             first, period = self.lattice.first[situation], int(self.lattice.period[situation])
             shares = np.array([self.lattice.probability[first + group].sum() for group in groups])
             total = 1.0 if sum(map(len, groups)) == self.lattice.degree[situation] else float(shares.sum())
-            self.futures.append(Future(len(self.futures), period, situation, total, groups, shares / shares.sum()))
+            self.futures.append(CostToGo(len(self.futures), period, situation, total, groups, shares / shares.sum()))
             self._futures[key] = self.futures[-1]
         return self._futures[key]
 
@@ -198,7 +198,7 @@ class StageGraph:
             [shares],
         )
         values, branches, reached = [situations[:0]], [situations[:0]], [situations]
-        exits: list[tuple[int, Future]] = []
+        exits: list[tuple[int, CostToGo]] = []
         start, discount = 0, 1.0
         while True:
             if lattice.loop and periods[-1][0] == lattice.periods:
@@ -213,7 +213,7 @@ class StageGraph:
                 inside = np.full(len(outcome), not self._is_end[periods[-1][0]])
             else:
                 inside = self.owner[lattice.target[outcome]] == self.owner[situations[source]]
-            after: dict[int, list[Future]] = {}
+            after: dict[int, list[CostToGo]] = {}
             for node in np.unique(source[~inside]).tolist():
                 if (situation := int(situations[node])) not in after:
                     groups = self._groups(situation, branch[~inside & (source == node)])

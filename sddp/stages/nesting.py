@@ -9,7 +9,7 @@ from scipy import sparse
 from sddp.arrays import Floats, Ints
 from sddp.risk.nested import Nested
 from sddp.stages.graph import Body, Shape
-from sddp.stages.template import Linear, Template
+from sddp.stages.template import LpData, Template
 
 
 class Family(NamedTuple):
@@ -74,7 +74,7 @@ def risk_averse(template: Template, risk: Nested) -> Template:
     value_rows = sparse.coo_array((entry / scale, (row, column)), shape=(nodes, columns + width))
     cost = np.zeros(columns + width)
     cost[value[0]] = template.magnify
-    extended = Linear(
+    extended = LpData(
         cost=cost,
         lower=np.append(linear.lower, np.full(width, -np.inf)),
         upper=np.append(linear.upper, np.full(width, np.inf)),

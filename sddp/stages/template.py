@@ -13,7 +13,7 @@ from sddp.stages.graph import Shape
 
 
 @dataclass(frozen=True)
-class Linear:
+class LpData:
     """Minimise ``cost · x`` where ``row_lower <= matrix @ x <= row_upper`` and ``lower <= x <= upper``."""
 
     cost: Floats
@@ -23,13 +23,13 @@ class Linear:
     row_lower: Floats
     row_upper: Floats
 
-    def repeated(self, copies: int) -> "Linear":
+    def repeated(self, copies: int) -> "LpData":
         """Independent copies along the diagonal."""
         if copies == 1:
             return self
         vectors = self.cost, self.lower, self.upper, self.row_lower, self.row_upper
         cost, lower, upper, row_lower, row_upper = (np.tile(vector, copies) for vector in vectors)
-        return Linear(cost, lower, upper, sparse.block_diag([self.matrix] * copies, "csc"), row_lower, row_upper)
+        return LpData(cost, lower, upper, sparse.block_diag([self.matrix] * copies, "csc"), row_lower, row_upper)
 
 
 class Layer(NamedTuple):
@@ -48,7 +48,7 @@ class Template:
     """
 
     shape: Shape
-    linear: Linear
+    linear: LpData
     states: int
     first_column: Ints
     """Of each node, followed by that of the future costs."""
@@ -140,7 +140,7 @@ def assemble(program: Program, shape: Shape, magnified: bool = True, column_scal
     cost = padded([share * block.cost for share, block in zip(weight, blocks, strict=True)])
     cost[first_column[-1] :] = magnify * shape.exit_weight
     where = np.concatenate(rows), np.concatenate(columns)
-    linear = Linear(
+    linear = LpData(
         cost=cost,
         lower=padded([block.lower for block in blocks]),
         upper=padded([block.upper for block in blocks]),

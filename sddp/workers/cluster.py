@@ -15,7 +15,7 @@ from sddp.lp.context import Context
 from sddp.lp.cuts import PoolKey
 from sddp.lp.solution import Solution
 from sddp.workers import remote
-from sddp.workers.lanes import Done, Lane, T, Task
+from sddp.workers.lp_slots import Done, LpSlot, T, Task
 from sddp.workers.scheduler import ClusterLost, Scheduler
 from sddp.workers.threads import Threads
 
@@ -28,10 +28,10 @@ class _Known:
     """What a worker's session has been sent."""
 
     session: int
-    lanes: set[Lane] = field(default_factory=set)
+    lp_slots: set[LpSlot] = field(default_factory=set)
     parts: set[int] = field(default_factory=set)
     cuts: dict[PoolKey, int] = field(default_factory=dict)
-    released: list[Lane] = field(default_factory=list)
+    released: list[LpSlot] = field(default_factory=list)
     expired: list[int] = field(default_factory=list)
     opened: bool = False
     unanswered: bool = False
@@ -46,7 +46,7 @@ class Cluster:
 
     def __init__(self, context: Context, target: Any, threads: int) -> None:
         self._context, self._run, self._threads = context, uuid.uuid4().hex, threads
-        self._scheduler = Scheduler(target, context.watch)
+        self._scheduler = Scheduler(target, context.deadline)
         self._local: Threads | None = None
         self._workers: dict[str, _Known] = {}
         self._sessions = count()
@@ -89,12 +89,12 @@ class Cluster:
                 del self._tickets[solution]
         return len(replies) == len(wanted)
 
-    def release(self, lanes: Iterable[Lane]) -> None:
+    def release(self, lp_slots: Iterable[LpSlot]) -> None:
         if self._local:
-            self._local.release(lanes)
+            self._local.release(lp_slots)
         for known in self._workers.values():
-            known.released += (gone := known.lanes.intersection(lanes))
-            known.lanes -= gone
+            known.released += (gone := known.lp_slots.intersection(lp_slots))
+            known.lp_slots -= gone
 
     def restart(self) -> None:
         if self._local:
@@ -129,7 +129,7 @@ class Cluster:
             shares: dict[str, list[int]] = {}
             for i, task in enumerate(tasks):
                 if i not in done:
-                    shares.setdefault(self._home(task.lane), []).append(i)
+                    shares.setdefault(self._home(task.lp_slot), []).append(i)
             orders = {worker: self._order(worker, [tasks[i] for i in share]) for worker, share in shares.items()}
             for worker, replies in self._call(remote.serve, orders).items():
                 known = self._workers[worker]
@@ -144,16 +144,16 @@ class Cluster:
                 return [done[i] for i in range(len(tasks))]
         raise ClusterLost(f"workers died on the same jobs {_ATTEMPTS} times")
 
-    def _home(self, lane: Lane) -> str:
+    def _home(self, lp_slot: LpSlot) -> str:
         for worker, known in self._workers.items():
-            if lane in known.lanes:
+            if lp_slot in known.lp_slots:
                 return worker
 
         def load(worker: str) -> tuple[int, int]:
-            lanes = self._workers[worker].lanes
-            return sum(other[0] == lane[0] for other in lanes), len(lanes)
+            lp_slots = self._workers[worker].lp_slots
+            return sum(other[0] == lp_slot[0] for other in lp_slots), len(lp_slots)
 
-        self._workers[worker := min(self._workers, key=load)].lanes.add(lane)
+        self._workers[worker := min(self._workers, key=load)].lp_slots.add(lp_slot)
         return worker
 
     def _enlist(self) -> None:
@@ -201,7 +201,7 @@ class Cluster:
             tasks=packed,
             released=known.released,
             expired=[known.expired.pop() for _ in range(len(known.expired))],
-            state=(context.care, context.watch.remaining),
+            state=(context.tolerances, context.deadline.remaining),
         )
         known.opened, known.released = True, []
         return order

@@ -7,12 +7,12 @@ from itertools import count
 from typing import Any, NamedTuple
 
 from sddp.arrays import NO_FLOATS, Floats
-from sddp.lp.context import Care, Context, Setup
+from sddp.lp.context import Context, Setup, Tolerances
 from sddp.lp.cuts import PoolKey
+from sddp.lp.deadline import Deadline
 from sddp.lp.solution import Solution
-from sddp.lp.watch import Watch
 from sddp.stages.graph import Body, SuperNode
-from sddp.workers.lanes import Done, Lane, Task
+from sddp.workers.lp_slots import Done, LpSlot, Task
 from sddp.workers.threads import Threads
 
 
@@ -25,15 +25,15 @@ class Order(NamedTuple):
     """New shapes, futures and bodies, by number."""
     cuts: dict[PoolKey, Floats]
     tasks: list[Task]
-    released: list[Lane]
+    released: list[LpSlot]
     expired: list[int]
     """Tickets of decisions that no one will ask for."""
-    state: tuple[Care, float]
+    state: tuple[Tolerances, float]
 
 
 class Session:
     def __init__(self, setup: Setup, threads: int) -> None:
-        self.context = Context(setup, Watch())
+        self.context = Context(setup, Deadline())
         self.threads = Threads(self.context, threads)
         self.kept: dict[int, Floats] = {}
         self._parts: dict[int, Any] = {}
@@ -42,8 +42,8 @@ class Session:
 
     def serve(self, order: Order) -> list[tuple[Done, list[int | None]]]:
         context = self.context
-        context.care, remaining = order.state
-        context.watch.limit = context.watch.seconds + remaining
+        context.tolerances, remaining = order.state
+        context.deadline.limit = context.deadline.seconds + remaining
         for number, part in order.parts.items():
             if isinstance(part, tuple):
                 index, shape, (values, branches, situations), futures = part
@@ -63,7 +63,7 @@ class Session:
 
     def stop(self) -> None:
         """Cut short any order that is running. Its LP may take a while to notice, so that is not waited for."""
-        self.context.watch.interrupted = True
+        self.context.deadline.interrupted = True
         threading.Thread(target=self.threads.close, daemon=True).start()
 
     def _node(self, name: Any) -> SuperNode:

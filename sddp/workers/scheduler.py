@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from sddp.errors import InputError, SddpError
-from sddp.lp.watch import Halt, Watch
+from sddp.lp.deadline import Deadline, Halt
 
 _CONNECT_SECONDS = 10
 _CLOSE_SECONDS = 5
@@ -26,17 +26,17 @@ class ClusterLost(Exception):
 class Scheduler:
     """`target` is an address or a `distributed.Client`."""
 
-    def __init__(self, target: Any, watch: Watch) -> None:
-        self._client, self._own, self._watch = _connect(target), isinstance(target, str), watch
+    def __init__(self, target: Any, deadline: Deadline) -> None:
+        self._client, self._own, self._deadline = _connect(target), isinstance(target, str), deadline
         self._restarts = self._client.generation
         self._listed: list[str] = []
 
     def workers(self) -> list[str]:
         """The workers' addresses, once there is one."""
-        deadline = time.monotonic() + _EMPTY_SECONDS
+        until = time.monotonic() + _EMPTY_SECONDS
         with self._guarded():
             while not self._list():
-                if time.monotonic() > deadline:
+                if time.monotonic() > until:
                     raise ClusterLost(f"it has had no worker for {_EMPTY_SECONDS:g} s")
                 time.sleep(_POLL_SECONDS)
         return self._listed
@@ -76,16 +76,16 @@ class Scheduler:
 
     def _list(self) -> list[str]:
         self._check()
-        answer, deadline = _aside(self._client.nthreads), time.monotonic() + _SILENT_SECONDS
+        answer, until = _aside(self._client.nthreads), time.monotonic() + _SILENT_SECONDS
         while not wait([answer], _POLL_SECONDS).done:
             self._check()
-            if time.monotonic() > deadline:
+            if time.monotonic() > until:
                 raise ClusterLost(f"its scheduler has not answered for {_SILENT_SECONDS:g} s")
         self._listed = sorted(answer.result())
         return self._listed
 
     def _check(self) -> None:
-        self._watch.check()
+        self._deadline.check()
         if self._client.status != "running":
             raise ClusterLost("the connection to its scheduler is closed")
         if self._client.generation != self._restarts:

@@ -7,15 +7,15 @@ from typing import Any
 
 from sddp.errors import InputError
 from sddp.lp.context import Context, Setup
-from sddp.lp.watch import Watch
+from sddp.lp.deadline import Deadline
 from sddp.workers.cluster import Cluster
 from sddp.workers.engine import Engine
 from sddp.workers.threads import Threads
 
 
 @contextmanager
-def started(setup: Setup, watch: Watch, workers: int | None = None, cluster: Any = None) -> Iterator[Engine]:
-    context = Context(setup, watch)
+def started(setup: Setup, deadline: Deadline, workers: int | None = None, cluster: Any = None) -> Iterator[Engine]:
+    context = Context(setup, deadline)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if cluster is not None and workers:
         raise InputError("give workers or a cluster, not both")

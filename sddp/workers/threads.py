@@ -8,7 +8,7 @@ from itertools import count as count_from
 
 from sddp.lp.context import Context
 from sddp.lp.solution import Solution
-from sddp.workers.lanes import Done, Lane, Lanes, T, Task
+from sddp.workers.lp_slots import Done, LpSlot, LpSlots, T, Task
 
 _WORTH_A_THREAD = 4e-4
 """Seconds per job. Shorter ones are mostly Python, which threads only slow down."""
@@ -18,7 +18,7 @@ class Threads:
     """HiGHS releases the interpreter while it solves."""
 
     def __init__(self, context: Context, count: int) -> None:
-        self._lanes = Lanes(context)
+        self._lp_slots = LpSlots(context)
         self._pool = ThreadPoolExecutor(count, "sddp") if count > 1 else None
         self._seconds_per_job, self._tasks = 0.0, count_from(0)
 
@@ -37,11 +37,11 @@ class Threads:
     def fetch(self, solutions: list[Solution]) -> bool:
         return True
 
-    def release(self, lanes: Iterable[Lane]) -> None:
-        self._lanes.release(lanes)
+    def release(self, lp_slots: Iterable[LpSlot]) -> None:
+        self._lp_slots.release(lp_slots)
 
     def restart(self) -> None:
-        self._lanes = Lanes(self._lanes.context)
+        self._lp_slots = LpSlots(self._lp_slots.context)
 
     def close(self) -> None:
         if self._pool:
@@ -51,8 +51,8 @@ class Threads:
     def _timed(self, task: Task) -> Done:
         # Reading a thread's clock is a system call, which costs a small LP a tenth of its time.
         if (number := next(self._tasks)) > 20 and number % 17:
-            return self._lanes.run(task)
+            return self._lp_slots.run(task)
         start = time.thread_time()
-        done = self._lanes.run(task)
+        done = self._lp_slots.run(task)
         self._seconds_per_job += 0.2 * ((time.thread_time() - start) / len(task.jobs) - self._seconds_per_job)
         return done

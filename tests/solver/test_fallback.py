@@ -11,8 +11,8 @@ from scipy.optimize import linprog
 import sampling
 import sddp
 from sddp.lp import highs
-from sddp.lp.apart import run_apart
-from sddp.lp.watch import Halt, Watch
+from sddp.lp.deadline import Deadline, Halt
+from sddp.lp.subprocess_solve import run_in_subprocess
 from sddp.solver.benders import single_lp
 from sddp.stages import automatic
 from tests.reservoir import optimum, reservoir
@@ -132,7 +132,9 @@ def test_ipx_stands_in_for_hipo(large, monkeypatch):
 
 def test_under_a_time_limit_the_interior_point_solve_runs_apart(large, monkeypatch):
     answers = []
-    monkeypatch.setattr(highs, "run_apart", lambda *call: answers.append(run_apart(*call)) or answers[-1])
+    monkeypatch.setattr(
+        highs, "run_in_subprocess", lambda *call: answers.append(run_in_subprocess(*call)) or answers[-1]
+    )
     result = sddp.solve(large[0], 5, time_limit=1000)
     assert [status for status, _ in answers] == [highs.Status.OPTIMAL]
     assert (result.status, result.lp_solves, result.retries) == ("optimal", 1, {})
@@ -140,7 +142,9 @@ def test_under_a_time_limit_the_interior_point_solve_runs_apart(large, monkeypat
 
 
 def test_a_solve_apart_that_heeds_no_limit_is_ended(large, monkeypatch):
-    monkeypatch.setattr(highs, "run_apart", lambda _, __, watch: run_apart(time.sleep, (600,), watch))
+    monkeypatch.setattr(
+        highs, "run_in_subprocess", lambda _, __, deadline: run_in_subprocess(time.sleep, (600,), deadline)
+    )
     result = sddp.solve(large[0], 5, time_limit=0.5)
     assert (result.status, result.upper_bound) == ("time_limit", None) and result.seconds < 60
 
@@ -151,4 +155,4 @@ def test_without_another_process_the_solve_runs_here(large, monkeypatch, tmp_pat
 
 
 def test_a_process_that_dies_gives_no_answer():
-    assert run_apart(os._exit, (1,), Watch(100)) is None
+    assert run_in_subprocess(os._exit, (1,), Deadline(100)) is None

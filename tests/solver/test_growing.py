@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 import sddp
 import trees
 from sddp.hydro.ensembles.with_tree import with_tree
-from sddp.lp.watch import Halt
+from sddp.lp.deadline import Halt
 from sddp.solver.multilevel import method as grow
 from sddp.solver.multilevel.growing import Growing, OverBudget
-from sddp.solver.multilevel.subtrees import Blocks
+from sddp.solver.multilevel.subtrees import Subtrees
 from sddp.solver.multilevel.windows import _ward
 from tests.hydro.cases import tight_day
 from tests.hydro.reference import reference_optimum
@@ -125,7 +125,7 @@ def test_merges_that_cost_too_much_give_way_to_the_single_lp(monkeypatch):
 
 
 def test_blocks_are_joined_in_the_given_order_up_to_a_size():
-    blocks = Blocks(np.array([-1, 0, 0, 1, 2]), np.array([1.0, 2, 2, 3, 1]))
+    blocks = Subtrees(np.array([-1, 0, 0, 1, 2]), np.array([1.0, 2, 2, 3, 1]))
     assert [wave.tolist() for wave in blocks.backward()] == [[3, 4], [1, 2], [0]]
     joined = blocks.joined(np.array([4, 2, 3, 1]), limit=4)
     assert (joined.head.tolist(), joined.depth) == ([0, 1, 0, 3, 0], 3)

@@ -105,7 +105,7 @@ def test_the_time_limit_holds_while_feasibility_is_confirmed(monkeypatch):
 
     def late(training):
         entered.append(training)
-        training.context.watch.limit = training.context.watch.seconds
+        training.context.deadline.limit = training.context.deadline.seconds
         return confirm(training)
 
     monkeypatch.setattr("sddp.solver.train.confirm_feasible", late)

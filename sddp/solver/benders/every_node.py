@@ -6,7 +6,7 @@ import numpy as np
 
 from sddp.arrays import NO_FLOATS
 from sddp.lp.solution import Job, Solution
-from sddp.solver.benders.passes import Key, Levels, Passes, Trial, Visit
+from sddp.solver.benders.passes import Key, Levels, Passes, TrialPoint, Visit
 from sddp.stages.nesting import nested_value
 
 
@@ -22,9 +22,9 @@ class EveryNode:
     def forward(self) -> Levels:
         """The cost of the first trial is then an upper bound."""
         passes = self.passes
-        levels = [[Trial(passes.graph.root, NO_FLOATS)]]
+        levels = [[TrialPoint(passes.graph.root, NO_FLOATS)]]
         while trials := levels[-1]:
-            reached: dict[Key, Trial] = {}
+            reached: dict[Key, TrialPoint] = {}
             for trial, solutions in zip(trials, self._children(trials, not passes.risk.neutral), strict=True):
                 for node, solution in zip(trial.future.children, solutions, strict=True):
                     exits = range(len(node.body.futures) if solution.feasible else 0)
@@ -42,9 +42,9 @@ class EveryNode:
         for trials in reversed(levels[1:]):
             for trial, solutions in zip(trials, self._children(trials), strict=True):
                 self.passes.add_cuts(trial, solutions)
-        return self.passes.bound(self._children([Trial(self.passes.graph.root, NO_FLOATS)])[0])
+        return self.passes.bound(self._children([TrialPoint(self.passes.graph.root, NO_FLOATS)])[0])
 
-    def _children(self, trials: list[Trial], consistent: bool = False) -> list[list[Solution]]:
+    def _children(self, trials: list[TrialPoint], consistent: bool = False) -> list[list[Solution]]:
         if sum(len(trial.future.children) for trial in trials) > self._widest:
             raise TooWide
         jobs = [[Job(node, t.state, consistent=consistent) for node in t.future.children] for t in trials]
@@ -60,7 +60,7 @@ def visits(levels: Levels) -> list[Visit]:
     return [visit for trials in levels for trial in trials for visit in trial.visits]
 
 
-def chances(levels: Levels) -> dict[Trial, float]:
+def chances(levels: Levels) -> dict[TrialPoint, float]:
     """The probability of each trial of a full forward pass."""
     found = {levels[0][0]: 1.0}
     for trial in (trial for trials in levels for trial in trials):

@@ -11,7 +11,7 @@ from sddp.lp.context import Context
 from sddp.lp.highs import PRESOLVED, Lp, Status
 from sddp.model.block import Field
 from sddp.stages.graph import StageGraph
-from sddp.stages.template import Linear
+from sddp.stages.template import LpData
 
 
 def lay_floor(context: Context, graph: StageGraph, work: Counter[str]) -> None:
@@ -41,7 +41,9 @@ def _least(context: Context, period: int, work: Counter[str]) -> float:
             found.append(float(cost[cost > 0] @ lower[cost > 0]))
             continue
         matrix = sparse.csc_array((realised("entries"), (block.entry_row, place)), (block.rows, len(cost)))
-        lp = Lp(Linear(cost, lower, upper, matrix, realised("row_lower"), realised("row_upper")), context.watch, work)
+        lp = Lp(
+            LpData(cost, lower, upper, matrix, realised("row_lower"), realised("row_upper")), context.deadline, work
+        )
         if (status := lp.solve_cold(PRESOLVED)) is Status.OPTIMAL:
             terms = cost * lp.point().x[: len(cost)]
             # Far more than the solver's error. The later cuts make up for it.

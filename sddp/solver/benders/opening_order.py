@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sddp.arrays import Floats, Ints
-from sddp.stages.graph import Future
+from sddp.stages.graph import CostToGo
 from sddp.workers.engine import Engine
 
 _LANE_COLUMNS = 15_000
@@ -14,7 +14,7 @@ _PATH_COLUMNS = 600
 """Paths share an LP up to this many columns in all: a small one spends less on pivots than on taking in cuts."""
 
 
-class Tour(NamedTuple):
+class OpeningOrder(NamedTuple):
     """How the work on a future's children is ordered and divided."""
 
     order: list[int]
@@ -24,7 +24,7 @@ class Tour(NamedTuple):
     paths_per_lane: int
 
     @staticmethod
-    def of(future: Future, engine: Engine) -> "Tour":
+    def of(future: CostToGo, engine: Engine) -> "OpeningOrder":
         children = future.children
         data = engine.context.program.lattice.values[[node.root_values[0] for node in children]]
         order = _short_path(np.nan_to_num(data, posinf=0.0, neginf=0.0))
@@ -35,7 +35,7 @@ class Tour(NamedTuple):
         # Markov states keep an LP each, as their cuts differ.
         kinds = np.unique(bodies, return_inverse=True)[1]
         share = kinds % 8 if kinds.max() else np.argsort(order) * shares // len(order)
-        return Tour(order.tolist(), share.tolist(), max(engine.context.setup.batch, _PATH_COLUMNS // size))
+        return OpeningOrder(order.tolist(), share.tolist(), max(engine.context.setup.batch, _PATH_COLUMNS // size))
 
 
 def _short_path(points: Floats) -> Ints:

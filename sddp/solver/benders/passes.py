@@ -6,20 +6,20 @@ from math import inf
 import numpy as np
 
 from sddp.arrays import Floats
-from sddp.lp.cuts import Source, negligible
+from sddp.lp.cuts import CutSource, negligible
 from sddp.lp.diagnosis import infeasible_error
 from sddp.lp.solution import Job, Solution
-from sddp.stages.graph import Future, StageGraph, SuperNode
+from sddp.stages.graph import CostToGo, StageGraph, SuperNode
 from sddp.workers.engine import Engine
 
 Key = tuple[int, bytes]
 
 
 @dataclass(eq=False)
-class Trial:
+class TrialPoint:
     """A future, reached with a state."""
 
-    future: Future
+    future: CostToGo
     state: Floats
     path: int = 0
     """The first sampled path to get here."""
@@ -33,11 +33,11 @@ class Trial:
 class Visit:
     node: SuperNode
     solution: Solution
-    trials: list[Trial]
+    trials: list[TrialPoint]
     """One for each exit."""
 
 
-Levels = list[list[Trial]]
+Levels = list[list[TrialPoint]]
 """The trials of a forward pass, by the number of super-nodes before them."""
 
 
@@ -50,7 +50,7 @@ class Passes:
         self.first: list[Solution] = []
         """The first stage's solutions behind the last lower bound."""
         self.cuts_added = 0
-        self.runaway: int | None = None
+        self.unbounded_column: int | None = None
         """A column that had to be boxed in during this iteration."""
         self.latest_weights: dict[int, Floats] = {}
         """What the risk measure last made of each situation's outcomes."""
@@ -62,7 +62,7 @@ class Passes:
         self.store.provide(graph)
 
     def begin_iteration(self) -> None:
-        self._older, self._recent, self.runaway = self._recent, {}, None
+        self._older, self._recent, self.unbounded_column = self._recent, {}, None
 
     def remember(self, job: Job, solution: Solution) -> None:
         self._recent[_key(job)] = solution
@@ -74,24 +74,24 @@ class Passes:
         """Trials at the initial values, so that the first forward pass is not blind to the future."""
         program = self.store.program
         guess = np.nan_to_num(np.concatenate([block.guess for block in program.blocks]))
-        by_period: dict[int, list[Trial]] = {}
+        by_period: dict[int, list[TrialPoint]] = {}
         for future in self.graph.futures:
             if not (pool := self.store[future]).bounded:
                 state = np.clip(guess[program.states[future.period]], pool.lower, pool.upper)
-                by_period.setdefault(future.period, []).append(Trial(future, state))
+                by_period.setdefault(future.period, []).append(TrialPoint(future, state))
         return [by_period[period] for period in sorted(by_period)]
 
     def trial_at(
-        self, node: SuperNode, solution: Solution, exit_: int, reached: dict[Key, Trial], path: int = 0
-    ) -> Trial:
+        self, node: SuperNode, solution: Solution, exit_: int, reached: dict[Key, TrialPoint], path: int = 0
+    ) -> TrialPoint:
         """The trial that follows an exit. Equal ones are merged in `reached`."""
         future = node.body.futures[exit_]
         pool = self.store[future]
         state = np.minimum(np.maximum(solution.states[exit_, : pool.width], pool.lower), pool.upper)
-        return reached.setdefault((future.index, state.tobytes()), Trial(future, state, path))
+        return reached.setdefault((future.index, state.tobytes()), TrialPoint(future, state, path))
 
     def solve(self, jobs: list[Job]) -> list[Solution]:
-        self.engine.context.watch.check()
+        self.engine.context.deadline.check()
         if self._scaled is not self.engine.context.scaled:  # the penalties have changed
             self.forget()
             self.first, self._scaled = [], self.engine.context.scaled
@@ -99,8 +99,8 @@ class Passes:
         fresh = {key: job for key, job in zip(keys, jobs, strict=True) if not self._recall(key, job)}
         for key, solution in zip(fresh, self.engine.solve(list(fresh.values())), strict=True):
             self._recent[key] = solution
-            if solution.runaway is not None:
-                self.runaway = solution.runaway
+            if solution.unbounded_column is not None:
+                self.unbounded_column = solution.unbounded_column
             if solution.weights:
                 self.latest_weights |= solution.weights
                 self.ignores = self.ignores or not all(weights.all() for weights in solution.weights.values())
@@ -110,7 +110,7 @@ class Passes:
         solutions = iter(self.solve([job for group in groups for job in group]))
         return [[next(solutions) for _ in group] for group in groups]
 
-    def weights(self, future: Future, values: Floats) -> Floats:
+    def weights(self, future: CostToGo, values: Floats) -> Floats:
         """Those under which the mean of the children's `values` is their risk."""
         if self.risk.neutral or len(values) == 1:
             return future.weights
@@ -120,7 +120,7 @@ class Passes:
         self.ignores = self.ignores or not weights.all()
         return weights
 
-    def add_cuts(self, trial: Trial, solutions: list[Solution]) -> None:
+    def add_cuts(self, trial: TrialPoint, solutions: list[Solution]) -> None:
         """Equation (8) of the paper, from a solution for each child."""
         future = trial.future
         self.exclude(trial, dict(enumerate(solutions)))
@@ -129,11 +129,11 @@ class Passes:
             intercept = float(weights @ np.array([solution.intercept for solution in solutions]))
             slope = weights @ np.array([solution.slope for solution in solutions])
             parts = enumerate(zip(future.children, weights, solutions, strict=True))
-            sources = [Source(i, node, weight, part.duals) for i, (node, weight, part) in parts if part.duals]
+            sources = [CutSource(i, node, weight, part.duals) for i, (node, weight, part) in parts if part.duals]
             whole = sources if len(sources) == len(weights) else None
             self.cuts_added += self.store[future].offer(intercept, slope, trial.state, False, whole)
 
-    def exclude(self, trial: Trial, solutions: dict[int, Solution]) -> None:
+    def exclude(self, trial: TrialPoint, solutions: dict[int, Solution]) -> None:
         """Add a feasibility cut for each infeasible child, the worst first."""
         future, pool = trial.future, self.store[trial.future]
         infeasible = [(child, solution) for child, solution in solutions.items() if not solution.feasible]
@@ -141,7 +141,7 @@ class Passes:
             assert solution.duals is not None
             # A flat cut is stretched, so that the stage before cannot satisfy it by tolerance alone.
             stretch = 1 / np.clip(np.abs(solution.slope).max(initial=0.0), 1e-6, 1.0)
-            sources = [Source(child, future.children[child], stretch, solution.duals, solution.conflict)]
+            sources = [CutSource(child, future.children[child], stretch, solution.duals, solution.conflict)]
             self.cuts_added += pool.offer(
                 stretch * solution.intercept, stretch * solution.slope, trial.state, True, sources
             )
@@ -160,9 +160,9 @@ class Passes:
     def _recall(self, key: Key, job: Job) -> bool:
         """Whether an earlier solution is still optimal, as no cut since then excludes it."""
         solution = self._recent.get(key) or self._older.get(key)
-        if solution is None or solution.rough or solution.runaway is not None:
+        if solution is None or solution.rough or solution.unbounded_column is not None:
             return False
-        if solution.error > self.engine.context.care.accuracy:
+        if solution.error > self.engine.context.tolerances.accuracy:
             return False
         if (job.detail and solution.duals is None) or (job.consistent and not solution.consistent):
             return False

@@ -7,14 +7,14 @@ import numpy as np
 
 from sddp.arrays import NO_FLOATS, Floats, Ints
 from sddp.lp.solution import Job, Solution
-from sddp.solver.benders.opening_order import Tour
-from sddp.solver.benders.passes import Key, Levels, Passes, Trial
+from sddp.solver.benders.opening_order import OpeningOrder
+from sddp.solver.benders.passes import Key, Levels, Passes, TrialPoint
 from sddp.solver.benders.shared_duals import SharedDuals, can_share
 from sddp.solver.samplers import Explorer, MonteCarlo
 from sddp.solver.simulation.following import Simulation, states_after
 from sddp.solver.simulation.paths import Paths, Recorder
 from sddp.solver.simulation.scenarios import Scenarios, Source, choosing
-from sddp.stages.graph import Future
+from sddp.stages.graph import CostToGo
 
 Step = tuple[int, Job, Solution, int]
 """A path, a super-node that it passed, and the time before that."""
@@ -37,9 +37,9 @@ class SampledPaths:
         program = passes.store.program
         self._explorer = choosing(Explorer(program.periods), program.lattice)
         self._sharing = {future for future in passes.graph.futures[1:] if not plain and can_share(program, future)}
-        self._shared: dict[Future, SharedDuals] = {}
-        self._drawn: dict[Trial, int] = {}
-        self._tours: dict[Future, Tour] = {}
+        self._shared: dict[CostToGo, SharedDuals] = {}
+        self._drawn: dict[TrialPoint, int] = {}
+        self._tours: dict[CostToGo, OpeningOrder] = {}
         self._count = 0
         self._learning = False
         """Whether most trials give a cut, so that the backward pass cannot use the forward pass's solutions."""
@@ -74,7 +74,7 @@ class SampledPaths:
                 else:
                     passes.add_cuts(trial, [solved[child] for child in range(len(solved))])
         self._learning = passes.cuts_added - cuts > 0.7 * sum(map(len, levels[1:]))
-        root = Trial(passes.graph.root, NO_FLOATS)
+        root = TrialPoint(passes.graph.root, NO_FLOATS)
         solved = self._solve([root], [self._all(root)])[0]
         return passes.bound([solved[child] for child in range(len(solved))])
 
@@ -91,7 +91,7 @@ class SampledPaths:
         self, outcome: list[Ints], detail: bool, first: int = 0, rough: bool = False
     ) -> tuple[Levels, Floats, list[Step]]:
         """Along the problem's own outcomes. The paths are numbered from `first`."""
-        passes, root = self.passes, Trial(self.passes.graph.root, NO_FLOATS)
+        passes, root = self.passes, TrialPoint(self.passes.graph.root, NO_FLOATS)
         branches, costs = [passes.graph.lattice.branch[path].tolist() for path in outcome], np.zeros(len(outcome))
         levels, at, steps = [[root]], dict.fromkeys(range(len(outcome)), root), []
         time = 0
@@ -102,7 +102,7 @@ class SampledPaths:
                 self._drawn[trial] = child
                 job = self._job(trial, child, first + path, detail, not passes.risk.neutral)
                 jobs.append(job._replace(rough=True) if rough and self._may_be_rough(job) else job)
-            reached: dict[Key, Trial] = {}
+            reached: dict[Key, TrialPoint] = {}
             walking, at, end = list(at), {}, time + len(jobs[0].node.body.shape.layers)
             for path, job, solution in zip(walking, jobs, passes.solve(jobs), strict=True):
                 shape = job.node.body.shape
@@ -126,13 +126,13 @@ class SampledPaths:
         self.costs = np.nan_to_num(paths.discounts(program) @ [period.cost for period in paths.periods], nan=np.inf)
         self.decisions = lambda: paths
         for depth, end in enumerate(graph.seams(len(paths.periods)), 1):
-            reached: dict[Key, Trial] = {}
+            reached: dict[Key, TrialPoint] = {}
             alive = np.flatnonzero(np.isfinite(paths.periods[end - 1].cost))
             for path, state in zip(alive.tolist(), states_after(program, paths, alive, end), strict=True):
                 for future in graph.futures_of[
                     int(graph.representative[graph.lattice.onward[scenarios.outcome[path, end - 1]]])
                 ]:
-                    reached.setdefault((future.index, state.tobytes()), Trial(future, state, path))
+                    reached.setdefault((future.index, state.tobytes()), TrialPoint(future, state, path))
             levels += [[]] * (depth == len(levels))
             levels[depth] = [*reached.values(), *levels[depth]]
         return levels
@@ -143,7 +143,7 @@ class SampledPaths:
             recorder.follow(path, job.node, solution, time)
         return recorder.paths
 
-    def _add_shared_cut(self, trial: Trial, solved: dict[int, Solution]) -> None:
+    def _add_shared_cut(self, trial: TrialPoint, solved: dict[int, Solution]) -> None:
         shared, pool = self._duals(trial.future), self.passes.store[trial.future]
         before = pool.height(trial.state)
         planes = shared.planes(trial.state, solved)
@@ -155,37 +155,37 @@ class SampledPaths:
         if np.isfinite(before):
             shared.adapt(planes.missed, float(weights @ planes.values) - before if added else 0.0)
 
-    def _all(self, trial: Trial) -> list[int]:
+    def _all(self, trial: TrialPoint) -> list[int]:
         return self._tour(trial.future).order
 
-    def _choose(self, trial: Trial) -> list[int]:
+    def _choose(self, trial: TrialPoint) -> list[int]:
         if trial.future not in self._sharing:
             return self._all(trial)
         # The forward pass has left its LP at the child that it drew, and may have found it infeasible.
         start = self._drawn.get(trial, self._count % len(trial.future.children))
         return self._duals(trial.future).choose(self._tour(trial.future).order, start)
 
-    def _solve(self, trials: list[Trial], chosen: list[list[int]]) -> list[dict[int, Solution]]:
+    def _solve(self, trials: list[TrialPoint], chosen: list[list[int]]) -> list[dict[int, Solution]]:
         jobs = [[self._job(t, child, t.path) for child in children] for t, children in zip(trials, chosen, strict=True)]
         return [dict(zip(*pair, strict=True)) for pair in zip(chosen, self.passes.solve_groups(jobs), strict=True)]
 
-    def _job(self, trial: Trial, child: int, path: int, detail: bool = False, consistent: bool = False) -> Job:
+    def _job(self, trial: TrialPoint, child: int, path: int, detail: bool = False, consistent: bool = False) -> Job:
         tour = self._tour(trial.future)
-        lane = path % self.paths // tour.paths_per_lane, tour.share[child]
+        lp_slot = path % self.paths // tour.paths_per_lane, tour.share[child]
         # Whether anyone looks must not change which solutions can be used again, and with that the run.
-        return Job(trial.future.children[child], trial.state, detail or self._observed, lane, None, consistent)
+        return Job(trial.future.children[child], trial.state, detail or self._observed, lp_slot, None, consistent)
 
     def _may_be_rough(self, job: Job) -> bool:
         """The last stage's solution is used again as it is, and a risk measure's weights come from the duals."""
         body = job.node.body
         return bool(body.futures) and (self.passes.risk.neutral or len(body.situations) == len(body.futures) == 1)
 
-    def _duals(self, future: Future) -> SharedDuals:
+    def _duals(self, future: CostToGo) -> SharedDuals:
         if future not in self._shared or self._shared[future].scaled is not self.passes.engine.context.scaled:
             self._shared[future] = SharedDuals(self.passes.engine.context, future)
         return self._shared[future]
 
-    def _tour(self, future: Future) -> Tour:
+    def _tour(self, future: CostToGo) -> OpeningOrder:
         if future not in self._tours:
-            self._tours[future] = Tour.of(future, self.passes.engine)
+            self._tours[future] = OpeningOrder.of(future, self.passes.engine)
         return self._tours[future]

@@ -15,7 +15,7 @@ from sddp.arrays import Floats
 from sddp.lp.context import Context
 from sddp.lp.solution import Solution
 from sddp.model.program import Program
-from sddp.stages.graph import Future
+from sddp.stages.graph import CostToGo
 
 _KEPT = 300
 _FEWEST_OPENINGS = 5
@@ -23,7 +23,7 @@ _TOLERATED = 5.0
 """More openings are solved while the stand-ins miss more than this many times what the cuts gain."""
 
 
-def can_share(program: Program, future: Future) -> bool:
+def can_share(program: Program, future: CostToGo) -> bool:
     children, block = future.children, program.blocks[future.period]
     return (
         len(children) >= _FEWEST_OPENINGS
@@ -47,7 +47,7 @@ class Planes(NamedTuple):
 class SharedDuals:
     """The latest dual solutions of a future's children, each as a plane for every child."""
 
-    def __init__(self, context: Context, future: Future) -> None:
+    def __init__(self, context: Context, future: CostToGo) -> None:
         program, block = context.program, context.program.blocks[future.period]
         self.scaled = context.scaled
         values = np.array([node.root_values[0] for node in future.children])

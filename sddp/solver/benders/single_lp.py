@@ -34,8 +34,8 @@ class FallBack:
             return
         if training.plan.sampled or self._effort_left(max(bounds.target, 1e-9)) > self._single:
             self._patience = inf
-            watch = training.context.watch
-            if self._single / 1e6 < 2 * (_SHARE * watch.limit - watch.seconds):
+            deadline = training.context.deadline
+            if self._single / 1e6 < 2 * (_SHARE * deadline.limit - deadline.seconds):
                 to_single_lp(training)
 
     def _effort_left(self, target: float) -> float:
@@ -67,7 +67,7 @@ def to_single_lp(training: Training, solutions: list[Solution] | None = None) ->
         return True
     earlier, walk = training.passes, training.walk
     training.restage(passes)  # so that a ray is followed up in this LP
-    with training.context.watch.within(_SHARE):
+    with training.context.deadline.within(_SHARE):
         passes.solve(jobs)
         return True
     engine.release()

@@ -21,14 +21,14 @@ class Incumbent:
     levels: Levels
 
     def __post_init__(self) -> None:
-        scaled, doubt, size = self.scaled, 0.0, 0.0
+        scaled, infeasibility_cost, size = self.scaled, 0.0, 0.0
         for trial, chance in chances(self.levels).items():
             for share, visit in zip(trial.future.weights.tolist(), trial.visits, strict=True):
                 assert visit.solution.detail is not None
-                doubt += chance * share * visit.solution.doubt
+                infeasibility_cost += chance * share * visit.solution.infeasibility_cost
                 size += chance * share * visit.solution.detail.size
         self.cost = scaled.total(self.levels[0][0].cost)
-        self.doubt = doubt * scaled.cost_scale
+        self.infeasibility_cost = infeasibility_cost * scaled.cost_scale
         """What it may have saved by violating rows within the solver's tolerance."""
         size = size * scaled.cost_scale + float(np.abs(scaled.constants).sum())
         self.rounding = scaled.resolution + 1e-14 * size + DIGITS * abs(self.cost)
@@ -57,7 +57,9 @@ class Bounds:
     @property
     def crossed(self) -> bool:
         best = self.best
-        return best is not None and self.proven - self.upper > best.rounding + best.doubt + 1e-9 * abs(self.upper)
+        return best is not None and self.proven - self.upper > best.rounding + best.infeasibility_cost + 1e-9 * abs(
+            self.upper
+        )
 
     @property
     def gap(self) -> float:
@@ -100,7 +102,7 @@ class Bounds:
 
     def _upper(self, candidate: Incumbent) -> float:
         tolerated = max(0.2 * min(self.target, 1e-6) * abs(candidate.cost), candidate.rounding)
-        return candidate.cost + candidate.doubt * (candidate.doubt > tolerated)
+        return candidate.cost + candidate.infeasibility_cost * (candidate.infeasibility_cost > tolerated)
 
     def _gap(self, upper: float, best: Incumbent | None) -> float:
         lower = self.proven if self.crossed else min(self.proven, upper)

@@ -2,7 +2,7 @@
 
 from math import inf, isfinite
 
-from sddp.lp.context import Care
+from sddp.lp.context import Tolerances
 from sddp.model.scaling import Scaled, scale
 from sddp.solver.checks.bounds import Bounds
 from sddp.workers.engine import Engine
@@ -38,7 +38,7 @@ class Precision:
             # A lower bound of 0 is mostly just a first one.
             size = min(sizes) or max(sizes)
             accuracy = self._factor * accuracy_for(context.scaled, size, bounds.target, self._stages)
-            self._set(context.care._replace(accuracy=accuracy))
+            self._set(context.tolerances._replace(accuracy=accuracy))
 
     def raise_ceiling(self, factor: float = 1.0) -> bool:
         """By `factor`, or as far as the objective has shown itself able to bear. Tells whether it rose."""
@@ -53,11 +53,11 @@ class Precision:
     def settle(self) -> None:
         """Make the LPs those that `sddp.simulate` would have."""
         self.raise_ceiling(inf)
-        self._set(Care(accuracy=final_accuracy(self._engine.context.scaled, self._bounds.proven, self._stages)))
+        self._set(Tolerances(accuracy=final_accuracy(self._engine.context.scaled, self._bounds.proven, self._stages)))
 
     def reach_further(self) -> bool:
-        care = self._engine.context.care
-        return care.reach < _FARTHEST_REACH and self._set(care._replace(reach=100 * care.reach))
+        tolerances = self._engine.context.tolerances
+        return tolerances.reach < _FARTHEST_REACH and self._set(tolerances._replace(reach=100 * tolerances.reach))
 
     def tighten(self) -> bool:
         """Tells whether there was any more care to take."""
@@ -65,8 +65,8 @@ class Precision:
             return False
         self._factor /= 100
         self.follow()
-        return self._set(self._engine.context.care._replace(tolerance=_FINE_TOLERANCE))
+        return self._set(self._engine.context.tolerances._replace(tolerance=_FINE_TOLERANCE))
 
-    def _set(self, care: Care) -> bool:
-        self._engine.context.care = care
+    def _set(self, tolerances: Tolerances) -> bool:
+        self._engine.context.tolerances = tolerances
         return True

@@ -30,12 +30,12 @@ def has_ray(training: Training) -> bool | None:
     if training.plan.program.lattice.loop:
         return False  # the first cut has bounded each period's gain, from every state
     plan = _variant(training, _directions(training.context.program), gap=0.5)
-    with started(plan.setup(scale(plan.program)), training.context.watch, workers=1) as engine:
+    with started(plan.setup(scale(plan.program)), training.context.deadline, workers=1) as engine:
         proof = _exact(Training(plan, engine), training)
         with suppress(TooWide, Stuck, SolverError):
             proof.run()
         best = proof.bounds.best
-        if best is not None and best.cost + best.doubt < -100 * best.rounding and not best.audit.fault:
+        if best is not None and best.cost + best.infeasibility_cost < -100 * best.rounding and not best.audit.fault:
             return True
         return False if proof.bounds.met else None
 
@@ -49,7 +49,7 @@ def confirm_feasible(training: Training) -> bool:
     ]
     plan = _variant(training, Program(blocks, program.lattice), gap=0.5)
     plan = replace(plan, risk=Nested(None, program.lattice))
-    with started(plan.setup(scale(plan.program)), training.context.watch, workers=1) as engine:
+    with started(plan.setup(scale(plan.program)), training.context.deadline, workers=1) as engine:
         try:
             _exact(Training(plan, engine), training).run()
         except Stuck:

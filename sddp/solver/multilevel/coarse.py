@@ -6,12 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from sddp.arrays import Floats, Ints, offsets, sum_at
-from sddp.solver.multilevel.extensive_form import Elements, Nodes, Whole
-from sddp.stages.template import Linear
+from sddp.solver.multilevel.extensive_form import Elements, ExtensiveForm, Nodes
+from sddp.stages.template import LpData
 
 
 class Coarse(NamedTuple):
-    whole: Whole
+    whole: ExtensiveForm
     columns: sparse.csr_array
     """Takes its solution to one of the finer problem."""
     rows: sparse.csr_array
@@ -20,7 +20,7 @@ class Coarse(NamedTuple):
     row_lump: Ints
 
 
-def coarsen(fine: Whole, lump: Ints) -> Coarse:
+def coarsen(fine: ExtensiveForm, lump: Ints) -> Coarse:
     """Within each `lump` of nodes, rows are averaged, flows are constant, and stocks move in a straight line."""
     nodes, linear = _lumped(fine.nodes, lump), fine.linear
     columns, own = _merged(fine.columns, lump)
@@ -48,8 +48,8 @@ def coarsen(fine: Whole, lump: Ints) -> Coarse:
     matrix = mean @ linear.matrix @ spread
     matrix.data[np.abs(matrix.data) < 1e-11] = 0
     matrix.eliminate_zeros()
-    lumped = Linear(linear.cost @ spread, lower, upper, matrix, mean @ linear.row_lower, mean @ linear.row_upper)
-    return Coarse(Whole(nodes, columns, rows, lumped, fine.stock, fine.closing), spread, mean, own, row)
+    lumped = LpData(linear.cost @ spread, lower, upper, matrix, mean @ linear.row_lower, mean @ linear.row_upper)
+    return Coarse(ExtensiveForm(nodes, columns, rows, lumped, fine.stock, fine.closing), spread, mean, own, row)
 
 
 def _lumped(fine: Nodes, lump: Ints) -> Nodes:

@@ -11,7 +11,7 @@ from sddp.model.axes import size_of
 from sddp.model.block import Field, Group
 from sddp.model.lattice import Lattice
 from sddp.model.scaling import Scaled
-from sddp.stages.template import Linear
+from sddp.stages.template import LpData
 
 _VECTORS: tuple[Field, ...] = ("cost", "lower", "upper", "row_lower", "row_upper")
 
@@ -83,11 +83,11 @@ class Elements:
 
 
 @dataclass(frozen=True)
-class Whole:
+class ExtensiveForm:
     nodes: Nodes
     columns: Elements
     rows: Elements
-    linear: Linear
+    linear: LpData
     """Its matrix is stored by row, and its costs are weighted by probability."""
     stock: Bools
     """The kinds of column that an equation carries over from one period to the next."""
@@ -126,7 +126,7 @@ def tree_of(lattice: Lattice) -> tuple[Nodes, Ints]:
     return Nodes(np.concatenate(parents), np.concatenate(weights), end - 1, end), outcome
 
 
-def whole_of(scaled: Scaled) -> Whole:
+def extensive_form(scaled: Scaled) -> ExtensiveForm:
     program, (nodes, outcome) = scaled.program, tree_of(scaled.program.lattice)
     units = np.split(scaled.column_scale, program.first_column[1:-1])
     columns = _elements([block.variables for block in program.blocks], units, nodes)
@@ -148,10 +148,10 @@ def whole_of(scaled: Scaled) -> Whole:
     cost, lower, upper, row_lower, row_upper, entries = (np.concatenate(parts) for parts in vectors.values())
     stored = entries, np.concatenate(indices), offsets(np.concatenate(counts)).astype(np.int32)
     matrix = sparse.csr_array(stored, shape=(len(row_lower), len(cost)))
-    linear = Linear(cost * nodes.weight[columns.node], lower, upper, matrix, row_lower, row_upper)
+    linear = LpData(cost * nodes.weight[columns.node], lower, upper, matrix, row_lower, row_upper)
     closing = np.ones(len(rows.group), dtype=bool)
     closing[rows.kind[: rows.first[nodes.layers[-1].start]]] = closing[rows.kind[row_lower == row_upper]] = False
-    return Whole(nodes, columns, rows, linear, _stocks(linear, nodes, columns, rows), closing)
+    return ExtensiveForm(nodes, columns, rows, linear, _stocks(linear, nodes, columns, rows), closing)
 
 
 def _elements(groups: list[tuple[Group, ...]], units: list[Floats], nodes: Nodes) -> Elements:
@@ -174,7 +174,7 @@ def _elements(groups: list[tuple[Group, ...]], units: list[Floats], nodes: Nodes
     )
 
 
-def _stocks(linear: Linear, nodes: Nodes, columns: Elements, rows: Elements) -> Bools:
+def _stocks(linear: LpData, nodes: Nodes, columns: Elements, rows: Elements) -> Bools:
     """One node of each period is enough to tell."""
     own = rows.of(nodes.first[:-1])
     own = own[linear.row_lower[own] == linear.row_upper[own]]

@@ -1,8 +1,8 @@
-"""Blocks of a tree that grow until they are the single LP.
+"""Subtrees of a tree that grow until they are the single LP.
 
-A block is solved near a guessed incoming state, with the duals of all later rows as prices on its
-outgoing states: one Benders cut. Bases found that way, last block first, join into a basis that is
-dual feasible for the blocks together, and the dual simplex has only the seams to repair. So most
+A subtree is solved near a guessed incoming state, with the duals of all later rows as prices on its
+outgoing states: one Benders cut. Bases found that way, last subtree first, join into a basis that is
+dual feasible for the subtrees together, and the dual simplex has only the seams to repair. So most
 pivots are made in small LPs, where they are cheap. The guess is the solution of a coarser problem,
 which is solved in the same way.
 """
@@ -14,60 +14,60 @@ from typing import NamedTuple
 import numpy as np
 
 from sddp.arrays import Floats, Ints, sum_at
+from sddp.lp.deadline import Deadline
 from sddp.lp.highs import Status
-from sddp.lp.watch import Watch
 from sddp.solver.multilevel.coarse import coarsen
-from sddp.solver.multilevel.extensive_form import Whole
+from sddp.solver.multilevel.extensive_form import ExtensiveForm
 from sddp.solver.multilevel.look_ahead import Guess
 from sddp.solver.multilevel.pieces import Pieces
 from sddp.solver.multilevel.subtree_lp import Part
-from sddp.solver.multilevel.subtrees import Blocks
+from sddp.solver.multilevel.subtrees import Subtrees
 from sddp.solver.multilevel.windows import Windows
 
 _GROWTH = 6
-"""A merge takes about as many pivots whether it joins two blocks or six."""
+"""A merge takes about as many pivots whether it joins two subtrees or six."""
 
 
 class OverBudget(Exception):
-    """The blocks have cost more than they could save."""
+    """The subtrees have cost more than they could save."""
 
 
-class Means(NamedTuple):
-    watch: Watch
+class Resources(NamedTuple):
+    deadline: Deadline
     work: Counter[str]
     side_by_side: Callable[[Sequence[Callable[[], Part]]], list[Part]]
 
 
 class Growing:
-    def __init__(self, whole: Whole, means: Means, longest: float = np.inf) -> None:
-        """The blocks of a coarser problem stop short of `longest` columns along a path. Its guess is then `rough`."""
-        self.whole, self._means, self.rough = whole, means, False
+    def __init__(self, whole: ExtensiveForm, resources: Resources, longest: float = np.inf) -> None:
+        """The subtrees of a coarser problem stop short of `longest` columns along a path. Its guess is then `rough`."""
+        self.whole, self._resources, self.rough = whole, resources, False
         windows = Windows(whole)
         if (lumps := windows.lumps()) is None:
             guess, ends = Guess.blind(whole), np.zeros_like(windows.ends)
         else:
             coarse, ends = coarsen(whole, lumps), windows.ends
-            below = Growing(coarse.whole, means, longest)
-            guess, self.rough = below.solution(longest).refined(coarse, whole), len(below.blocks.seams) > 0
-        pieces = Pieces(whole, ends, guess, means.watch)
+            below = Growing(coarse.whole, resources, longest)
+            guess, self.rough = below.solution(longest).refined(coarse, whole), len(below.subtrees.seams) > 0
+        pieces = Pieces(whole, ends, guess, resources.deadline)
         self.pieces: Pieces = pieces
-        self.blocks: Blocks = Blocks(
+        self.subtrees: Subtrees = Subtrees(
             pieces.above, sum_at(pieces.piece, np.diff(whole.columns.first), len(pieces.above))
         )
         self.x = guess.x.copy()
-        """What the blocks decided when they were last solved for their duals."""
+        """What the subtrees decided when they were last solved for their duals."""
         self.exact = False
         """Whether that is the optimum of the single LP."""
         self.budget = np.inf
         """The count `effort` at which a merge gives up."""
-        self._limit = float(self.blocks.sizes.max())
+        self._limit = float(self.subtrees.sizes.max())
 
     def sweep(self) -> None:
         """Solve each piece once, last to first. It starts from the basis of a piece like it that was solved before."""
         pieces, solved = self.pieces, []
         child = np.full(len(pieces.above), -1)
-        child[pieces.above[self.blocks.seams]] = self.blocks.seams
-        for wave in self.blocks.backward():
+        child[pieces.above[self.subtrees.seams]] = self.subtrees.seams
+        for wave in self.subtrees.backward():
             for heads, donors in _spreading(wave):
                 for head, donor in zip(
                     heads.tolist(), np.where(donors < 0, child[heads], donors).tolist(), strict=True
@@ -75,78 +75,82 @@ class Growing:
                     if donor >= 0:
                         pieces.borrow(head, donor)
                 solved.append(self._for_duals(heads))
-        self.exact = all(solved) and not len(self.blocks.seams)
+        self.exact = all(solved) and not len(self.subtrees.seams)
 
     def next_size(self, growth: float = _GROWTH) -> float:
-        """The most columns that a block may have after the next merge."""
-        size, total = growth * self._limit, float(self.blocks.sizes.sum())
+        """The most columns that a subtree may have after the next merge."""
+        size, total = growth * self._limit, float(self.subtrees.sizes.sum())
         return total if total <= 1.5 * size else size
 
     def merge(self, size: float, gaps: Floats | None = None, tolerated: float = 0.0) -> None:
-        """Join blocks up to `size` columns, and solve them again.
+        """Join subtrees up to `size` columns, and solve them again.
 
         Seams are closed from the last one on or, given the `gaps` of the nodes, from the one with the widest gap
         beside it. Those that together have no more than `tolerated` stay open.
         """
-        blocks, seams = self.blocks, self.blocks.seams[::-1]
-        if gaps is not None and size < blocks.sizes.sum():
-            gap = sum_at(blocks.head[self.pieces.piece], np.maximum(gaps, 0.0), len(blocks.head))
-            shares = gap[seams] + gap[blocks.parent(seams)] / np.bincount(blocks.parent(seams))[blocks.parent(seams)]
+        subtrees, seams = self.subtrees, self.subtrees.seams[::-1]
+        if gaps is not None and size < subtrees.sizes.sum():
+            gap = sum_at(subtrees.head[self.pieces.piece], np.maximum(gaps, 0.0), len(subtrees.head))
+            shares = (
+                gap[seams] + gap[subtrees.parent(seams)] / np.bincount(subtrees.parent(seams))[subtrees.parent(seams)]
+            )
             order = np.argsort(-shares, kind="stable")
             left = np.cumsum(shares[order][::-1])[::-1]
             seams = seams[order[: max(int((left > tolerated).sum()), 1)]]
-        while len(self.blocks.seams) == len(blocks.seams) > 0:
-            self.blocks, self._limit, size = blocks.joined(seams, size), size, 2 * size
-        solved = [self._for_duals(wave) for wave in self.blocks.backward()]
-        self.exact = all(solved) and not len(self.blocks.seams)
+        while len(self.subtrees.seams) == len(subtrees.seams) > 0:
+            self.subtrees, self._limit, size = subtrees.joined(seams, size), size, 2 * size
+        solved = [self._for_duals(wave) for wave in self.subtrees.backward()]
+        self.exact = all(solved) and not len(self.subtrees.seams)
 
     def forward(self) -> Floats | None:
-        """Decisions for the whole tree, first block to last. A block without a solution is joined to the one before."""
+        """Decide for the whole tree, from the root on. An infeasible subtree is joined to the one before."""
         if self.exact:
             return self.x.copy()
-        blocks, x = self.blocks, self.pieces.guess.x.copy()
-        done = np.zeros(len(blocks.above) + 1, dtype=bool)
+        subtrees, x = self.subtrees, self.pieces.guess.x.copy()
+        done = np.zeros(len(subtrees.above) + 1, dtype=bool)
         done[-1] = True  # what comes before a root
-        while len(wave := blocks.heads[~done[blocks.heads] & done[blocks.above[blocks.heads]]]):
+        while len(wave := subtrees.heads[~done[subtrees.heads] & done[subtrees.above[subtrees.heads]]]):
             failed = []
-            for head, part in zip(wave.tolist(), self._solve(blocks, wave, x), strict=True):
+            for head, part in zip(wave.tolist(), self._solve(subtrees, wave, x), strict=True):
                 if part.status is Status.OPTIMAL:
                     _write(x, part)
-                    done[blocks.pieces(head)] = True
-                elif part.status is Status.INFEASIBLE and blocks.above[head] >= 0:
+                    done[subtrees.pieces(head)] = True
+                elif part.status is Status.INFEASIBLE and subtrees.above[head] >= 0:
                     failed.append(head)
                 else:
                     return None
             if failed:
-                done[np.flatnonzero(np.isin(blocks.head, blocks.parent(np.array(failed))))] = False
-                blocks = blocks.joined(np.array(failed))
-                for piece, above in enumerate(blocks.above.tolist()):
+                done[np.flatnonzero(np.isin(subtrees.head, subtrees.parent(np.array(failed))))] = False
+                subtrees = subtrees.joined(np.array(failed))
+                for piece, above in enumerate(subtrees.above.tolist()):
                     done[piece] &= done[above]
         return x
 
     def solution(self, longest: float = np.inf) -> Guess:
-        """That of the single LP, unless a block would have more than `longest` columns along one path."""
+        """That of the single LP, unless a subtree would have more than `longest` columns along one path."""
         self.sweep()
         path = np.diff(self.whole.columns.first)[self.whole.nodes.first[:-1]].sum()
-        while len(self.blocks.seams) and min(size := self.next_size(), path) <= longest:
+        while len(self.subtrees.seams) and min(size := self.next_size(), path) <= longest:
             self.merge(size)
-        x = self.forward() if len(self.blocks.seams) else None
+        x = self.forward() if len(self.subtrees.seams) else None
         return Guess(self.x if x is None else x, self.pieces.duals, *self.pieces.basis)
 
     def _for_duals(self, heads: Ints) -> bool:
-        parts = self._solve(self.blocks, heads)
+        parts = self._solve(self.subtrees, heads)
         for head, part in zip(heads.tolist(), parts, strict=True):
-            self.pieces.keep(self.blocks.pieces(head), part)
+            self.pieces.keep(self.subtrees.pieces(head), part)
             if part.status is Status.OPTIMAL:
                 _write(self.x, part)
-        if self._means.work["effort"] >= self.budget:
+        if self._resources.work["effort"] >= self.budget:
             raise OverBudget
         return all(part.status is Status.OPTIMAL for part in parts)
 
-    def _solve(self, blocks: Blocks, heads: Ints, states: Floats | None = None) -> list[Part]:
-        work, solve = self._means.work, self.pieces.solve
+    def _solve(self, subtrees: Subtrees, heads: Ints, states: Floats | None = None) -> list[Part]:
+        work, solve = self._resources.work, self.pieces.solve
         effort = self.budget - work["effort"]
-        parts = self._means.side_by_side([lambda h=head: solve(blocks.pieces(h), effort, states) for head in heads])
+        parts = self._resources.side_by_side(
+            [lambda h=head: solve(subtrees.pieces(h), effort, states) for head in heads]
+        )
         for part in parts:
             work.update(part.work)
         return parts

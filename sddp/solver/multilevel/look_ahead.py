@@ -8,7 +8,7 @@ from scipy import sparse
 from sddp.arrays import Floats, Ints, offsets, sum_at
 from sddp.lp.highs import AT_LOWER, BASIC, Statuses
 from sddp.solver.multilevel.coarse import Coarse
-from sddp.solver.multilevel.extensive_form import Whole
+from sddp.solver.multilevel.extensive_form import ExtensiveForm
 
 _PLAY = 2.0
 """How far an incoming state may stray from its guess, in multiples of what its rows move in a node."""
@@ -23,12 +23,12 @@ class Guess(NamedTuple):
     rows: Statuses
 
     @staticmethod
-    def blind(whole: Whole) -> "Guess":
+    def blind(whole: ExtensiveForm) -> "Guess":
         linear, (rows, columns) = whole.linear, whole.linear.matrix.shape
         x = np.clip(0.0, linear.lower, linear.upper)
         return Guess(x, np.zeros(rows), np.full(columns, AT_LOWER), np.full(rows, BASIC))
 
-    def refined(self, coarse: Coarse, fine: Whole) -> "Guess":
+    def refined(self, coarse: Coarse, fine: ExtensiveForm) -> "Guess":
         """For the problem that `coarse` was made from. Each column and row has the status of its lump."""
         x = np.clip(coarse.columns @ self.x, fine.linear.lower, fine.linear.upper)
         return Guess(x, self.y @ coarse.rows, self.columns[coarse.column_lump], self.rows[coarse.row_lump])
@@ -50,7 +50,7 @@ class Slack(NamedTuple):
     reach: Floats
 
 
-def slack_of(whole: Whole, piece: Ints, guess: Guess) -> Slack:
+def slack_of(whole: ExtensiveForm, piece: Ints, guess: Guess) -> Slack:
     (rows, columns, values), count = whole.links, len(guess.x)
     flows = np.abs(guess.x)
     flows[columns] = 0
@@ -77,7 +77,7 @@ class Blends(NamedTuple):
     lower: Floats
 
 
-def blends_of(whole: Whole, guess: Guess) -> Blends:
+def blends_of(whole: ExtensiveForm, guess: Guess) -> Blends:
     side = np.where(guess.y > 0, whole.linear.row_lower, whole.linear.row_upper)
     rows = np.flatnonzero(whole.closing[whole.rows.kind] & np.isfinite(side) & (guess.y != 0))
     nodes, blend = np.unique(whole.rows.node[rows], return_inverse=True)

@@ -1,16 +1,16 @@
-"""Growing blocks in the loop: a strategy that starts and merges them, and the walk that goes over them."""
+"""Growing subtrees in the loop: a strategy that starts and merges them, and the walk that goes over them."""
 
 from math import inf
 
 import numpy as np
 
 from sddp.arrays import NO_FLOATS, Floats
-from sddp.solver.benders.passes import Levels, Passes, Trial, Visit
+from sddp.solver.benders.passes import Levels, Passes, TrialPoint, Visit
 from sddp.solver.benders.single_lp import effort_of_one_lp, single_stage, to_single_lp
-from sddp.solver.multilevel.extensive_form import whole_of
-from sddp.solver.multilevel.growing import Growing, Means, OverBudget
+from sddp.solver.multilevel.extensive_form import extensive_form
+from sddp.solver.multilevel.growing import Growing, OverBudget, Resources
 from sddp.solver.multilevel.proof import Proof, proof_of
-from sddp.solver.multilevel.to_stages import Handover
+from sddp.solver.multilevel.to_stages import ToStages
 from sddp.solver.multilevel.weighing import reweighed, risk_weights
 from sddp.solver.training import Training
 from sddp.stages.nesting import nested_value
@@ -20,11 +20,11 @@ _QUICK_GUESS = 130_000
 _EXACT, _WIDE_GAP = 200_000, 1e-5
 """Up to this many columns the single LP, with its exact duals, is so near that only a run in a hurry stops short."""
 _SMALL_GROWTH, _SHRINK = 3.2, 0.55
-"""How much blocks grow before another forward pass, and what that typically leaves of the gap."""
+"""How much subtrees grow before another forward pass, and what that typically leaves of the gap."""
 
 
 class Grow:
-    """Gives the stages their first cuts and bases from a sweep, and lets blocks take over when the plan says so."""
+    """Gives the stages their first cuts and bases from a sweep, and lets subtrees take over when the plan says so."""
 
     def __init__(self) -> None:
         self._calls, self._longest = 0, inf
@@ -46,25 +46,25 @@ class Grow:
 
 
 class EveryBlock:
-    """The duals of the blocks give the lower bound and cuts for `passes`, and a forward pass gives the upper bound."""
+    """The duals give the lower bound and cuts for `passes`. A forward pass gives the upper bound."""
 
     def __init__(self, training: Training, passes: Passes, longest: float) -> None:
         context, plan, engine = training.context, training.plan, training.engine
         self._training, self.scaled, self.passes = training, context.scaled, passes
-        means = Means(context.watch, engine.work, engine.workers.side_by_side)
-        growing = Growing(whole := whole_of(self.scaled), means, longest)
+        resources = Resources(context.deadline, engine.work, engine.workers.side_by_side)
+        growing = Growing(whole := extensive_form(self.scaled), resources, longest)
         self._neutral, self._proves = plan.risk.neutral or len(whole.nodes) == plan.program.periods, True
         if not self._neutral:
             weights = risk_weights(whole, plan.risk, growing.x)
-            # A block cannot price a node without weight. The sweep still gives bases then.
+            # A subtree cannot price a node without weight. The sweep still gives bases then.
             self._proves = bool(weights.all())
             if self._proves:
-                growing = Growing(whole := reweighed(whole, weights), means, longest)
-        self._growing, self._stages = growing, Handover(self.scaled, whole, passes.graph)
+                growing = Growing(whole := reweighed(whole, weights), resources, longest)
+        self._growing, self._stages = growing, ToStages(self.scaled, whole, passes.graph)
         self.rough = growing.rough
         """Whether a better guess is to be had."""
         self._single = single_stage(training)
-        self._whole = Handover(self.scaled, whole, self._single.graph)
+        self._whole = ToStages(self.scaled, whole, self._single.graph)
         self._best: Floats | None = None
         self._outlook = inf
         """The gap that a forward pass would probably leave."""
@@ -73,10 +73,10 @@ class EveryBlock:
 
     @property
     def stages(self) -> int:
-        return self._growing.blocks.depth
+        return self._growing.subtrees.depth
 
     def lend_bases(self) -> None:
-        self._training.engine.seeds = self._stages.seeds(*self._growing.pieces.basis)
+        self._training.engine.warm_starts = self._stages.warm_starts(*self._growing.pieces.basis)
 
     def take_over(self) -> None:
         training = self._training
@@ -85,7 +85,7 @@ class EveryBlock:
         training.engine.release()
         training.restage(self._single, self)
         if training.plan.falls_back and training.plan.fits_one_lp:
-            # Over a long horizon the single LP tends to cost more than its estimate, so blocks get more room there.
+            # Over a long horizon the single LP tends to cost more than its estimate, so subtrees get more room there.
             room = 1e6 * max(effort_of_one_lp(training.plan) / 1e6, 1) ** 1.3
             self._growing.budget = 2 * training.engine.work["effort"] + room
         self._end_if_exact()
@@ -97,7 +97,7 @@ class EveryBlock:
         self._outlook *= _SHRINK
         size = growing.next_size(_SMALL_GROWTH)
         size = size if self._worth_a_pass(size) else growing.next_size()
-        if not len(growing.blocks.seams) or size > plan.options.max_lp_columns or self._misweighed(tolerated):
+        if not len(growing.subtrees.seams) or size > plan.options.max_lp_columns or self._misweighed(tolerated):
             return self._give_up()
         sits = self._proof.gaps if self._best is not None and np.isfinite(self._proof.gaps).all() else None
         try:
@@ -115,7 +115,7 @@ class EveryBlock:
             self._best = None
         hurried = self._training.plan.options.time_limit is not None or bounds.target >= _WIDE_GAP
         first = self._best is None and (hurried or len(growing.x) > _EXACT)
-        worth = first or growing.exact or (self._best is not None and self._worth_a_pass(growing.blocks.sizes.max()))
+        worth = first or growing.exact or (self._best is not None and self._worth_a_pass(growing.subtrees.sizes.max()))
         if worth and not bounds.met and (x := growing.forward()) is not None:
             cost = growing.whole.linear.cost
             if self._best is None or cost @ x < cost @ self._best:
@@ -129,7 +129,7 @@ class EveryBlock:
         return float(self._proof.values.sum())
 
     def _worth_a_pass(self, size: float) -> bool:
-        """In blocks of a large share of the tree, a forward pass costs more than the merges that are left."""
+        """In subtrees of a large share of the tree, a forward pass costs more than the merges that are left."""
         promising = self._outlook <= self._training.bounds.target
         return size * (6 if promising else 16) <= len(self._growing.x)
 
@@ -146,7 +146,7 @@ class EveryBlock:
 
     def _levels(self, x: Floats) -> Levels:
         single, costs = self._single, []
-        root = Trial(single.graph.root, NO_FLOATS)
+        root = TrialPoint(single.graph.root, NO_FLOATS)
         single.first = self._whole.solutions(x, self._proof)
         for node, solution in zip(root.future.children, single.first, strict=True):
             assert solution.detail is not None
@@ -157,7 +157,7 @@ class EveryBlock:
         return [[root]]
 
     def _misweighed(self, tolerated: float) -> bool:
-        """Whether the risk measure weighs the best decisions otherwise than the blocks do, by more than this."""
+        """Whether the risk measure weighs the best decisions otherwise than the subtrees do, by more than this."""
         if self._neutral or self._best is None:
             return False
         whole = self._growing.whole

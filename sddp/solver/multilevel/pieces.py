@@ -1,23 +1,23 @@
-"""A tree cut into pieces, which keep their basis and duals from the LP of one block to that of the next."""
+"""A tree cut into pieces, which keep their basis and duals from the LP of one subtree to that of the next."""
 
 import numpy as np
 from scipy import sparse
 
 from sddp.arrays import Bools, Floats, Ints, offsets, ranges, sum_at
+from sddp.lp.deadline import Deadline
 from sddp.lp.highs import AT_LOWER, BASIC, Statuses
-from sddp.lp.watch import Watch
-from sddp.solver.multilevel.extensive_form import Whole
+from sddp.solver.multilevel.extensive_form import ExtensiveForm
 from sddp.solver.multilevel.look_ahead import Guess, blends_of, slack_of
-from sddp.solver.multilevel.subtree_lp import Part, Pull, solved_lazily
-from sddp.stages.template import Linear
+from sddp.solver.multilevel.subtree_lp import Part, ProximalTerm, solved_lazily
+from sddp.stages.template import LpData
 
 
 class Pieces:
     """The tree's columns are followed by those of the slack, and its rows by the blends."""
 
-    def __init__(self, whole: Whole, ends: Bools, guess: Guess, watch: Watch) -> None:
+    def __init__(self, whole: ExtensiveForm, ends: Bools, guess: Guess, deadline: Deadline) -> None:
         nodes, linear = whole.nodes, whole.linear
-        self.whole, self.guess, self._watch = whole, guess, watch
+        self.whole, self.guess, self._deadline = whole, guess, deadline
         self.piece = piece = nodes.grouped(ends)
         """Of each node."""
         self._order, self._first = np.argsort(piece, kind="stable"), offsets(np.bincount(piece))
@@ -56,7 +56,7 @@ class Pieces:
         return self._column_status[: len(self.guess.x)], np.where((rows == BASIC) & (self.duals != 0), AT_LOWER, rows)
 
     def solve(self, pieces: Ints, effort: float, states: Floats | None = None) -> Part:
-        """Solve a block, with the duals of later blocks as prices on its outgoing states. Nothing is changed.
+        """Solve a subtree, with the duals of later subtrees as prices on its outgoing states. Nothing is changed.
 
         For its duals it starts near the guessed states, and for its decisions from given `states`.
         """
@@ -78,7 +78,7 @@ class Pieces:
         given, (prices, outgoing, play) = matrix @ incoming, self._outgoing(own, nodes, pieces)
         # Unlikely nodes must stay above the dual tolerance.
         magnify = float(np.exp2(np.round(-np.log2(whole.nodes.weight[nodes]).mean())))
-        block = Linear(
+        subtree = LpData(
             cost=magnify * np.append(linear.cost[own] - prices, slack.price[copies]),
             lower=np.append(linear.lower[own], -reach),
             upper=np.append(linear.upper[own], reach),
@@ -86,19 +86,19 @@ class Pieces:
             row_lower=np.append(linear.row_lower[rows], self._blends.lower[blends]) - given,
             row_upper=np.append(linear.row_upper[rows], np.full(len(blends), np.inf)) - given,
         )
-        pull = Pull(outgoing, self.guess.x[own[outgoing]], magnify * prices[outgoing], play)
-        pulled = pull.added_to(block) if states is not None and len(outgoing) else block
+        proximal = ProximalTerm(outgoing, self.guess.x[own[outgoing]], magnify * prices[outgoing], play)
+        pulled = proximal.added_to(subtree) if states is not None and len(outgoing) else subtree
         needed = np.append(self._needed[whole.rows.kind[rows]], np.ones(len(blends), dtype=bool))
         rows, own = np.append(rows, len(self.y) + blends), np.append(own, len(linear.cost) + copies)
         columns = np.append(self._column_status[own], np.full(len(pulled.cost) - len(own), AT_LOWER))
-        found = solved_lazily(pulled, (columns, self._row_status[rows]), needed, effort, self._watch, states is None)
-        x = found.x[: len(own)] if pulled is block else pull.taken_from(found.x)
+        found = solved_lazily(pulled, (columns, self._row_status[rows]), needed, effort, self._deadline, states is None)
+        x = found.x[: len(own)] if pulled is subtree else proximal.taken_from(found.x)
         return found._replace(
-            columns=own, rows=rows[found.rows], x=np.clip(x, block.lower, block.upper), y=found.y / magnify
+            columns=own, rows=rows[found.rows], x=np.clip(x, subtree.lower, subtree.upper), y=found.y / magnify
         )
 
     def keep(self, pieces: Ints, part: Part) -> None:
-        """Take over the basis and duals of a block. An LP that its guess made infeasible still has them."""
+        """Take over the basis and duals of a subtree. An LP that its guess made infeasible still has them."""
         if part.basis is None:
             return
         count, slack = len(self.y), self._slack
@@ -136,7 +136,7 @@ class Pieces:
         return ranges(self._slack.first[pieces], np.diff(self._slack.first)[pieces])
 
     def _outgoing(self, columns: Ints, nodes: Ints, pieces: Ints) -> tuple[Floats, Ints, Floats]:
-        """The prices that later blocks put on these columns, which of them they refer to, and the reach of those."""
+        """The prices that later subtrees put on these columns, which of them they refer to, and the reach of those."""
         slack, first = self._slack, self._first_of_node
         copies = self._by_state[ranges(first[nodes], np.diff(first)[nodes])]
         copies = copies[~np.isin(np.searchsorted(slack.first, copies, side="right") - 1, pieces)]

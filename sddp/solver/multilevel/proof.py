@@ -8,7 +8,7 @@ from sddp.arrays import Floats, sum_at
 from sddp.lp.checks import sifted
 from sddp.lp.highs import TOLERANCE
 from sddp.model.scaling import Scaled
-from sddp.solver.multilevel.extensive_form import Whole
+from sddp.solver.multilevel.extensive_form import ExtensiveForm
 
 
 class Proof(NamedTuple):
@@ -21,7 +21,7 @@ class Proof(NamedTuple):
     """The largest reduced cost of the wrong sign, in the user's units."""
 
 
-def proof_of(scaled: Scaled, whole: Whole, x: Floats, y: Floats) -> Proof:
+def proof_of(scaled: Scaled, whole: ExtensiveForm, x: Floats, y: Floats) -> Proof:
     """The bound holds whatever the decisions `x`, which only say where to heed faint errors of the duals."""
     linear, count = whole.linear, len(whole.nodes)
     price = max(np.abs(y).max(initial=0.0), np.abs(linear.cost).max(initial=0.0))

@@ -1,4 +1,4 @@
-"""Pieces of a tree, joined into blocks. A block is a sub-tree that is solved as one LP."""
+"""Pieces of a tree, joined into subtrees. A subtree is a sub-tree that is solved as one LP."""
 
 from functools import cached_property
 
@@ -7,16 +7,16 @@ import numpy as np
 from sddp.arrays import Floats, Ints, offsets
 
 
-class Blocks:
-    """`above` is the parent of each piece, or −1. A block is known by its first piece, its *head*."""
+class Subtrees:
+    """`above` is the parent of each piece, or −1. A subtree is known by its first piece, its *head*."""
 
     def __init__(self, above: Ints, sizes: Floats, head: Ints | None = None) -> None:
         self.above, self._sizes = above, sizes
         self.head = np.arange(len(above)) if head is None else head
-        """Of each piece's block."""
+        """Of each piece's subtree."""
         self.heads: Ints = np.unique(self.head)
         self.seams = self.heads[above[self.heads] >= 0]
-        """The heads of the blocks that follow another."""
+        """The heads of the subtrees that follow another."""
         self.sizes = np.bincount(self.head, sizes, len(above))
 
     @cached_property
@@ -28,12 +28,12 @@ class Blocks:
         return order[first[head] : first[head + 1]]
 
     def parent(self, heads: Ints) -> Ints:
-        """Of blocks that have one."""
+        """Of subtrees that have one."""
         return self.head[self.above[heads]]
 
     @cached_property
     def _heights(self) -> Ints:
-        """The most blocks that follow each along a path."""
+        """The most subtrees that follow each along a path."""
         height = np.zeros(len(self.head), dtype=np.int64)
         for seam, parent in zip(self.seams[::-1].tolist(), self.parent(self.seams[::-1]).tolist(), strict=True):
             height[parent] = max(height[parent], height[seam] + 1)
@@ -44,11 +44,11 @@ class Blocks:
         return int(self._heights.max()) + 1
 
     def backward(self) -> list[Ints]:
-        """The blocks in waves, each of which has all its children in earlier waves."""
+        """The subtrees in waves, each of which has all its children in earlier waves."""
         return [self.heads[self._heights == wave] for wave in range(self.depth)]
 
-    def joined(self, seams: Ints, limit: float = np.inf) -> "Blocks":
-        """Close these seams in turn, except where a block would come to more than `limit` columns."""
+    def joined(self, seams: Ints, limit: float = np.inf) -> "Subtrees":
+        """Close these seams in turn, except where a subtree would come to more than `limit` columns."""
         leader, sizes = self.head.tolist(), self.sizes.tolist()
 
         def head(piece: int) -> int:
@@ -61,4 +61,4 @@ class Blocks:
                 leader[seam], sizes[parent] = parent, sizes[parent] + sizes[seam]
         for piece, earlier in enumerate(leader):
             leader[piece] = leader[earlier]
-        return Blocks(self.above, self._sizes, np.array(leader))
+        return Subtrees(self.above, self._sizes, np.array(leader))

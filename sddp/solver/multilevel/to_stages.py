@@ -7,20 +7,20 @@ from scipy import sparse
 
 from sddp.arrays import NO_FLOATS, NO_INTS, Floats, Ints, sum_at
 from sddp.lp.checks import ROUNDING, violations
-from sddp.lp.cuts import CutStore, Source
+from sddp.lp.cuts import CutSource, CutStore
 from sddp.lp.highs import Statuses
-from sddp.lp.seeds import NodeBasis, Seed
 from sddp.lp.solution import Detail, Duals, Solution
+from sddp.lp.warm_starts import NodeBasis, WarmStart
 from sddp.model.scaling import Scaled
-from sddp.solver.multilevel.extensive_form import Whole
+from sddp.solver.multilevel.extensive_form import ExtensiveForm
 from sddp.solver.multilevel.proof import Proof
-from sddp.stages.graph import Future, StageGraph, SuperNode
+from sddp.stages.graph import CostToGo, StageGraph, SuperNode
 
 
 class _Place(NamedTuple):
     """A future where it occurs in the tree."""
 
-    future: Future
+    future: CostToGo
     after: int
     """The node that it follows, or −1."""
     nodes: list[Ints]
@@ -28,13 +28,13 @@ class _Place(NamedTuple):
     roots: list[Ints]
 
 
-def node_bases(whole: Whole, columns: Statuses, rows: Statuses) -> Seed:
+def node_bases(whole: ExtensiveForm, columns: Statuses, rows: Statuses) -> WarmStart:
     by_node = np.split(columns, whole.columns.first[1:-1]), np.split(rows, whole.rows.first[1:-1])
     return list(map(NodeBasis, whole.nodes.end.tolist(), *by_node))
 
 
-class Handover:
-    def __init__(self, scaled: Scaled, whole: Whole, graph: StageGraph) -> None:
+class ToStages:
+    def __init__(self, scaled: Scaled, whole: ExtensiveForm, graph: StageGraph) -> None:
         self._scaled, self._whole = scaled, whole
         first_child = np.searchsorted(whole.nodes.parent, np.arange(len(whole.nodes)))
         self._places: list[_Place] = []
@@ -56,7 +56,7 @@ class Handover:
         """
         nodes, states = self._whole.nodes, self._scaled.program.states
         values, slopes = nodes.summed(proof.values), self._slopes(proof.y)
-        made: dict[tuple[Future, int], tuple[int, float]] = {}
+        made: dict[tuple[CostToGo, int], tuple[int, float]] = {}
         for future, after, own, heads in reversed(self._places[1:]):
             roots, pool = np.concatenate(heads), store[future]
             if not np.isfinite(intercept := values[roots].sum() / (mass := nodes.weight[roots].sum())):
@@ -67,7 +67,7 @@ class Handover:
                 if None not in (later := [made.get(exit_) for exit_ in exits]):
                     share = nodes.weight[heads[i]].sum()
                     duals = self._duals(proof.y, own[i], share, np.array(later).reshape(-1, 2))
-                    sources.append(Source(i, child, share / mass, duals))
+                    sources.append(CutSource(i, child, share / mass, duals))
             slope, state = np.zeros(pool.width), x[self._columns_of(states[future.period], after)]
             for root in roots.tolist():
                 entries = slice(*slopes.indptr[root : root + 2])
@@ -77,7 +77,7 @@ class Handover:
             pool.reference = state
         return len(made)
 
-    def seeds(self, columns: Statuses, rows: Statuses) -> dict[SuperNode, Seed]:
+    def warm_starts(self, columns: Statuses, rows: Statuses) -> dict[SuperNode, WarmStart]:
         bases = node_bases(self._whole, columns, rows)
         pairs = (pair for place in self._places for pair in zip(place.future.children, place.nodes, strict=True))
         return {child: [bases[node] for node in nodes.tolist()] for child, nodes in pairs}
@@ -94,13 +94,13 @@ class Handover:
         price = max(
             (np.abs(linear.cost) / weight[node]).max(), (np.abs(proof.y) / weight[whole.rows.node]).max(initial=0)
         )
-        doubts, found = price * sum_at(whole.rows.node, np.maximum(beyond, 0.0), count), []
+        infeasibility, found = price * sum_at(whole.rows.node, np.maximum(beyond, 0.0), count), []
         for nodes, roots in zip(self._places[0].nodes, self._places[0].roots, strict=True):
             columns, shares = whole.columns.of(nodes), weight[nodes] / (mass := weight[roots].sum())
-            value, doubt = float(proof.values[nodes].sum() / mass), float(shares @ doubts[nodes])
+            value, infeasibility_cost = float(proof.values[nodes].sum() / mass), float(shares @ infeasibility[nodes])
             solution = Solution(value, value, NO_FLOATS, True, NO_FLOATS, NO_FLOATS, 0, float(shares @ costs[nodes]))
-            solution.error = abs(float(weight[node[columns]] @ stated[columns]) / mass - value) + doubt
-            solution.doubt, solution.dual_residual = doubt, proof.residual
+            solution.error = abs(float(weight[node[columns]] @ stated[columns]) / mass - value) + infeasibility_cost
+            solution.infeasibility_cost, solution.dual_residual = infeasibility_cost, proof.residual
             solution.duals = self._duals(proof.y, nodes, mass, np.empty((0, 2)))
             solution.detail = Detail(x[columns], costs[nodes], float(shares @ sizes[nodes]))
             found.append(solution)

@@ -10,10 +10,10 @@ import numpy as np
 
 from sddp.arrays import Floats, sum_at
 from sddp.risk.nested import Nested
-from sddp.solver.multilevel.extensive_form import Whole, tree_of
+from sddp.solver.multilevel.extensive_form import ExtensiveForm, tree_of
 
 
-def risk_weights(whole: Whole, risk: Nested, x: Floats) -> Floats:
+def risk_weights(whole: ExtensiveForm, risk: Nested, x: Floats) -> Floats:
     """The probability of each node under which the mean cost of these decisions is their risk."""
     nodes, lattice, outcome = whole.nodes, risk.lattice, tree_of(risk.lattice)[1]
     values = sum_at(whole.columns.node, whole.linear.cost * x, len(nodes)) / nodes.weight
@@ -29,6 +29,6 @@ def risk_weights(whole: Whole, risk: Nested, x: Floats) -> Floats:
     return weights
 
 
-def reweighed(whole: Whole, weights: Floats) -> Whole:
+def reweighed(whole: ExtensiveForm, weights: Floats) -> ExtensiveForm:
     cost = whole.linear.cost * (weights / whole.nodes.weight)[whole.columns.node]
     return replace(whole, nodes=replace(whole.nodes, weight=weights), linear=replace(whole.linear, cost=cost))

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from sddp.arrays import Bools, Floats, Ints, sum_at
-from sddp.solver.multilevel.extensive_form import Whole
+from sddp.solver.multilevel.extensive_form import ExtensiveForm
 
 _PIECE = 13_000
 """Columns. Pivots get dearer with the size of an LP, and a guess gets worse with the number of seams."""
@@ -18,7 +18,7 @@ _LUMP = 4
 
 
 class Windows:
-    def __init__(self, whole: Whole) -> None:
+    def __init__(self, whole: ExtensiveForm) -> None:
         self._whole, nodes = whole, whole.nodes
         self._profile = _profile(whole)
         self._branches = np.append(np.diff(nodes.first, 2) > 0, True)
@@ -75,7 +75,7 @@ class Windows:
         )
 
 
-def _profile(whole: Whole) -> Floats:
+def _profile(whole: ExtensiveForm) -> Floats:
     """For each layer, the mean of the data that change over time, relative to the others of their name."""
     nodes, linear, columns, rows = whole.nodes, whole.linear, whole.columns, whole.rows
     mass = nodes.weight * (nodes.end - nodes.start)

@@ -63,7 +63,9 @@ class Simulation:
                 for scenario, state in zip(some.tolist(), states_after(program, recorder.paths, some, t), strict=True):
                     node = self._graph.super_node(scenarios.outcome[scenario, t : t + 1])
                     data = None if recorder.known[scenario, t] else recorder.paths.periods[t].data[scenario]
-                    jobs.append(Job(node, state if t else NO_FLOATS, lane=self._lane(scenario if t else 0), data=data))
+                    jobs.append(
+                        Job(node, state if t else NO_FLOATS, lp_slot=self._lp_slot(scenario if t else 0), data=data)
+                    )
                 solutions = self._solve(jobs, scenarios.outcome[some, t].tolist(), t)
                 for scenario, job, solution in zip(some.tolist(), jobs, solutions, strict=True):
                     decided[scenario] = recorder.follow(scenario, job.node, solution, t)
@@ -77,7 +79,7 @@ class Simulation:
         values = blank(program, period := int(node.body.shape.period[0]), data)
         for start in range(0, len(data), _AT_ONCE):
             rows = range(start, min(start + _AT_ONCE, len(data)))
-            jobs = [Job(node, states[i], lane=self._lane(i), data=data[i]) for i in rows]
+            jobs = [Job(node, states[i], lp_slot=self._lp_slot(i), data=data[i]) for i in rows]
             try:
                 solutions = self._solve(jobs, [outcome] * len(jobs), period)
             except Ray as ray:
@@ -88,12 +90,12 @@ class Simulation:
                     values.duals[row] = solution.duals.rows[: values.duals.shape[1]] / solution.duals.weight[0]
         return values
 
-    def _lane(self, scenario: int) -> tuple[int]:
+    def _lp_slot(self, scenario: int) -> tuple[int]:
         return (scenario // max(self._engine.context.setup.batch, _PER_LANE) % _LANES,)
 
     def _solve(self, jobs: list[Job], outcomes: list[int], t: int) -> list[Solution]:
         """The first stage is the same for many scenarios, and may be the whole problem, so it is solved once."""
-        self._engine.context.watch.check()
+        self._engine.context.deadline.check()
         shared = [not t and job.data is None for job in jobs]
         keys = [job.node if same else i for i, (job, same) in enumerate(zip(jobs, shared, strict=True))]
         fresh = {key: job for key, job in zip(keys, jobs, strict=True) if key not in self._first}

@@ -14,12 +14,12 @@ from sddp.arrays import NO_FLOATS, Bools, Floats
 from sddp.lp.highs import LADDER, Status
 from sddp.lp.live import LiveLp
 from sddp.lp.optimise import optimise
-from sddp.lp.seeds import Seed, borrowed
 from sddp.lp.solution import Job, Solution
+from sddp.lp.warm_starts import WarmStart, borrowed
 from sddp.model.block import Block
 from sddp.solver.limits import holds_whole
-from sddp.solver.multilevel.extensive_form import whole_of
-from sddp.solver.multilevel.growing import Growing, Means
+from sddp.solver.multilevel.extensive_form import extensive_form
+from sddp.solver.multilevel.growing import Growing, Resources
 from sddp.solver.multilevel.to_stages import node_bases
 from sddp.solver.simulation.paths import Recorder, states_after
 from sddp.solver.simulation.scenarios import Scenarios
@@ -48,7 +48,7 @@ class Replanner:
         self._templates: dict[Shape, Template] = {}
         self._has_doubled = False
         self._paying: dict[Shape, bool] = {}
-        self._first: dict[Shape, Seed] = {}
+        self._first: dict[Shape, WarmStart] = {}
         """The basis in which a stage's first LP ended, for later paths and stages to start from."""
 
     def follow(self, recorder: Recorder, scenarios: Scenarios, scenario: int, t: int) -> int:
@@ -58,9 +58,9 @@ class Replanner:
         end = int(shape.period[-1])
         if known[t + 1 : end].all():  # one solve is all that it takes
             return t
-        plan: _Plan | None = None
+        plan: _RemainingLp | None = None
         while t < end:
-            self._context.watch.check()
+            self._context.deadline.check()
             data = recorder.paths.periods[t].data[scenario]
             if plan and plan.advance(self._graph.lattice.branch[outcomes[plan.period : t + 1]].tolist()):
                 plan.reveal(data)
@@ -69,8 +69,10 @@ class Replanner:
                 if not (self._pays(node.body.shape) or (plan and self._is_large(node.body.shape))):
                     break
                 state = states_after(self._context.program, recorder.paths, np.array([scenario]), t)[0]
-                seed = (plan and plan.basis_left()) or self._seed(node.body.shape, int(outcomes[t]))
-                plan = _Plan(self._live(node.body.shape), Job(node, state if t else NO_FLOATS, data=data), seed)
+                warm_start = (plan and plan.basis_left()) or self._warm_start(node.body.shape, int(outcomes[t]))
+                plan = _RemainingLp(
+                    self._live(node.body.shape), Job(node, state if t else NO_FLOATS, data=data), warm_start
+                )
             if (solution := plan.solve(self._work)) is None:
                 if plan.node:  # rounding in the fixed decisions may be to blame, and a new LP has none of them
                     continue
@@ -87,14 +89,14 @@ class Replanner:
         """
         if not self._is_long(shape := job.node.body.shape):
             return None
-        seed = self._seed(shape, outcome)
-        if solution := (plan := _Plan(self._live(shape), job, seed)).solve(self._work):
+        warm_start = self._warm_start(shape, outcome)
+        if solution := (plan := _RemainingLp(self._live(shape), job, warm_start)).solve(self._work):
             self._remember(shape, plan)
         self._account()
         return solution
 
-    def _remember(self, shape: Shape, plan: "_Plan") -> None:
-        if shape not in self._first and (basis := plan.live.seed()):
+    def _remember(self, shape: Shape, plan: "_RemainingLp") -> None:
+        if shape not in self._first and (basis := plan.live.warm_start()):
             self._first[shape] = basis
 
     def _account(self) -> None:
@@ -122,7 +124,7 @@ class Replanner:
         program = self._context.program
         return self._graph.stages == 1 and suits_look_ahead(program) and holds_whole(program)
 
-    def _seed(self, shape: Shape, outcome: int) -> Seed | None:
+    def _warm_start(self, shape: Shape, outcome: int) -> WarmStart | None:
         if shape in self._first:
             return self._first[shape]
         if self._first:
@@ -134,14 +136,14 @@ class Replanner:
         self._has_doubled = True
         return self._grown(shape) if self._grows else self._doubled(shape, outcome)
 
-    def _grown(self, shape: Shape) -> Seed:
-        whole, workers = whole_of(self._context.scaled), self._engine.workers
-        best = Growing(whole, Means(self._context.watch, self._work, workers.side_by_side)).solution()
+    def _grown(self, shape: Shape) -> WarmStart:
+        whole, workers = extensive_form(self._context.scaled), self._engine.workers
+        best = Growing(whole, Resources(self._context.deadline, self._work, workers.side_by_side)).solution()
         bases = node_bases(whole, best.columns, best.rows)
         later = [node for node in bases if node.period >= shape.period[0]]
         return later if len(later) == len(shape.period) else borrowed(self._context.program, later, shape)
 
-    def _doubled(self, shape: Shape, outcome: int) -> Seed | None:
+    def _doubled(self, shape: Shape, outcome: int) -> WarmStart | None:
         """A basis for periods without branching: that of their later part, which the earlier one borrows.
 
         That part is solved in the same way, from any state. Even an infeasible one leaves a basis.
@@ -152,10 +154,13 @@ class Replanner:
         for _ in range(half := _likest_lag([program.blocks[period - 1] for period in shape.period])):
             outcome = int(lattice.first[lattice.onward[outcome]])
         node = self._graph.super_node(np.array([outcome]))
-        seed, columns = self._doubled(node.body.shape, outcome), program.states[int(node.body.shape.period[0]) - 1]
+        warm_start, columns = (
+            self._doubled(node.body.shape, outcome),
+            program.states[int(node.body.shape.period[0]) - 1],
+        )
         state = np.clip(0.0, *(bound[columns] for bound in program.bounds))
-        (plan := _Plan(self._live(node.body.shape), Job(node, state), seed)).solve(self._work)
-        later = plan.live.seed()
+        (plan := _RemainingLp(self._live(node.body.shape), Job(node, state), warm_start)).solve(self._work)
+        later = plan.live.warm_start()
         return later and borrowed(program, later, shape)[:half] + later
 
     def _live(self, shape: Shape) -> LiveLp:
@@ -176,19 +181,19 @@ def _likest_lag(blocks: list[Block]) -> int:
     return min(lags, key=lambda lag: float(np.median(np.abs(level[:lag] - level[lag : 2 * lag]))))
 
 
-class _Plan:
+class _RemainingLp:
     """A live LP, and the node that the path has reached in it."""
 
-    def __init__(self, live: LiveLp, job: Job, seed: Seed | None) -> None:
+    def __init__(self, live: LiveLp, job: Job, warm_start: WarmStart | None) -> None:
         self.live, self.job, self.shape, self.node = live, job, job.node.body.shape, 0
         self._sizes = np.diff(live.template.first_column)
-        self._seed = seed
+        self._warm_start = warm_start
         self._passed: list[int] = []
         self._solution: Solution | None = None
         live.lp.lp.configure({"no_unnecessary_rebuild_refactor": True})
         live.load([job])
-        if seed:
-            live.start_from(seed)
+        if warm_start:
+            live.start_from(warm_start)
 
     @property
     def period(self) -> int:
@@ -203,8 +208,8 @@ class _Plan:
             return False
         return self._is_weighed() and bool(self._sizes[self._below()].sum() >= _SHRUNK * self._sizes.sum())
 
-    def basis_left(self) -> Seed | None:
-        basis = self.live.seed()
+    def basis_left(self) -> WarmStart | None:
+        basis = self.live.warm_start()
         return basis and [basis[node] for node in np.flatnonzero(self._below())]
 
     def _is_weighed(self) -> bool:
@@ -228,11 +233,11 @@ class _Plan:
 
     def solve(self, work: Counter[str]) -> Solution | None:
         """None if the LP is infeasible or fails. The usual way to solve a stage knows how to tell which."""
-        if (found := optimise(self.live, [self.job], work)) is Status.FAILED and self._seed:
+        if (found := optimise(self.live, [self.job], work)) is Status.FAILED and self._warm_start:
             # A basis that is pieced together may be badly conditioned.
             work["retry_perturbed"] += 1
             self.live.lp.lp.configure(LADDER["perturbed"])
-            self.live.start_from(self._seed)
+            self.live.start_from(self._warm_start)
             found = optimise(self.live, [self.job], work)
         self._solution = None if isinstance(found, Status) else found[0]
         return self._solution if self._solution and self._is_weighed() else None

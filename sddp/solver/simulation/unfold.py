@@ -8,22 +8,22 @@ from sddp.arrays import Ints, offsets, ranges
 from sddp.lp.cuts import CutStore
 from sddp.lp.solution import Duals, Solution
 from sddp.model.program import Program
-from sddp.solver.benders.passes import Trial, Visit
+from sddp.solver.benders.passes import TrialPoint, Visit
 from sddp.solver.simulation.paths import Paths, PeriodValues, blank
-from sddp.stages.graph import Future, SuperNode
+from sddp.stages.graph import CostToGo, SuperNode
 
-Mixture = list[tuple[float, Duals]]
+WeightedDuals = list[tuple[float, Duals]]
 
 
 class _Placed(NamedTuple):
     """A visit with its duals, and the row of each of its nodes within that node's period."""
 
     visit: Visit
-    mixture: Mixture
+    mixture: WeightedDuals
     rows: Ints
 
 
-def unfold(program: Program, root: Trial | None, proof: tuple[CutStore, list[Solution]] | None) -> Paths:
+def unfold(program: Program, root: TrialPoint | None, proof: tuple[CutStore, list[Solution]] | None) -> Paths:
     """The decisions of a full forward pass, with the duals of the cuts and first stage in `proof`, if given.
 
     A stage's own duals are a poor guide: at the optimum its incoming state sits on a kink, where any
@@ -64,7 +64,7 @@ class _Rows:
         self._lattice, self.counts = program.lattice, [0] * program.periods
         self._links: list[list[tuple[Ints, Ints, Ints]]] = [[] for _ in self.counts]
 
-    def place(self, visit: Visit, mixture: Mixture) -> _Placed:
+    def place(self, visit: Visit, mixture: WeightedDuals) -> _Placed:
         body, own = visit.node.body, visit.solution.duals
         if own and not any(weight * duals.weight.max() > 1e-12 for weight, duals in mixture):
             mixture = [(1.0, own)]
@@ -104,7 +104,7 @@ class _Rows:
         return Paths(periods, node, situation, probability)
 
 
-def _normal(mixture: Mixture) -> Mixture:
+def _normal(mixture: WeightedDuals) -> WeightedDuals:
     total = sum(share for share, _ in mixture) or 1.0
     return [(share / total, duals) for share, duals in mixture]
 
@@ -126,7 +126,7 @@ def _write(program: Program, periods: list[PeriodValues], placed: _Placed) -> No
         values.cost[at], values.data[at] = detail.costs[nodes], data[nodes]
 
 
-def _pass_on(store: CutStore | None, node: SuperNode, mixture: Mixture) -> list[list[Mixture]]:
+def _pass_on(store: CutStore | None, node: SuperNode, mixture: WeightedDuals) -> list[list[WeightedDuals]]:
     """For each exit and each of its children, the mixture that the binding cuts imply."""
     futures = node.body.futures
     if store is None:
@@ -141,8 +141,8 @@ def _pass_on(store: CutStore | None, node: SuperNode, mixture: Mixture) -> list[
     return [_children(store, future, cuts) for future, cuts in zip(futures, by_exit, strict=True)]
 
 
-def _children(store: CutStore, future: Future, cuts: dict[int, float]) -> list[Mixture]:
-    mixtures: list[Mixture] = [[] for _ in future.children]
+def _children(store: CutStore, future: CostToGo, cuts: dict[int, float]) -> list[WeightedDuals]:
+    mixtures: list[WeightedDuals] = [[] for _ in future.children]
     for cut, multiplier in cuts.items():
         sources = store[future].sources[cut]
         if sources is None or any(source.node is not future.children[source.child] for source in sources):

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from sddp.arrays import NO_INTS, Bools, Floats, Ints, ranges, sum_at
-from sddp.stages.template import Linear
+from sddp.stages.template import LpData
 
 
 class _Level(NamedTuple):
@@ -27,10 +27,10 @@ class _Level(NamedTuple):
     entry_column: Ints
 
 
-class Known:
+class FixedColumns:
     """`matrix` is that of `linear`, by row; its entries may change, but not those that `varying` leaves out."""
 
-    def __init__(self, linear: Linear, matrix: sparse.csr_array, given: Ints, varying: Ints, bounded: Ints) -> None:
+    def __init__(self, linear: LpData, matrix: sparse.csr_array, given: Ints, varying: Ints, bounded: Ints) -> None:
         """`given` are the incoming states, and `bounded` the columns whose bounds may change."""
         self._matrix, self._levels = matrix, []
         rows, columns = matrix.shape

@@ -10,14 +10,14 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from typing import Any, TypeVar
 
-from sddp.lp.watch import Watch
+from sddp.lp.deadline import Deadline
 
 T = TypeVar("T")
 
 
-def run_apart(function: Callable[..., T], arguments: tuple[Any, ...], watch: Watch) -> T | None:
+def run_in_subprocess(function: Callable[..., T], arguments: tuple[Any, ...], deadline: Deadline) -> T | None:
     """What the function returns, or None if the process could not be started or gave no answer."""
-    command = [sys.executable, "-P", "-c", "from sddp.lp.apart import serve; serve()"]
+    command = [sys.executable, "-P", "-c", "from sddp.lp.subprocess_solve import serve; serve()"]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     pipe = subprocess.PIPE
     try:
@@ -38,10 +38,10 @@ def run_apart(function: Callable[..., T], arguments: tuple[Any, ...], watch: Wat
         answer = pool.submit(exchange)
         try:
             while not wait([answer], timeout=0.05).done:
-                watch.check()
+                deadline.check()
         finally:
             process.kill()
-    watch.check()
+    deadline.check()
     return answer.result()
 
 

@@ -10,7 +10,7 @@ class Halt(Exception):
     """Unwinds an iteration that has to end now. Its argument is the run's status."""
 
 
-class Watch:
+class Deadline:
     """The run's clock, and whether it has been asked to stop."""
 
     def __init__(self, limit: float | None = None) -> None:
