@@ -75,11 +75,13 @@ class Line:
         months = self.parse_whole(month, f"the month of {field}", 1, 12) - 1
         return 12 * self.parse_whole(year, f"the year of {field}", 1900, 2200) + months
 
-    def date(self, start: int, field: str, blank: int | None = None) -> int:
+    def date(self, start: int, field: str) -> int:
         """A field such as ``10 2023`` or ``10/2023``."""
-        if blank is not None and not self.word(start, start + 7):
-            return blank
         return self.parse_date(self.word(start, start + 2), self._uncut(start + 3, start + 7), field)
+
+    def date_if_any(self, start: int, field: str) -> int | None:
+        """Fortran reads a blank as zero, so zeros are no date either."""
+        return self.date(start, field) if self.word(start, start + 7).strip("0 /") else None
 
     def monthly(self, start: int, width: int, field: str, least: float = 0, most: float = _LARGEST) -> Floats:
         """Twelve numbers, each in `width` columns. A blank one is NaN."""

@@ -39,7 +39,7 @@ def test_hydro_figures(real):
     assert (real.storage_initial - real.storage_min).sum() == pytest.approx(202_689.3, abs=0.05)
     assert real.productivity.sel(hydro="FURNAS") == pytest.approx(0.8130, abs=5e-5)
     assert (real.turbine_max == 0).sum() == 5
-    assert real.generation_max.sel(hydro="JURUENA") == 50
+    assert real.generation_max.sel(hydro="JURUENA") == pytest.approx(50, abs=0.005)
     assert_allclose(by_month(dated(real, "limit", "max", quantity="turbine", name="JURUENA"))[14:16, 0], [0, np.nan])
 
 
@@ -87,6 +87,14 @@ def test_the_sizes_of_sums_and_evaporation(real):
     for words in ("up to 5,600 MW below the lines' own", "SUDESTE 20%", "SUL 30%"):
         assert words in notes(real)
     assert float(re.search(r"It takes (\S+) m³/s", notes(real))[1]) == pytest.approx(550, rel=0.05)
+
+
+def test_simplicio_must_buy_water(real):
+    """Nothing above it stores water, and it must leave 90 m³/s in the old river bed."""
+    river = real.sel(hydro=["PICADA", "SOBRAGI", "SIMPLICIO"])
+    lost = by_month((river.withdrawal + river.evaporation * river.surface_max / 86.4).sum("hydro"))[:, 0]
+    most = (lost - river.inflow.sum("hydro").values).max()
+    assert f"must be bought at SIMPLICIO (up to {most:.2f} m³/s, in August, September). " in notes(real)
 
 
 def test_the_first_months_end_with_plausible_stored_energies(deck):

@@ -1,5 +1,6 @@
 """confhd.dat and ree.dat: the hydro plants, and the rivers that join them."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -22,8 +23,8 @@ class Cascade:
     def __init__(self, deck: Deck, system: System) -> None:
         self.groups = _groups(deck, system)
         """The name and the area of each reservoir group."""
-        text = deck.text("confhd")
-        self.file, self.listed = text.name, _plants(text, Registers(deck), Gauges(deck), self.groups)
+        text, registers = deck.text("confhd"), Registers(deck)
+        self.file, self.listed = text.name, _plants(text, registers, Gauges(deck), self.groups)
         """All the deck's plants, by code."""
         self.plants = [plant for plant in self.listed.values() if plant.state != "NC" and not plant.is_fictitious]
         """Those of the case."""
@@ -32,7 +33,13 @@ class Cascade:
         for plant in self.listed.values():
             list(self.listed_below(plant))
         self._as_read = self._totals()
+        for plant in self.listed.values():
+            if plant.state in ("EE", "NE"):  # hidr.dat lists the machines that the plant will have one day
+                plant.register.machines[:] = 0
         modify(deck, self.listed, text)
+        for plant in self.listed.values():
+            if plant.state != "NC":
+                registers.check(plant)
         expand(deck, self.listed)
         for plant in self.plants:
             plant.productivity = round(float(plant.productivities(deck.timeline).mean()), 6)
@@ -124,6 +131,11 @@ class Cascade:
                 f"{counted(len(twins), 'fictitious plant')}, with their limits and withdrawals, give way to the real "
                 f"plants that they copy. Their links remain: {listed(links) or 'none'}."
             )
+        if alone := [f"{p.name} ({p.register.useful:,.1f} hm³)" for p in twins if p not in self.twin]:
+            notes.ignored.append(
+                f"{self.file}: fictitious plants on a gauge that no real plant has, so that they join no rivers: "
+                f"{listed(alone)}."
+            )
         for plant, real in self.twin.items():
             if real.stores and abs(plant.register.useful - real.register.useful) > 0.5:
                 notes.approximated.append(
@@ -181,6 +193,10 @@ def _plants(text: Text, registers: Registers, gauges: Gauges, groups: dict[int, 
             years=gauges.years(record, gauge),
             register=registers.of(code, record.line),
         )
+    real_gauges = {plant.gauge for plant in plants.values() if not plant.name.upper().startswith("FIC")}
     for code, name in distinct((code, plant.name) for code, plant in plants.items()).items():
-        plants[code].name = name
+        plant = plants[code]
+        # ONS writes FICT. and EPE writes FIC. Where the letters run on into a name, only a shared gauge shows a twin.
+        mark = "FIC" if plant.gauge in real_gauges else r"FIC(T|[\W_]|$)"
+        plant.name, plant.is_fictitious = name, bool(re.match(mark, name.upper()))
     return plants

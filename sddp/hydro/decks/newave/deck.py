@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from sddp.hydro.decks.folder import Folder
-from sddp.hydro.decks.newave.timeline import Timeline
+from sddp.hydro.decks.newave.timeline import FOREVER, Timeline
 from sddp.hydro.decks.notes import Notes
 from sddp.hydro.decks.text import Line, Text
 from sddp_sheets.names import fold
@@ -119,6 +119,13 @@ class Deck:
         _, number, role = FILES[usual]
         assert number is not None
         return self.setting(number, f"the switch for {role}")
+
+    def span(self, line: Line, start: int, end: int) -> tuple[int, int] | None:
+        """The first and the last month of a line, from these columns. Each file has its own rule for no date at all."""
+        first, last = line.date_if_any(start, "the start"), line.date_if_any(end, "the end")
+        if first and last and last < first:
+            self.notes.ignored.append(f"{line.file}, line {line.number}: it ends before it starts.")
+        return (first or 0, last or FOREVER) if first or last else None
 
     def if_on(self, usual: str) -> Text | None:
         return self.text(usual) if self.switch(usual) else None

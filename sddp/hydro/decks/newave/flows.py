@@ -1,5 +1,7 @@
 """vazoes.dat and vazpast.dat: natural flows, made incremental."""
 
+import re
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from sddp.errors import counted
 from sddp.hydro.decks.newave.cascade import Cascade
 from sddp.hydro.decks.newave.deck import Deck
 from sddp.hydro.decks.newave.library import records
+from sddp.hydro.decks.newave.plant import Plant
 from sddp.hydro.decks.newave.timeline import month_name
 from sddp.hydro.decks.notes import listed
 from sddp.hydro.decks.text import MONTHS, refuse
@@ -47,6 +50,13 @@ def history_of(deck: Deck, cascade: Cascade) -> xr.DataArray:
         f"{counted(int((history < 0).any('date').sum()), 'plant')} with negative months. "
         "They are in history.csv, and inflow.csv has their monthly means, which count without --history."
     )
+    flowing = [plant for plant, flows in zip(cascade.plants, natural.T, strict=True) if flows.any()]
+    for one, other in combinations(flowing, 2):
+        if one.gauge == other.gauge and one not in cascade.river(other) and other not in cascade.river(one):
+            deck.notes.approximated.append(
+                f"{one.name} and {other.name} share gauge {one.gauge} but no river, so each gets its whole flow. If "
+                "one is a fictitious twin, begin its name with FICT."
+            )
     if len(set(years)) > 1:
         deck.notes.approximated.append("The plants' histories differ in length, so only their common years are kept.")
     if (lost := -seasonal_means(history).clip(max=0).mean(axis=0)).any():
@@ -63,7 +73,7 @@ def seasonal_means(history: xr.DataArray) -> Floats:
     return np.asarray(history.values.reshape(-1, 12, history.sizes["hydro"]).mean(axis=0))
 
 
-def past_inflows(deck: Deck, cascade: Cascade) -> dict[str, Any] | None:
+def past_inflows(deck: Deck, cascade: Cascade, history: xr.DataArray) -> dict[str, Any] | None:
     """The table of the twelve months before the study."""
     # The second switch is for the deck's final simulation.
     if 2 not in (deck.switch("vazpast"), 2 * (deck.line(34).word(26, 30) == "2")):
@@ -76,15 +86,27 @@ def past_inflows(deck: Deck, cascade: Cascade) -> dict[str, Any] | None:
         record.whole("codigo_posto", "the gauge"): record
         for record in records(text, "Vazpast", "tendencia", headings=3)
     }
-    natural = np.empty((12, len(cascade.plants)))
-    for i, plant in enumerate(cascade.plants):
-        if plant.gauge not in found:
+    natural = {}
+    for plant in cascade.plants:
+        if record := found.get(plant.gauge):
+            fields = enumerate(f"the flow of {name}" for name in MONTHS)
+            natural[plant] = np.array([record.real("valor", f, -_LARGEST_FLOW, _LARGEST_FLOW, i) for i, f in fields])
+        elif plant.state != "NE":
             text.cut_short(f"the gauge {plant.gauge}, of {plant.name}")
-        for month, name in enumerate(MONTHS):
-            natural[month, i] = found[plant.gauge].real(
-                "valor", f"the flow of {name}", -_LARGEST_FLOW, _LARGEST_FLOW, month
-            )
-    flows = np.roll(_incremental(natural, cascade), -(deck.timeline.start % 12), axis=0).round(2)
+    flows = np.roll(_shared_out(natural, cascade, seasonal_means(history)), -(deck.timeline.start % 12), axis=0).round(
+        2
+    )
+    if absent := [plant.name for plant in cascade.plants if plant not in natural]:
+        deck.notes.approximated.append(
+            f"{text.name} has no line for {listed(absent)}, yet to be built. Each gets its usual share of the recent "
+            "inflow down to the next gauge, or its mean inflow if there is none."
+        )
+    made_for = re.search(r"MESPLAN\D*(\d{1,2})\s+ANOPLAN\D*(\d{4})", text.lines[2].text)
+    if made_for and 12 * int(made_for[2]) + int(made_for[1]) - 1 != deck.timeline.start:
+        deck.notes.approximated.append(
+            f"{text.name} is headed {made_for[1]}/{made_for[2]}, but the study starts in "
+            f"{month_name(deck.timeline.start)}. Its inflows may be those of another deck."
+        )
     deck.notes.read.append(
         f"{text.name}: the inflows of the twelve months up to {month_name(deck.timeline.start - 1)}."
     )
@@ -94,6 +116,20 @@ def past_inflows(deck: Deck, cascade: Cascade) -> dict[str, Any] | None:
             f"{-flows[-1, negative].sum():,.1f} m³/s at {counted(int(negative.sum()), 'plant')}."
         )
     return {"period": np.arange(-11, 1), **{plant.name: flows[:, i] for i, plant in enumerate(cascade.plants)}}
+
+
+def _shared_out(natural: dict[Plant, Floats], cascade: Cascade, means: Floats) -> Floats:
+    """The incremental flows, over (month, plant), where only some plants have a `natural` flow."""
+    gauged = {plant: next((p for p in cascade.river(plant) if p in natural), None) for plant in cascade.plants}
+    flows = means.copy()
+    for plant, flow in natural.items():
+        gained = flow - sum(natural[p] for p in natural if (lower := cascade.below[p]) and gauged[lower] is plant)
+        others = [i for i, p in enumerate(cascade.plants) if gauged[p] is plant and p is not plant]
+        own, usual = cascade.plants.index(plant), means.clip(min=0)
+        total = usual[:, [own, *others]].sum(axis=1)
+        flows[:, others] = usual[:, others] * np.divide(gained, total, out=np.zeros(12), where=total > 0)[:, None]
+        flows[:, own] = gained - flows[:, others].sum(axis=1)
+    return flows
 
 
 def _incremental(natural: Floats, cascade: Cascade) -> Floats:

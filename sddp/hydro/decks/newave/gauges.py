@@ -1,4 +1,4 @@
-"""The years of each gauge's history. confhd.dat gives them, or leaves them to postos.dat with a zero."""
+"""The years of each gauge's history. confhd.dat gives them, or leaves them to postos.dat with a zero or a blank."""
 
 from functools import cached_property
 from typing import Any
@@ -10,6 +10,7 @@ from sddp.hydro.decks.newave.library import Record
 from sddp.hydro.decks.text import refuse
 
 _RECORD = np.dtype([("name", "S12"), ("first", "<i4"), ("last", "<i4")])
+_COLUMNS = {"first": (54, 64), "last": (64, 73)}  # with the blanks on both sides
 
 
 class Gauges:
@@ -23,7 +24,7 @@ class Gauges:
 
     def _year(self, record: Record, column: str, end: str, gauge: int, least: int) -> int:
         field = f"the {end} year of the history"
-        if record.whole(column, field):
+        if record.line.word(*_COLUMNS[end]) and record.whole(column, field):
             return record.whole(column, field, least, 2200)
         file, table = self._table
         if gauge > len(table):
@@ -34,5 +35,5 @@ class Gauges:
 
     @cached_property
     def _table(self) -> tuple[str, Any]:
-        file, data = self._folder.read("postos.dat", "the years of the history, where the list of plants has a zero")
+        file, data = self._folder.read("postos.dat", "the years of the history, where the list of plants has none")
         return file, np.frombuffer(data, _RECORD, len(data) // _RECORD.itemsize)

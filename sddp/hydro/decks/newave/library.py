@@ -19,6 +19,8 @@ from sddp.hydro.decks.text import Line, Text
 
 _ROWS = {"Penalid": 2, "Term": 13, "Dsvagua": 12, "Vazpast": 12}
 """How many rows a reader makes of one line, where that is not one."""
+_AT_ONCE = 200
+"""inewave's tables have fixed sizes, such as 300 thermal plants, so it gets this many lines at a time."""
 _PLAIN_NUMBER = re.compile(r"-?(?:\d+\.?\d*|\.\d+)", re.ASCII)
 _TOUCHING = re.compile(r"\d\.\d{4,}\.\d", re.ASCII)
 _PACKED = ("Dsvagua", "Vazpast")
@@ -81,6 +83,11 @@ def records(text: Text, reader: str, table: str, *, headings: int = 2, closed: s
     usual = min((len(line.text) for line in lines[:-1]), default=0)
     if lines and lines[-1] is text.lines[-1] and len(lines[-1].text) < usual and text.ends_mid_line:
         text.cut_short("the rest of this line")
+    for start in range(0, len(lines), _AT_ONCE):
+        yield from _parsed(lines[start : start + _AT_ONCE], reader, table, headings)
+
+
+def _parsed(lines: list[Line], reader: str, table: str, headings: int) -> Iterator[Record]:
     kind, each = getattr(inewave(), reader), _ROWS.get(reader, 1)
 
     def read(count: int) -> pd.DataFrame | None:
@@ -94,8 +101,6 @@ def records(text: Text, reader: str, table: str, *, headings: int = 2, closed: s
     def is_broken(count: int) -> bool:
         return (frame := read(count)) is None or len(frame) != each * count
 
-    if not lines:
-        return
     if (frame := read(len(lines))) is None or len(frame) != each * len(lines):
         lines[bisect_left(range(1, len(lines)), True, key=is_broken)].refuse("the date or the code cannot be read")
     rows = frame.to_dict("records")

@@ -19,9 +19,10 @@ from sddp.hydro.model.losses import M3S_PER_MM_DAY_KM2
 _LARGEST_SURFACE = 50_000  # km²
 
 
-def withdrawals(deck: Deck, cascade: Cascade, periods: Periods) -> dict[str, Any] | None:
+def withdrawals(deck: Deck, cascade: Cascade, periods: Periods) -> dict[Plant, Floats]:
+    """In m³/s, by month."""
     if not (text := deck.if_on("dsvagua")):
-        return None
+        return {}
     timeline, unlisted = deck.timeline, []
     taken: defaultdict[Plant, Floats] = defaultdict(lambda: np.zeros(len(timeline)))
     for record in records(text, "Dsvagua", "desvios", closed="the withdrawals"):
@@ -33,7 +34,8 @@ def withdrawals(deck: Deck, cascade: Cascade, periods: Periods) -> dict[str, Any
         for month in np.unique(timeline.repeated[during] % 12).tolist():
             flows[month] = record.real("valor", f"the flow of {MONTHS[month]}", -1e5, 1e5, month)
         # The last field says whether the water is taken even where the plant is not there.
-        always = not record.line.word(93, 101) or record.line.whole(93, 101, "the mark for an absent plant", 0, 1)
+        mark, *_ = record.line.word(93, 101).split() or ["1"]
+        always = record.line.parse_whole(mark, "the mark for an absent plant", 0, 1)
         if not plant.is_fictitious and (always or plant.state != "NC"):
             place = next((cascade.twin[p] for p in cascade.listed_below(plant) if p in cascade.twin), None)
             if place is not None:
@@ -44,11 +46,11 @@ def withdrawals(deck: Deck, cascade: Cascade, periods: Periods) -> dict[str, Any
     deck.notes.read.append(
         f"{text.name}: withdrawals at {counted(len(taken), 'plant')}, {mean:,.1f} m³/s on average, net of returns."
     )
-    return _table(periods, taken)
+    return dict(taken)
 
 
-def evaporation(deck: Deck, cascade: Cascade, periods: Periods) -> dict[str, Any] | None:
-    """In mm a day."""
+def evaporation(deck: Deck, cascade: Cascade, periods: Periods) -> dict[Plant, Floats]:
+    """In mm a day, by month."""
     timeline, rates, mean = deck.timeline, {}, 0.0
     for plant in cascade.plants:
         low, high = surfaces(plant)
@@ -56,12 +58,12 @@ def evaporation(deck: Deck, cascade: Cascade, periods: Periods) -> dict[str, Any
             plant.register.evaporation[timeline.dates % 12] / timeline.days * (timeline.frozen >= plant.opens)
         )
         mean += M3S_PER_MM_DAY_KM2 * rates[plant][: periods.months].mean() * (low + HEAD_AT * (high - low))
-    if table := _table(periods, rates):
+    if any(rate.any() for rate in rates.values()):
         deck.notes.approximated.append(
             "Evaporation follows a lake surface that is linear in storage. It takes "
             f"{mean:,.1f} m³/s on average, with the reservoirs {HEAD_AT:.0%} full."
         )
-    return table
+    return rates
 
 
 def surfaces(plant: Plant) -> tuple[float, float]:
@@ -73,6 +75,6 @@ def surfaces(plant: Plant) -> tuple[float, float]:
     return min(low, high), high
 
 
-def _table(periods: Periods, monthly: dict[Plant, Floats]) -> dict[str, Any] | None:
+def by_period(periods: Periods, monthly: dict[Plant, Floats]) -> dict[str, Any] | None:
     columns = {plant.name: periods.of(values).round(4) + 0.0 for plant, values in monthly.items() if values.any()}
     return {"period": periods.numbers, **columns} if columns else None

@@ -1,27 +1,32 @@
 """modif.dat: changes to the data of hydro plants, some of them dated. Its fields are in free format."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 
 from sddp.errors import counted
 from sddp.hydro.decks.newave.deck import Deck
 from sddp.hydro.decks.newave.plant import Plant, Register
+from sddp.hydro.decks.newave.registers import range_of
 from sddp.hydro.decks.newave.timeline import Change, year_of
 from sddp.hydro.decks.notes import listed
-from sddp.hydro.decks.text import Line, Text
+from sddp.hydro.decks.text import NUMBER, Line, Text
 
-_NUMBERS = {  # the field of the register, and the most that it may be
-    "PRODESP": ("specific_productivity", 0.02),
-    "TEIF": ("forced_outage", 100),
-    "IP": ("planned_outage", 100),
-    "PERDHIDR": ("loss", 1000),
-    "VAZMIN": ("least_outflow", 1e6),
+_NUMBERS = {
+    "PRODESP": "specific_productivity",
+    "TEIF": "forced_outage",
+    "IP": "planned_outage",
+    "PERDHIDR": "loss",
+    "VAZMIN": "least_outflow",
 }
+_VOLUMES = ("VOLMIN", "VOLMAX")
 _BY_SET = {"NUMMAQ": "machines", "POTEF": "rating", "POTEFE": "rating"}
 _POLYNOMIALS = {"VOLCOTA": "level", "COTAREA": "surface"}
 _DATED_VOLUMES = ("VMAXT", "VMINT", "VMINP")
 _DATED = (*_DATED_VOLUMES, "VAZMINT", "VAZMAXT", "TURBMINT", "TURBMAXT", "CFUGA", "CMONT")
+_BY_BLOCK = ("VAZMAXT", "TURBMINT", "TURBMAXT")
+_SECOND_FLOW = {"VAZMIN": 1, "VAZMINT": 3}  # its position
 
 
 class _Entry:
@@ -33,6 +38,9 @@ class _Entry:
 
     def word(self, position: int) -> str:
         return self.words[position] if position < len(self.words) else ""
+
+    def has_number(self, position: int) -> bool:
+        return bool(NUMBER.fullmatch(self.word(position)))
 
     def real(self, position: int, least: float = 0, most: float = 1e7) -> float:
         return self.line.parse(self.word(position), f"the value of {self.key}", least, most)
@@ -59,12 +67,7 @@ def modify(deck: Deck, plants: dict[int, Plant], listing: Text) -> None:
         deck.notes.read.append(f"{text.name} has nothing for {listed(unchanged)}, though marked as changed.")
     unlisted = [code for code in found if code not in plants]
     listing.expect(unlisted, len(found), f"plants that {text.name} has, with codes")
-    unknown = []
-    for plant in marked:
-        # A dated percentage is of the useful storage that the undated changes leave.
-        for entry in sorted(found.get(plant.code, []), key=lambda entry: entry.key in _DATED):
-            if not (_date(entry, plant) if entry.key in _DATED else _change(entry, plant.register)):
-                unknown.append(f"{entry.key} (line {entry.line.number})")
+    unknown = [note for plant in marked for note in _apply(found.get(plant.code, []), plant)]
     deck.notes.read.append(f"{text.name}: changes to {counted(len(marked) - len(unchanged), 'hydro plant')}.")
     if unknown:
         deck.notes.ignored.append(f"{text.name}: {listed(unknown)}.")
@@ -73,6 +76,38 @@ def modify(deck: Deck, plants: dict[int, Plant], listing: Text) -> None:
         deck.notes.ignored.append(
             f"{text.name}: plants that {listing.name} does not mark as changed: {listed([*unmarked, *unlisted])}."
         )
+
+
+def _apply(entries: list[_Entry], plant: Plant) -> Iterator[str]:
+    """The keywords may come in any order. It yields those that a case cannot follow."""
+    # A dated percentage is of the useful storage that VOLMIN and VOLMAX leave.
+    _resize([entry for entry in entries if entry.key in _VOLUMES], plant.register)
+    for entry in entries:
+        place = f"{entry.key} (line {entry.line.number})"
+        if entry.key == "NUMMAQ" and plant.state == "NE":
+            if entry.real(0):
+                yield f"{place}, of a plant that is yet to be built"
+        elif entry.key in _BY_BLOCK and entry.has_number(3):
+            yield f"{place}, which is by load block"
+        elif entry.key in _DATED:
+            _date(entry, plant)
+        elif entry.key not in _VOLUMES and not _change(entry, plant.register):
+            yield place
+        if entry.key in _SECOND_FLOW and entry.has_number(_SECOND_FLOW[entry.key]):
+            yield f"the second flow of {place}"
+
+
+def _resize(entries: list[_Entry], register: Register) -> None:
+    """A percentage is of the useful storage in hidr.dat, and only the final pair of volumes must be in order."""
+    if not entries:
+        return
+    volumes = {entry.key: entry.volume(0, register) for entry in entries}
+    least, most = volumes.get("VOLMIN", register.volume_min), volumes.get("VOLMAX", register.volume_max)
+    if least > most + 0.01:  # hidr.dat is in single precision
+        entries[-1].line.refuse(f"the changes leave a minimum storage of {least:g} hm³, above the maximum of {most:g}")
+    register.volume_min, register.volume_max = least, max(most, least)
+    if register.reference_volume > 0:
+        register.reference_volume = min(max(register.reference_volume, least), most)
 
 
 def _entries_by_plant(text: Text) -> dict[int, list[_Entry]]:
@@ -93,36 +128,27 @@ def _entries_by_plant(text: Text) -> dict[int, list[_Entry]]:
 def _change(entry: _Entry, register: Register) -> bool:
     """Tells whether the keyword is one that a case can follow."""
     if entry.key in _NUMBERS:
-        name, most = _NUMBERS[entry.key]
-        setattr(register, name, entry.real(0, 0, most))
+        setattr(register, _NUMBERS[entry.key], entry.real(0, *range_of(_NUMBERS[entry.key])))
     elif entry.key in _BY_SET:
         values = getattr(register, _BY_SET[entry.key])
-        values[entry.whole(1, "set", 1, 5) - 1] = entry.real(0)
+        values[entry.whole(1, "set", 1, 5) - 1] = entry.real(0, *range_of(_BY_SET[entry.key]))
     elif entry.key in _POLYNOMIALS:
-        setattr(register, _POLYNOMIALS[entry.key], np.array([entry.real(i, -1e15, 1e15) for i in range(5)]))
-    elif entry.key in ("VOLMIN", "VOLMAX"):
-        setattr(register, "volume_min" if entry.key == "VOLMIN" else "volume_max", entry.volume(0, register))
-        if register.useful < -0.01:
-            entry.line.refuse(f"the value of {entry.key} leaves the minimum storage above the maximum")
-        register.volume_max = max(register.volume_max, register.volume_min)
+        setattr(register, _POLYNOMIALS[entry.key], np.array([entry.real(i, *range_of("level")) for i in range(5)]))
     elif entry.key == "NUMCNJ":
         register.sets = entry.whole(0, "value", 0, 5)
     elif entry.key == "COEFEVAP":
         month = entry.whole(1, "month", 0, 12)
-        register.evaporation[month - 1 if month else slice(None)] = entry.real(0, -2000, 2000)
+        register.evaporation[month - 1 if month else slice(None)] = entry.real(0, *range_of("evaporation"))
     else:
         return False
     return True
 
 
-def _date(entry: _Entry, plant: Plant) -> bool:
+def _date(entry: _Entry, plant: Plant) -> None:
     month, year = entry.whole(0, "month", 1, 12), year_of(entry.line, entry.word(1))
     if entry.key in _DATED_VOLUMES:
         value = entry.volume(2, plant.register)
-    elif entry.key.startswith("TURB") and len(entry.words) > 3:
-        return False  # by load block
     else:
         value = entry.real(2, -100 if entry.key == "CFUGA" else 0)
     if year is not None:
         plant.changes[entry.key].append(Change(12 * year + month - 1, value))
-    return True

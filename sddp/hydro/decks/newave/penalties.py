@@ -46,6 +46,8 @@ class Penalties:
             self._given[key, group] = max(price, self._given.get((key, group), 0))
             if line.word(23, 34):
                 unused.append(f"the second tier of {key}")
+            if line.word(42, 44).strip("0"):
+                unused.append(f"the load blocks of {key}, whose highest penalty counts in all")
         highest = {key: max(p for (own, _), p in self._given.items() if own == key) for key, _ in self._given}
         prices = listed(f"{key} {price:,.2f}" for key, price in highest.items())
         deck.notes.read.append(f"{text.name}: penalties per MWh, of up to: {prices or 'none'}.")

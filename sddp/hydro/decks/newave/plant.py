@@ -23,26 +23,28 @@ class Register:
     volume_min: float
     volume_max: float
     reference_volume: float
-    regulates: bool
+    regulation: str
+    """M, S or D, for a reservoir that evens out months, a week or a day."""
     level: Floats
     """The polynomial from hm³ to metres."""
     surface: Floats
     """The polynomial from metres to km²."""
     evaporation: Floats
     """In mm, by calendar month."""
-    sets: int
+    sets: float
     machines: Floats
     """With `rating` and `flow`, one number for each of five sets of like machines."""
     rating: Floats
     flow: Floats
     specific_productivity: float
     loss: float
-    loss_is_percent: bool
+    loss_kind: float
+    """It is 1 for a loss in percent of the head, and otherwise the loss is in metres."""
     tailrace: float
     forced_outage: float
     planned_outage: float
     least_outflow: float
-    diverts_to: int
+    diverts_to: float
 
     @property
     def useful(self) -> float:
@@ -55,7 +57,7 @@ class Register:
 
     @property
     def usual_volume(self) -> float:
-        if self.regulates or self.reference_volume <= 0:
+        if self.regulation == "M" or self.reference_volume <= 0:
             return self.volume_min + HEAD_AT * self.useful
         return self.reference_volume
 
@@ -63,7 +65,7 @@ class Register:
         """In MW per m³/s. NaN stands for the usual level."""
         head = np.nan_to_num(level, nan=float(polyval(self.usual_volume, self.level)))
         head = head - np.nan_to_num(tailrace, nan=self.tailrace)
-        net = head * (1 - self.loss / 100) if self.loss_is_percent else head - self.loss
+        net = head * (1 - self.loss / 100) if self.loss_kind == 1 else head - self.loss
         power: Floats = self.specific_productivity * net.clip(min=0)
         return power
 
@@ -87,6 +89,7 @@ class Plant:
     years: tuple[int, int]
     """Of its history."""
     register: Register
+    is_fictitious: bool = False
     changes: defaultdict[str, list[Change]] = field(default_factory=lambda: defaultdict(list))
     """By the keywords of modif.dat, in hm³, m³/s or metres."""
     opens: int = 0
@@ -97,12 +100,8 @@ class Plant:
     """The mean of its `productivities`, once all changes are known."""
 
     @property
-    def is_fictitious(self) -> bool:
-        return self.name.upper().startswith("FICT")
-
-    @property
     def stores(self) -> bool:
-        return self.register.regulates and self.register.useful > 0
+        return self.register.regulation == "M" and self.register.useful > 0
 
     def productivities(self, timeline: Timeline) -> Floats:
         """In MW per m³/s, for each month of the study."""
@@ -126,8 +125,7 @@ class Plant:
     def capacity(self, dates: Ints) -> tuple[Floats, Floats]:
         """At each date: the installed MW, and the m³/s that can be turbined once outages are taken off."""
         r = self.register
-        machines = r.installed * (self.state != "NE")
-        power, flow = np.full(len(dates), machines @ r.rating), np.full(len(dates), machines @ r.flow)
+        power, flow = np.full(len(dates), r.installed @ r.rating), np.full(len(dates), r.installed @ r.flow)
         for date, more_power, more_flow in self.entries:
             power, flow = power + more_power * (dates >= date), flow + more_flow * (dates >= date)
         if not self.productivity:

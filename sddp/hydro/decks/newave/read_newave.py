@@ -18,10 +18,11 @@ from sddp.hydro.decks.newave.cascade import Cascade
 from sddp.hydro.decks.newave.deck import Deck
 from sddp.hydro.decks.newave.flows import history_of, past_inflows, seasonal_means
 from sddp.hydro.decks.newave.limits import Limits
-from sddp.hydro.decks.newave.losses import evaporation, surfaces, withdrawals
+from sddp.hydro.decks.newave.losses import by_period, evaporation, surfaces, withdrawals
 from sddp.hydro.decks.newave.penalties import Penalties
 from sddp.hydro.decks.newave.plant_limits import PlantLimits
 from sddp.hydro.decks.newave.remainder import note_the_rest, risk_of
+from sddp.hydro.decks.newave.shortfalls import note_shortfalls
 from sddp.hydro.decks.newave.sum_limits import floor_energy, limit_lines, limit_plants
 from sddp.hydro.decks.newave.system import read_system
 from sddp.hydro.decks.newave.thermals import thermal_rows
@@ -64,7 +65,10 @@ def read_newave(
     cascade = Cascade(deck, system)
     thermals = thermal_rows(deck, system, periods)
     history = history_of(deck, cascade)
-    means = seasonal_means(history)[deck.timeline.dates[: periods.months] % 12].round(2) + 0.0
+    means = seasonal_means(history)[deck.timeline.dates % 12].round(2) + 0.0
+    past = past_inflows(deck, cascade, history)
+    taken, evaporated = withdrawals(deck, cascade, periods), evaporation(deck, cascade, periods)
+    inflows = dict(zip(history.hydro.values, means[: periods.months].T, strict=True))
     demand = {name: periods.of(system.demand[code]).round(2) + 0.0 for code, name in system.names.items()}
     tables = {
         "periods": {
@@ -79,10 +83,10 @@ def read_newave(
         "lines": _table("lines", system.line_rows(periods)),
         "deficit": _table("deficit", system.deficit_rows()),
         "surplus": {"area": [system.names[code] for code in system.tiers], "cost": _SURPLUS_COST},
-        "inflow": {"period": np.arange(periods.months) + 1, **dict(zip(history.hydro.values, means.T, strict=True))},
-        "past_inflow": past_inflows(deck, cascade),
-        "withdrawals": withdrawals(deck, cascade, periods),
-        "evaporation": evaporation(deck, cascade, periods),
+        "inflow": {"period": np.arange(periods.months) + 1, **inflows},
+        "past_inflow": past,
+        "withdrawals": by_period(periods, taken),
+        "evaporation": by_period(periods, evaporated),
     }
     limits, penalties = Limits(periods), Penalties(deck, cascade, system.deficit_cost)
     PlantLimits(deck, cascade, limits, penalties)
@@ -90,6 +94,7 @@ def read_newave(
     limit_plants(deck, cascade, limits)
     floor_energy(deck, cascade, limits)
     hydros = _hydros(deck, cascade, penalties)
+    note_shortfalls(deck, cascade, means[: max(periods.months, 12)], taken, evaporated)
     case = make_case(**tables, hydros=hydros, limits=_table("limits", limits.rows), sums=_table("sums", limits.terms))
 
     risk = risk_of(deck)

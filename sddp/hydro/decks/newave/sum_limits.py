@@ -34,19 +34,21 @@ def limit_lines(deck: Deck, system: System, limits: Limits, penalties: Penalties
             deck.notes.read.append(f"{system.file}: a minimum flow on {name}, of up to {least.max():,.0f} MW.")
     if not (text := deck.if_on("agrint")):
         return
-    groups: defaultdict[int, list[tuple[Way, float]]] = defaultdict(list)
+    groups: defaultdict[int, dict[Way, float]] = defaultdict(dict)
     for line in text.skip(3).records("the groups"):
         if (way := (system.area(line, 5), system.area(line, 9))) not in system.capacity:
             line.refuse(f"the line {system.way_name(way)} is not in {system.file}")
-        groups[line.whole(0, 4, "the group")].append((way, line.real(13, 20, "the coefficient", -1000, 1000)))
+        # As in NEWAVE, a line that a group names twice has its last coefficient.
+        groups[line.whole(0, 4, "the group")][way] = line.real(13, 20, "the coefficient", -1000, 1000)
     tops, sizes = {group: np.full(periods.shares.shape, np.inf) for group in groups}, []
     for line in text.skip(3).records("the limits"):
         top = line.find(tops, line.whole(0, 4, "the group"), "the group", "the list of groups")
-        during = deck.timeline.during(line.date(6, "the start", 0), line.date(14, "the end", FOREVER))
+        during = deck.timeline.during(*deck.span(line, 6, 14) or line.refuse("the limit needs a start or an end"))
         for block in range(periods.shares.shape[1]):
             value = line.real(22 + 8 * block, 29 + 8 * block, f"the limit of block {block + 1}", -1)
             top[during, block] = np.inf if value < 0 else value
-    for group, members in groups.items():
+    for group, weights in groups.items():
+        members = weights.items()
         reach = sum(abs(weight) * system.capacity[way if weight > 0 else (way[1], way[0])] for way, weight in members)
         values, size = _binding(periods, tops[group], np.asarray(reach))
         terms = [("transfer" if weight > 0 else "interchange", system.way_name(way), weight) for way, weight in members]
@@ -75,7 +77,9 @@ def limit_plants(deck: Deck, cascade: Cascade, limits: Limits) -> None:
     tops, sizes = {code: np.full(periods.shares.shape, np.inf) for code in sets}, []
     for line in text.skip(2).records("the limits"):
         top = line.find(tops, line.whole(0, 3, "the set"), "the set", "the list of sets")
-        during = deck.timeline.during(line.date(4, "the start", 0), line.date(12, "the end", FOREVER))
+        if (span := deck.span(line, 4, 12)) is None:
+            deck.notes.approximated.append(f"{text.name}, line {line.number}: with no dates, it holds in every month.")
+        during = deck.timeline.during(*span or (0, FOREVER))
         block = line.whole(20, 21, "the block", 0, periods.shares.shape[1])
         top[during, slice(block - 1, block) if block else slice(None)] = line.real(22, 37, "the limit")
     for code, members in sets.items():

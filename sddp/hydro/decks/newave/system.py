@@ -74,7 +74,7 @@ def _areas(text: Text) -> System:
         if (code := line.whole(0, 4, "the area's code", 1)) in names:
             line.refuse(f"the area {code} is given twice")
         names[code] = line.word(5, 15)
-        if not (line.word(16, 18) and line.whole(16, 18, "the mark of a junction", 0, 1)):
+        if not (line.word(17, 18) and line.whole(17, 18, "the mark of a junction", 0, 1)):
             depths = [line.real(51 + 6 * i, 56 + 6 * i, f"the depth of tier {i + 1}", 0, 1) for i in range(count)]
             costs = [line.real(19 + 8 * i, 26 + 8 * i, f"the cost of tier {i + 1}") for i in range(count)]
             if abs(sum(depths) - 1) > 0.005:

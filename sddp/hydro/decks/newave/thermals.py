@@ -12,7 +12,7 @@ from sddp.hydro.decks.newave.deck import Deck, distinct
 from sddp.hydro.decks.newave.library import Record, records
 from sddp.hydro.decks.newave.plant import STATES
 from sddp.hydro.decks.newave.system import System
-from sddp.hydro.decks.newave.timeline import FOREVER, Periods
+from sddp.hydro.decks.newave.timeline import Periods
 from sddp.hydro.decks.notes import listed
 from sddp.hydro.decks.text import MONTHS, Text
 
@@ -97,12 +97,12 @@ def _ratings(deck: Deck, plants: dict[int, _Thermal], listing: Text) -> None:
             continue
         column = np.where(years == 0, dates % 12, 12)
         must_run = np.zeros(13)
-        for i in np.unique(column).tolist():
+        for i in np.unique(column).tolist() if plant.state == "EX" else ():
             must_run[i] = record.real("geracao_minima", f"GTMIN of {[*MONTHS, 'the later years'][i]}", row=i)
         plant.rating = record.real("potencia_instalada", "POTEF")
         values: tuple[Floats | float, ...] = (
             plant.rating * (plant.state == "EX"),
-            must_run[column] * (plant.state == "EX"),
+            must_run[column],
             record.real("fator_capacidade_maximo", "FCMAX", 0, 100),
             record.real("teif", "TEIF", 0, 100),
             record.real("indisponibilidade_programada", "IP", 0, 100) * ~planned,
@@ -141,7 +141,9 @@ def _changes(deck: Deck, plants: dict[int, _Thermal]) -> None:
         kind = record.choice("tipo", "the kind of change", _CHANGES)
         value = record.real("modificacao", f"the value of {kind}", 0, 1e6 if kind in _CHANGES[:2] else 100)
         # inewave cannot tell an open end from a garbled one.
-        first, last = record.line.date(20, "the start"), record.line.date(28, "the end", FOREVER)
+        first, last = deck.span(record.line, 20, 28) or (0, 0)
+        if not first:
+            record.line.refuse("the start is missing")
         plant.monthly[kind][(first <= dates) & (dates <= last)] = value
         awaited.pop(plant.name, None)
         changes += 1
@@ -178,11 +180,11 @@ def _costs(deck: Deck, plants: dict[int, _Thermal]) -> dict[int, Floats]:
     for line in dated:
         if code is None or line.word(0, 5):
             code = line.whole(0, 5, "the cost class")
-        cost, first = line.real(8, 15, "the cost"), line.date(17, "the start", 0)
+        cost = line.real(8, 15, "the cost")
         if line is text.lines[-1] and len(line.text) < 33 and text.ends_mid_line:
             text.cut_short("the dates of this cost")
-        during = (first <= dates) & (dates <= line.date(26, "the end", FOREVER))
-        line.find(costs, code, "the cost class", "the yearly costs")[during] = cost
+        first, last = deck.span(line, 17, 26) or (dates[0], dates[0])
+        line.find(costs, code, "the cost class", "the yearly costs")[(first <= dates) & (dates <= last)] = cost
     for plant in plants.values():
         if plant.cost_class not in costs:
             text.cut_short(f"the cost class {plant.cost_class}, of {plant.name}")
