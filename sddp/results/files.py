@@ -1,6 +1,7 @@
 """netCDF files that are written whole or not at all."""
 
 import os
+import re
 import secrets
 import threading
 from collections.abc import Iterator
@@ -10,15 +11,19 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from xarray.backends import NetCDF4DataStore
 
 from sddp.errors import InputError
 from sddp.results.escaping import escaped, restored
+from sddp.results.integrity import append_checksum, read_checked
 
 FORMAT = "sddp-trees"
 FORMAT_VERSION = 2
 
 _NETCDF = threading.RLock()
 """netCDF-C and HDF5 crash if two threads are in them at once, and xarray's own locks leave gaps."""
+_PLAIN_PATH = re.compile(r"[\w /.:~=,+-]{1,250}", re.ASCII)
+"""netCDF-C fails on some other paths, such as those with an accent on Windows. Their files are made in memory."""
 
 
 def _scratch(path: Path, suffix: str = ".part") -> Path:
@@ -54,21 +59,25 @@ def replacing(path: str | os.PathLike[str], suffix: str = ".part") -> Iterator[P
 
 
 def write_groups(path: str | os.PathLike[str], attrs: dict[str, Any], groups: dict[str, xr.Dataset]) -> None:
-    root = xr.Dataset(attrs={"format": FORMAT, "format_version": FORMAT_VERSION} | attrs)
-    groups = {name: escaped(data) for name, data in groups.items()}
-    tree = xr.DataTree.from_dict({"/": escaped(root)} | groups)
-    encoding = {
-        f"/{name}": {key: {"zlib": True, "complevel": 1} for key, array in data.items() if _worth_packing(array)}
-        for name, data in groups.items()
-    }
-    with replacing(path) as scratch, _NETCDF:
-        tree.to_netcdf(scratch, engine="netcdf4", encoding=encoding)
+    write_table(path, xr.Dataset(attrs={"format": FORMAT, "format_version": FORMAT_VERSION} | attrs), **groups)
 
 
-def write_table(path: str | os.PathLike[str], table: xr.Dataset) -> None:
-    """A file without groups, for plain xarray to read."""
+def write_table(path: str | os.PathLike[str], table: xr.Dataset, /, **groups: xr.Dataset) -> None:
+    """`table` is the root of the file, which plain xarray reads."""
+    import netCDF4
+
     with replacing(path) as scratch, _NETCDF:
-        escaped(table).to_netcdf(scratch, engine="netcdf4")
+        direct = _PLAIN_PATH.fullmatch(scratch.as_posix())
+        file = netCDF4.Dataset(scratch, "w") if direct else netCDF4.Dataset("memory", "w", memory=0)
+        try:
+            for name, data in ((name, escaped(data)) for name, data in [(None, table), *groups.items()]):
+                packed = {key: {"zlib": True, "complevel": 1} for key, array in data.items() if _worth_packing(array)}
+                data.dump_to_store(NetCDF4DataStore(file, name, "w"), encoding=packed)
+        finally:
+            contents = file.close()
+        if not direct:
+            scratch.write_bytes(contents)
+        append_checksum(scratch)
 
 
 def _worth_packing(array: xr.DataArray) -> bool:
@@ -76,17 +85,25 @@ def _worth_packing(array: xr.DataArray) -> bool:
 
 
 def read_groups(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
+    import netCDF4
+
     if not Path(path).is_file():
         raise InputError(f"{path}: there is no such file")
     try:
-        with _NETCDF, xr.open_datatree(Path(path).resolve(), engine="netcdf4", decode_timedelta=False) as tree:
-            _check_format(path, _plain(tree.attrs))
-            attrs = _plain(restored(xr.Dataset(attrs=tree.attrs)).attrs)
-            return attrs, {name: restored(node.to_dataset().load()) for name, node in tree.children.items()}
+        contents = read_checked(Path(path))
+        with _NETCDF, netCDF4.Dataset("memory", memory=contents) as file:
+
+            def group(name: str | None) -> xr.Dataset:
+                return xr.open_dataset(NetCDF4DataStore(file, name, "r"), decode_timedelta=False)
+
+            _check_format(path, _plain(attrs := group(None).attrs))
+            groups = {name: restored(group(name).load().copy()) for name in file.groups}
+            return _plain(restored(xr.Dataset(attrs=attrs)).attrs), groups
     except InputError:
         raise
     except (OSError, RuntimeError, ValueError, AttributeError, LookupError, TypeError) as error:
-        raise InputError(f"{path}: not a whole netCDF file; it may be truncated or of another kind ({error})") from None
+        cause = "it may be truncated, damaged or of another kind"
+        raise InputError(f"{path}: not a whole netCDF file; {cause} ({error})") from None
 
 
 def _plain(attrs: dict[Any, Any]) -> dict[str, Any]:
