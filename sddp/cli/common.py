@@ -3,7 +3,7 @@
 import json
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -19,6 +19,20 @@ _FAILURES: dict[type[BaseException], tuple[str, int]] = {
     SddpError: ("failed", 1),
     KeyboardInterrupt: ("interrupted", INTERRUPTED),
 }
+
+
+def exit_code(statuses: Collection[str]) -> int:
+    """For the runs of a command that has results. Only bounds that can be relied on give 0."""
+    return INTERRUPTED if "interrupted" in statuses else 1 if {"inaccurate", "failed"} & set(statuses) else 0
+
+
+def exit_if_inaccurate(statuses: Mapping[Any, str]) -> None:
+    """For a command that hands on the figures of saved results, whose statuses are given by file."""
+    if names := [str(name) for name, status in statuses.items() if status == "inaccurate"]:
+        click.echo(
+            f"warning: the status of {', '.join(names)} is 'inaccurate', so do not rely on these figures", err=True
+        )
+        sys.exit(1)
 
 
 def whole_numbers(_context: click.Context, _option: click.Parameter, text: str | None) -> list[int] | None:

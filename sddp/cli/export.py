@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from sddp.cli.common import exit_codes
+from sddp.cli.common import exit_codes, exit_if_inaccurate
 from sddp.cli.inputs import PATH
 
 
@@ -27,3 +27,4 @@ def export(file: Path, folder: Path, decimal_comma: bool, first_day: bool) -> No
         else:
             paths = write_csv(result, folder, decimal=decimal)
     click.echo(f"Wrote {len(paths)} tables to {folder}: {', '.join(path.name for path in paths)}")
+    exit_if_inaccurate({file: result.status})

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from sddp.cli.common import exit_codes
+from sddp.cli.common import exit_codes, exit_if_inaccurate
 from sddp.cli.inputs import PATH
 from sddp.errors import InputError
 
@@ -30,5 +30,6 @@ def report(sources: tuple[Path, ...], out: Path | None) -> None:
         for source in sources:
             if out.resolve() == source.resolve():
                 raise InputError(f"the report would replace the result {source}; name another file with -o")
-        write_report(results if len(results) > 1 else results.popitem()[1], out)
+        write_report(results if len(results) > 1 else next(iter(results.values())), out)
     click.echo(f"Wrote {out}")
+    exit_if_inaccurate({name: result.status for name, result in results.items()})

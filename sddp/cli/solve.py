@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sddp.cli.common import INTERRUPTED, exit_codes, print_json, whole_numbers
+from sddp.cli.common import exit_code, exit_codes, print_json, whole_numbers
 from sddp.cli.inputs import PATH, Command, input_options, read_input, stacked
 from sddp.errors import InputError
 from sddp.signals import catching_signals, outliving_sigterm
@@ -122,7 +122,7 @@ def solve(out: Path | None, plan_folder: Path | None, as_json: bool, quiet: bool
         print_summary(result)
         if plan:
             click.echo("\n".join(["", *plan_lines(plan)]))
-    sys.exit(INTERRUPTED if result.status == "interrupted" else 0 if saved and written else 1)
+    sys.exit(exit_code([result.status]) or (0 if saved and written else 1))
 
 
 def _spare_dask(options: dict[str, Any]) -> None:

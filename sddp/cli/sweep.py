@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sddp.cli.common import INTERRUPTED, exit_codes, print_json, whole_numbers
+from sddp.cli.common import INTERRUPTED, exit_code, exit_codes, print_json, whole_numbers
 from sddp.cli.inputs import PATH, input_options, read_input
 from sddp.cli.solve import given, solver_options
 from sddp.signals import outliving_sigterm
@@ -66,7 +66,7 @@ def sweep(out: Path | None, accelerated: bool, as_json: bool, quiet: bool, **opt
     else:
         click.echo(f"{table.attrs['name']}: {table.attrs['periods']} periods, {table.attrs['algorithm']} algorithm\n")
         click.echo("\n".join([*_rows(table), "", *_verdict(table)]))
-    sys.exit(INTERRUPTED if done.interrupted else 0)
+    sys.exit(INTERRUPTED if done.interrupted else exit_code([run.status for run in done.runs]))
 
 
 def _rows(table: "xr.Dataset") -> list[str]:

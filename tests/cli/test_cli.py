@@ -3,6 +3,8 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
+from importlib import import_module
 
 import pytest
 from click.testing import CliRunner
@@ -58,3 +60,18 @@ def test_the_size_limit_of_files_can_be_moved(run, tmp_path, command):
     folder = write_folder(tmp_path)
     assert "more than 20 bytes" in run(command, folder, "--max-bytes", 20).stderr
     assert run(command, folder, "--max-bytes", 20_000).exit_code == 0
+
+
+def test_an_inaccurate_result_is_kept_but_is_no_success(run, tmp_path, monkeypatch):
+    def inaccurate(*given, solve=sddp.solve, **options):
+        return replace(solve(*given, **options), status="inaccurate")
+
+    monkeypatch.setattr(sddp, "solve", inaccurate, raising=False)
+    monkeypatch.setattr(import_module("sddp.studies.sweep"), "solve", inaccurate)
+    monkeypatch.setattr(sddp.plots, "report", lambda result, out: out.write_text(result.status))
+    folder = write_folder(tmp_path)
+    assert run("solve", folder, "--out", "_r.nc").exit_code == 1
+    assert run("sweep", folder, "-k", 3, "--out", "_s.nc").exit_code == 1
+    for command in (["export", "_r.nc", "_tables"], ["report", "_r.nc"]):
+        assert (done := run(*command)).exit_code == 1 and "is 'inaccurate'" in done.stderr
+    assert all((tmp_path / name).exists() for name in ("_r.nc", "_s.nc", "_tables/cost.csv", "_r.html"))
