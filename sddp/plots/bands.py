@@ -1,10 +1,11 @@
-"""The bands of quantiles around a median. They are opaque and outlined, so those that overlap keep their colours."""
+"""The bands of quantiles around a median. They are outlined, and translucent where there are several fans."""
 
-from weakref import WeakSet
+from weakref import WeakKeyDictionary, WeakSet
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import Collection
 from matplotlib.typing import ColorType
 
 from sddp.arrays import Floats
@@ -18,6 +19,7 @@ _MOST_FANS = 5
 """More bands than this hide each other, so only the medians are drawn."""
 _MEDIANS: WeakSet[Artist] = WeakSet()
 _DRAWN: dict[tuple[float, float], WeakSet[Artist]] = {_OUTER: WeakSet(), _INNER: WeakSet()}
+_COLOUR: WeakKeyDictionary[Collection, ColorType] = WeakKeyDictionary()
 
 
 def levels_for(ax: Axes, fans: int) -> list[tuple[float, float]]:
@@ -28,6 +30,8 @@ def levels_for(ax: Axes, fans: int) -> list[tuple[float, float]]:
         if any(artist in _DRAWN[levels] for levels in _DRAWN if levels not in kept):
             artist.remove()
     if count > 1:
+        for fill in filter(_COLOUR.__contains__, ax.collections):
+            _see_through(ax, fill)
         for line in keys(ax):
             if line in _DRAWN[_OUTER]:
                 line.set_color(tint(ax, "grey", 0.25))
@@ -55,10 +59,18 @@ def band(
     finite = np.isfinite(low) & np.isfinite(high)
     width = (high[finite] - low[finite]).sum() / len(low)
     depth = 0.2 - np.arctan(np.log1p(width)) / 10 + 0.1 * (levels == _INNER)
-    drawn: list[Artist] = [horizon.band(ax, low, high, at_end=at_end, color=shade, zorder=depth)]
+    _COLOUR[fill := horizon.band(ax, low, high, at_end=at_end, color=shade, zorder=depth)] = colour
+    if not alone:
+        _see_through(ax, fill)
+    drawn: list[Artist] = [fill]
     if levels == _OUTER:
         edges = np.column_stack([low, high])
-        drawn.append(horizon.lines(ax, edges, at_end=at_end, color=tint(ax, colour, 0.7), linewidth=0.6, zorder=1.6))
+        drawn.append(horizon.lines(ax, edges, at_end=at_end, color=tint(ax, colour, 0.8), linewidth=0.7, zorder=1.6))
     label = "{:.0%} to {:.0%}".format(*levels)
     key(ax, label, color=shade if alone else tint(ax, "grey", 0.25), linewidth=7, solid_capstyle="butt")
     _DRAWN[levels].update([*drawn, *(line for line in keys(ax) if line.get_label() == label)])
+
+
+def _see_through(ax: Axes, fill: Collection) -> None:
+    """The colour is a tint too, so that the band stays pale in a format without transparency, such as EPS."""
+    fill.set(facecolor=tint(ax, _COLOUR[fill], 0.55), alpha=0.3)

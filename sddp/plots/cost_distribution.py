@@ -10,11 +10,10 @@ from sddp.arrays import Floats
 from sddp.errors import InputError
 from sddp.plots.canvas import axes, finish, with_units
 from sddp.plots.legends import key
-from sddp.plots.paths import Source, paths_of, variable
+from sddp.plots.paths import Source, objective_of, paths_of, variable
 from sddp.plots.runs import Colours, OneOrMany, runs_of, shared
 from sddp.plots.styles import Style, palette, styles
 from sddp.plots.ticks import log_scale, short_ticks
-from sddp.results.result import Result
 
 _WIDEST_LINEAR = 20
 """A few paths with a deficit can cost so much more than the median that a linear axis would show nothing else."""
@@ -65,7 +64,6 @@ def _costs(source: Source) -> _Costs:
     else:
         data = paths_of(source)
         cost, names = variable(data, "cost").expand_dims("policy"), [""]
-    sense = source.sense if isinstance(source, Result) else source.attrs.get("sense", "min")
     totals = cost.sum("period", skipna=False) if "period" in cost.dims else cost
     if totals.ndim != 2:
         raise InputError(f"expected a cost for each policy and path, but it lies over {cost.dims}")
@@ -78,7 +76,7 @@ def _costs(source: Source) -> _Costs:
         else np.ones(values.shape[1])
     )
     cvar = data.cvar.values if "cvar" in data and data.cvar.dims == ("policy",) else None
-    quantity = with_units("total cost" if sense == "min" else "total value", cost.attrs.get("units"))
+    quantity = with_units(f"total {objective_of(source)}", cost.attrs.get("units"))
     return _Costs(names, values, chance / chance.sum(), cvar, quantity)
 
 

@@ -33,6 +33,12 @@ def paths_of(source: Source) -> xr.Dataset:
     return paths.assign(probability=("scenario", np.broadcast_to(chance, paths.sizes["scenario"])))
 
 
+def objective_of(source: Source) -> str:
+    """The word for the variable `cost`, which holds the objective of a maximisation too."""
+    sense = source.sense if isinstance(source, Result) else source.attrs.get("sense", "min")
+    return "cost" if sense == "min" else "value"
+
+
 def is_comparison(source: object) -> bool:
     """Whether it is from `sddp.studies.compare_policies`, and has several policies."""
     return isinstance(source, xr.Dataset) and "policy" in source.dims and "baseline" in source.coords

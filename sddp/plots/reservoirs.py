@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from sddp.arrays import Floats
@@ -23,15 +24,24 @@ def periods_with_values(result: Result) -> list[int]:
     return periods
 
 
-def function_at(result: Result, paths: xr.Dataset, period: int, node: str | None) -> tuple[FutureCost, str | None]:
-    """At `node`, or else at the likeliest one."""
-    policy = result.policy
-    if node is None and "node" in paths and period in policy.periods and period in paths.period:
-        chances = paths.probability.to_series().groupby(paths.node.sel(period=period).values).sum()
-        for likely in chances.sort_values(ascending=False, kind="stable").index:
+def functions_at(
+    result: Result, paths: xr.Dataset, periods: list[int], node: str | None
+) -> list[tuple[FutureCost, str | None]]:
+    """At `node`, or else at the node that is likeliest over all these periods, among those that each period has."""
+    ranked: list[str] = []
+    if node is None and "node" in paths:
+        nodes = paths.node.transpose("scenario", "period").values[:, np.isin(paths.period, periods)]
+        chances = pd.Series(np.repeat(paths.probability.values, nodes.shape[1])).groupby(nodes.ravel()).sum()
+        ranked = chances.sort_values(ascending=False, kind="stable").index.tolist()
+
+    def at(period: int) -> tuple[FutureCost, str | None]:
+        own = set(result.cuts.function_node.values[result.cuts.function_period.values == period].tolist())
+        for likely in filter(own.__contains__, ranked):
             with suppress(InputError):  # Where a super-node reaches past the period, a node has no function.
-                return policy.future_cost(period, likely), likely
-    return policy.future_cost(period, node), node
+                return result.policy.future_cost(period, likely), likely
+        return result.policy.future_cost(period, node), node
+
+    return list(map(at, periods))
 
 
 def elements_of(paths: xr.Dataset, variable: str, names: list[str]) -> Floats:

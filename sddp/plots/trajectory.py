@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from sddp.errors import InputError
 from sddp.plots.fans import Series, fans
-from sddp.plots.paths import Names, Source, choose, from_the_start, initial_of, paths_of, variable
+from sddp.plots.paths import Names, Source, choose, from_the_start, initial_of, objective_of, paths_of, variable
 from sddp.plots.runs import Colours, OneOrMany, runs_of
 
 
@@ -37,6 +37,7 @@ def trajectory(
             if dim in ("scenario", "period"):
                 raise InputError(f"to choose by {dim}, pass result.trajectories.sel({dim}=...)")
             array = choose(array, dim, names)
-        return Series(paths, array, name, stock=initial_of(paths, name) is not None)
+        quantity = objective_of(source) if name == "cost" else name
+        return Series(paths, array, quantity, stock=initial_of(paths, name) is not None)
 
     return fans(runs_of(source, looks["label"], looks["color"], read), ax)

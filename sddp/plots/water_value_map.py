@@ -1,6 +1,6 @@
 """The value of water over storage and time, in colour."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
@@ -24,6 +24,8 @@ from sddp.results.result import Result
 from sddp.results.states import elements
 
 _STEPS = 120
+_MOST_NODES = 8
+"""More names than this do not fit above a map."""
 _WIDEST_LINEAR = 4
 """Water that prevents a deficit is worth many times the median, and a linear scale would show nothing else."""
 
@@ -31,6 +33,7 @@ _WIDEST_LINEAR = 4
 class _Map(NamedTuple):
     name: str
     periods: list[int]
+    nodes: Sequence[str | None]
     levels: Floats
     values: Floats
     """Over (level, period)."""
@@ -53,9 +56,9 @@ def water_value_map(
 ) -> Any:
     """The value of one reservoir's water, by its storage and by period, with all other states held.
 
-    There is a column for each period in which a stage ends, read at `node` or else at the likeliest one. Lines show
-    where the trajectories go, and so where the cuts are accurate. By default `plant` is the largest reservoir, and
-    the storage `levels` span its range.
+    There is a column for each period in which a stage ends, read at `node` or else at the likeliest one, which the
+    figure names. A Markov chain keeps one state in all the periods that have it. Lines show where the trajectories go,
+    and so where the cuts are accurate. By default `plant` is the largest reservoir, and the `levels` span its range.
 
     `color` is a colormap or its name, or a colour to shade towards. A dict gets a panel for each result, all on one
     colour scale, and an array of Axes is returned. `label` is the title.
@@ -73,8 +76,8 @@ def water_value_map(
         mesh = panel.pcolormesh(*edges, run.data.values, cmap=shades, norm=norm, rasterized=True)
         if run.data.stored is not None:
             _trajectories(panel, horizon, *run.data.stored)
-        title = ": ".join(filter(None, (plain(run.data.name), run.heading)))
-        panel.set_title(title, loc="left", fontsize="medium")
+        what = ", ".join(filter(None, (plain(run.data.name), _name_nodes(panel, run.data.nodes, edges[0]))))
+        panel.set_title(": ".join(filter(None, (what, run.heading))), loc="left", fontsize="medium")
         label_axes(panel, "end of period" if horizon.label == "period" else horizon.label, ylabel)
         panel.grid(False)
         panel.set(xlim=edges[0][[0, -1]], ylim=edges[1][[0, -1]])
@@ -92,7 +95,7 @@ def water_value_map(
 def _read(result: Result, plant: Hashable, levels: ArrayLike | None, node: str | None, variable: str) -> _Map:
     periods = reservoirs.periods_with_values(result)
     paths = paths_of(result) if variable in result.trajectories else xr.Dataset()
-    functions = [reservoirs.function_at(result, paths, period, node)[0] for period in periods]
+    functions, nodes = zip(*reservoirs.functions_at(result, paths, periods, node), strict=True)
     states = elements(functions[0].state.get_index("state"), variable)
     names = list(states)
     if variable in paths:
@@ -121,9 +124,24 @@ def _read(result: Result, plant: Hashable, levels: ArrayLike | None, node: str |
         times = paths if "start" in paths.coords else times
         stored = reservoirs.elements_of(paths, variable, [name])[..., 0], paths.probability.values
     units = reservoirs.units_of(paths, variable)
-    return _Map(
-        name, periods, grid, values, times, stored, (with_units(variable, units), reservoirs.value_label(result, units))
-    )
+    labels = with_units(variable, units), reservoirs.value_label(result, units)
+    return _Map(name, periods, nodes, grid, values, times, stored, labels)
+
+
+def _name_nodes(ax: Axes, nodes: Sequence[str | None], edges: Floats) -> str:
+    """Words for the title. Where the node changes, a line parts the columns, and the names stand above them."""
+    starts = [at for at, node in enumerate(nodes) if not at or node != nodes[at - 1]]
+    if len(starts) == 1:
+        return f"node {plain(nodes[0])}" if nodes[0] else ""
+    if len(starts) > _MOST_NODES:
+        return "likeliest node of each period"
+    ends = edges[[*starts, len(nodes)]]
+    ax.vlines(ends[1:-1], 0, 1, color="white", linewidth=1.5, transform=ax.get_xaxis_transform())
+    above = ax.secondary_xaxis("top")
+    above.set_ticks((ends[:-1] + ends[1:]) / 2, [plain(nodes[at] or "") for at in starts], fontsize="small")
+    above.tick_params(length=0)
+    above.spines[:].set_visible(False)
+    return "at these nodes"
 
 
 def _levels(levels: ArrayLike) -> Floats:

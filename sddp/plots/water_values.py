@@ -80,7 +80,7 @@ def _curves(result: Result, plants: Names, period: int, node: str | None, variab
     paths, periods = paths_of(result), reservoirs.periods_with_values(result)
     if period == result.policy.periods[-1] and period not in periods:
         raise InputError(f"the policy has no future cost after the last period; its functions are after {periods}")
-    function, node = reservoirs.function_at(result, paths, period, node)
+    [(function, node)] = reservoirs.functions_at(result, paths, [period], node)
     states = elements(function.state.get_index("state"), variable)
     names = list(states)
     ranges = reservoirs.ranges(paths, variable, names)

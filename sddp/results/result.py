@@ -122,7 +122,7 @@ class Result:
             f"  upper bound   {number(self.upper_bound)}",
             f"  gap           {number(self.gap, '.2g')}",
             *([f"  risk          the bounds are risk-adjusted, by {described(self.risk)}"] if self.risk else []),
-            *([f"  mean cost     {self.estimate}"] if self.estimate else []),
+            *([f"  mean {'cost ' if self.sense == 'min' else 'value'}    {self.estimate}"] if self.estimate else []),
             f"  work          {work_done(self)}",
             f"  trajectories  {shown}",
         ])  # fmt: skip
@@ -153,6 +153,8 @@ def open_result(path: str | PathLike[str]) -> Result:
         attrs = migrated(attrs)
         fields: dict[str, Any] = {name: attrs[name] for name in _FACTS} | {name: attrs.get(name) for name in _OPTIONAL}
         fields |= {name: json.loads(attrs[name]) for name in _JSON} | {name: groups[name] for name in _GROUPS}
+        if groups["trajectories"].data_vars:
+            groups["trajectories"].attrs.setdefault("sense", attrs["sense"])  # earlier releases left it out
         return Result(**fields)
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path}: the result is incomplete or damaged ({error})") from None

@@ -112,6 +112,7 @@ def _labelled(problem: Problem, scaled: Scaled, paths: Paths, omitted: list[str]
         variables["node"] = xr.Variable(("scenario", "period"), np.array(program.lattice.labels)[paths.situation])
     coords = {"scenario": np.arange(shape[0]), "period": paths.after + np.arange(1, shape[1] + 1)}
     dataset = xr.Dataset(variables, coords | {dim: _storable(index.to_numpy()) for dim, index in labels.items()})
+    dataset.attrs["sense"] = problem.sense
     if loop is None:
         return _with_coords(dataset, problem.coords, problem.periods if shape[1] < problem.periods else 0)
     numbers, weights = ([each(time) for time in coords["period"].tolist()] for each in (loop.number, loop.weight))

@@ -67,7 +67,7 @@ def test_what_cannot_be_laid_over_gets_a_panel_each(name, day):
     assert ax.get_title("left").endswith("wet")
 
 
-def test_bands_that_overlap_keep_their_own_colours():
+def test_bands_that_overlap_both_show():
     together = plots.storage({"low": LOW, "high": HIGH})
     in_turn = plots.storage(HIGH, label="high", ax=plots.storage(LOW, label="low"))
     for ax in (together, in_turn):
@@ -75,9 +75,10 @@ def test_bands_that_overlap_keep_their_own_colours():
         assert (extent(low, 1.5), extent(high, 1.5)) == ((1, 4), (2, 8))
         assert legend(ax) == ["low", "high", "median of 4 scenarios", "5% to 95%"]
         ax.figure.canvas.draw()
-        x, y = ax.transData.transform((1.55, 3.4)).astype(int)
-        pixel = np.asarray(ax.figure.canvas.buffer_rgba())[-y, x] / 255
-        np.testing.assert_allclose(pixel, low.get_facecolor()[0], atol=0.01)
+        x, y = ax.transData.transform([(1.55, 1.4), (1.55, 3.4), (1.55, 7.4)]).astype(int).T
+        only_low, both, only_high = np.asarray(ax.figure.canvas.buffer_rgba())[-y, x, :3].astype(int)
+        assert (both <= np.minimum(only_low, only_high)).all()
+        assert min((only_low - both).max(), (only_high - both).max()) > 20
         assert sum(set(each.get_ydata()[[0, 3]]) == {2, 8} for each in ax.lines if len(each.get_ydata()) == 6) == 1
 
 

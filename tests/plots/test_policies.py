@@ -109,3 +109,25 @@ def test_a_mistake_in_a_map_is_named(day, options, message):
     with pytest.raises(InputError, match=message):
         plots.water_value_map(day, **options)
     assert not pyplot.get_fignums()
+
+
+def test_a_map_keeps_one_markov_state_and_names_those_it_cannot_keep():
+    # The chain is surely dry in period 1. Dry is the likelier state in period 3 too, but wet is likelier overall.
+    wet = np.array([0, 0.9, 0.4, 0.9, 0.5])
+    moves = np.stack([1 - wet, wet], axis=1)[:, None].repeat(2, axis=1)
+    moves[1:, 0] += [0.05, -0.05]
+    inflow = {"inflow": ("state", [0.0, 60.0]), "transition": (("period", "from_state", "state"), moves)}
+    problem = sddp.Problem(reservoir, uncertainty=xr.Dataset(inflow, {"state": ["dry", "wet"]}))
+    result = sddp.solve(problem, k=1, method="tree", workers=1)
+    ax = plots.water_value_map(result, levels=[10, 90])
+    assert [label.get_text() for label in ax.child_axes[0].get_xticklabels()] == ["dry", "wet"]
+    expected = result.policy.water_values(3, "wet", storage=xr.DataArray([10, 90]))
+    np.testing.assert_allclose(ax.collections[0].get_array()[:, 2], expected)
+    assert plots.water_value_map(result, node="dry").get_title("left") == "node dry"
+
+
+def test_revenue_is_not_called_a_cost(seller):
+    result = sddp.solve(seller, k=1, workers=1)
+    for source in (result, result.trajectories, sddp.simulate(seller, result, 2, workers=1).isel(scenario=[0])):
+        assert plots.cost_distribution(source).get_xlabel().startswith("total value")
+        assert plots.trajectory(source, "cost").get_ylabel().startswith("value")

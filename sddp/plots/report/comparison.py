@@ -8,7 +8,7 @@ from sddp.plots.convergence import convergence
 from sddp.plots.cost_distribution import cost_distribution
 from sddp.plots.dispatch import dispatch
 from sddp.plots.marginal_costs import marginal_costs
-from sddp.plots.paths import numeric
+from sddp.plots.paths import numeric, objective_of
 from sddp.plots.report.facts import is_hydrothermal
 from sddp.plots.report.gallery import MOST_FIGURES, areas_with_load, areas_with_reservoirs, fullness_caption
 from sddp.plots.report.picture import LOW, Picture
@@ -34,11 +34,10 @@ def sections(runs: Runs, colours: Mapping[Any, Any]) -> dict[str, list[Picture]]
     stored = {name: run for name, run in hydrothermal.items() if areas_with_reservoirs(run.trajectories)}
     uncertain = {name: run for name, run in solved.items() if run.trajectories.sizes["scenario"] > 1}
     others = {name: run for name, run in solved.items() if name not in hydrothermal}
+    total = f"The total {' or '.join(dict.fromkeys(map(objective_of, uncertain.values())))} of a scenario."
     return {
         "Stored energy": among(stored, _stored_energy(stored)),
-        "Costs": among(
-            uncertain, iter([Picture("The total cost of a scenario.", partial(cost_distribution, uncertain))])
-        ),
+        "Costs": among(uncertain, iter([Picture(total, partial(cost_distribution, uncertain))])),
         "Convergence": among(iterated, _convergence(iterated)),
         "System": among(hydrothermal, _system(hydrothermal)),
         "Variables": among(others, _variables(others)),

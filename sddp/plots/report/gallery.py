@@ -16,7 +16,7 @@ from sddp.plots.cost_distribution import cost_distribution
 from sddp.plots.dispatch import dispatch
 from sddp.plots.generation import generation
 from sddp.plots.marginal_costs import marginal_costs
-from sddp.plots.paths import numeric
+from sddp.plots.paths import numeric, objective_of
 from sddp.plots.report.facts import is_hydrothermal
 from sddp.plots.report.picture import LOW, Picture
 from sddp.plots.scenario_tree import scenario_tree, tree_size
@@ -97,7 +97,7 @@ def of_the_tree(result: Result) -> Iterator[Picture]:
 
 def of_the_costs(result: Result) -> Iterator[Picture]:
     if result.trajectories.sizes.get("scenario", 0) > 1:
-        caption = f"The total {'cost' if result.sense == 'min' else 'value'} of a scenario."
+        caption = f"The total {objective_of(result)} of a scenario."
         yield Picture(caption, partial(cost_distribution, result), one_series=True)
 
 
