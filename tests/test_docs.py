@@ -44,6 +44,28 @@ def test_relative_links_resolve(page):
     assert [link for link in links if not resolves(page, link)] == []
 
 
+def public_names():
+    """Those of every package, and the members of its classes."""
+    for package in reference.PACKAGES:
+        for name, member in reference.members(package).items():
+            yield from [name, *(dir(member) if isinstance(member, type) else ())]
+
+
+@each_page
+def test_every_name_that_a_page_lists_exists(page):
+    text = prose(page)
+    dotted = re.findall(r"`((?:sddp|sampling|trees)(?:\.\w+)+)[`(]", text)
+    dotted += [f"sddp.{name}" for name in re.findall(r"`((?:plots|studies|formats)\.\w+)[`(]", text)]
+    called = []
+    for heading, rows in re.findall(r"^\| (?:function|method|member)s?\b(.*?)\|.*\n((?:\|.*\n)+)", text, re.MULTILINE):
+        called += (names := re.findall(r"^\| `(?:\w+\.)*(\w\w+)\(", rows, re.MULTILINE))
+        dotted += [f"{package}.{name}" for package in re.findall(r"in `([\w.]+)`", heading) for name in names]
+    for name in dotted:
+        if not name.endswith((".csv", ".md", ".py")):
+            pkgutil.resolve_name(name)
+    assert set(called) <= set(public_names())
+
+
 def test_the_reference_has_all_that_any_package_lists():
     pages = {package: reference.page(package) for package in reference.PACKAGES}
     shown = [

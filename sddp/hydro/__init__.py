@@ -10,7 +10,7 @@ from sddp.hydro.examples.example_ensemble import example_ensemble
 from sddp.hydro.history import read_history
 from sddp.hydro.model.fitted_inflows import fit_inflows
 from sddp.hydro.model.formulation import build_problem
-from sddp.hydro.model.planes import fit_planes
+from sddp.hydro.model.planes import fit_planes, with_planes
 
 __all__ = [
     "EXAMPLES",
@@ -28,5 +28,6 @@ __all__ = [
     "read_case",
     "read_history",
     "read_newave",
+    "with_planes",
     "write_case",
 ]
