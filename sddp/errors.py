@@ -38,6 +38,12 @@ def warn(message: str) -> None:
     warnings.warn(message, stacklevel=level)
 
 
+def check_size(what: str, count: int, most: int, advice: str) -> None:
+    """Refuse at once what would take too much memory or time."""
+    if count > most:
+        raise InputError(f"{what}: {count:,} is beyond the limit of {most:,}; {advice}")
+
+
 def did_you_mean(name: object, known: Iterable[object]) -> str:
     """A hint that names the nearest known name, or nothing."""
     names = {str(item).casefold(): item for item in known}

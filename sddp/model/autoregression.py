@@ -9,6 +9,7 @@ periods share one inflow: the first of them draws it, the others copy it if they
 inflow periods.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -117,13 +118,17 @@ class Autoregression:
     def _indices(self, random: dict[str, Group]) -> tuple[Ints, Ints]:
         return _by_plant(random["factor"], self.axes), _by_plant(random["shift"], self.axes)
 
-    def _forecast(self, t: int, inflow: Floats) -> Floats:
-        total = np.broadcast_to(self.intercept[t], inflow[..., t, :].shape)
+    def forecast(self, t: int, value_in: Callable[[int], Floats]) -> Floats:
+        """Period `t`'s value before the noise, given a function that tells the value in an earlier period."""
+        total: Floats = self.intercept[t]
         for lag, coefficient in enumerate(self.coefficient[t], 1):
             source = self.earlier(t, lag)
-            before = inflow[..., source, :] if source >= 0 else self.past[-1 - source]
+            before = value_in(source) if source >= 0 else self.past[-1 - source]
             total = total + np.where(coefficient != 0, coefficient * before, 0.0)
         return total
+
+    def _forecast(self, t: int, inflow: Floats) -> Floats:
+        return np.broadcast_to(self.forecast(t, lambda source: inflow[..., source, :]), inflow[..., t, :].shape)
 
     def _path(self, factor: Floats, shift: Floats) -> Floats:
         inflow = np.zeros(factor.shape)

@@ -4,7 +4,7 @@ import numpy as np
 
 from sddp.arrays import Floats
 from sddp.errors import InputError
-from sddp.model.block import Block, Field, Group, name_in
+from sddp.model.block import Field, name_in
 from sddp.model.program import Program
 
 _OPEN: dict[Field, float] = {"lower": -np.inf, "upper": np.inf, "row_lower": -np.inf, "row_upper": np.inf}
@@ -17,13 +17,15 @@ def check_infinities(program: Program, paths: Floats | None = None) -> None:
     lattice = program.lattice
     if not np.isinf(lattice.values if paths is None else paths).any():
         return
-    for t, block in enumerate(program.blocks):
+    for t in range(program.periods):
         data = lattice.values[lattice.value_rows(t + 1)] if paths is None else paths[:, t]
-        if fault := _fault(block, data, tuple(lattice.variables.values())):
+        if fault := infinite_fault(program, t + 1, data):
             raise InputError(f"{'' if paths is None else 'in the paths, '}period {t + 1}: {fault}")
 
 
-def _fault(block: Block, data: Floats, random: tuple[Group, ...]) -> str | None:
+def infinite_fault(program: Program, period: int, data: Floats) -> str | None:
+    """What is wrong with these rows of a period's random data, if anything."""
+    block, random = program.blocks[period - 1], tuple(program.lattice.variables.values())
     for field, terms in block.random.items():
         index = block.varying(field)
         values = block.realise(field, data, index)

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from sddp.arrays import Ints
-from sddp.errors import InputError, did_you_mean
+from sddp.errors import InputError, check_size, did_you_mean
 from sddp.model import axes as ax
 from sddp.model.autoregression import INFLOW, Autoregression
 from sddp.model.block import Block, Group, Report
@@ -30,6 +30,7 @@ HELPER = "objective_part_"
 _OWN_INFLOW = f"PAR {INFLOW}"
 """The name of the inflow's columns where the model has a variable of that name too."""
 _RESERVED = ("scenario", "period", "probability", "cost", "node")
+_MOST_PERIODS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -247,6 +248,7 @@ class Period:
         return self._draft.compile()
 
     def _reach(self, lag: int | Integral) -> None:
+        check_size("a lag", int(lag), _MOST_PERIODS, "no problem has that many periods")
         self._random.depth = max(self._random.depth, int(lag))
 
     def _decisions(self, expression: Expression) -> Terms:
@@ -263,6 +265,10 @@ class Period:
             values = ax.spread(declared if initial is None else initial, group.axes)
             return Expression(Terms.constants(values), group.axes)
         return Expression(terms_over(self.past(group.name, lag), group.axes), group.axes)
+
+
+def check_horizon(periods: int) -> None:
+    check_size("the number of periods", periods, _MOST_PERIODS, "use longer periods, or a cycle")
 
 
 def compile_periods(model: Any, numbers: list[int], periods: int, random: Randomness, sign: float) -> list[Block]:

@@ -24,7 +24,7 @@ from sddp.model.cycle import Cycle, Loop
 from sddp.model.hints import Hints
 from sddp.model.infinities import check_infinities
 from sddp.model.lattice import Lattice
-from sddp.model.period import Period, Randomness, compile_periods
+from sddp.model.period import Period, Randomness, check_horizon, compile_periods
 from sddp.model.program import Program
 from sddp.model.uncertainty import as_dataset, to_lattice
 from sddp.model.unrolling import Build, along, discounted, looped
@@ -36,7 +36,7 @@ class Problem:
     Args:
         model: A function that is called with a `Period` for each period in turn, and declares its variables,
             constraints and costs.
-        periods: The number of periods. By default, that of `uncertainty`.
+        periods: The number of periods, up to a million. By default, that of `uncertainty`.
         uncertainty: The random data that the model reads with `Period.random`: known data, openings, a Markov chain
             or a scenario tree, as `sampling` and `trees` make them.
         sense: Whether to minimise or to maximise the objective.
@@ -74,6 +74,7 @@ class Problem:
             raise InputError(f"sense is 'min' or 'max', not {sense!r}")
         if periods is not None and (not isinstance(periods, Integral) or periods < 1):
             raise InputError(f"periods must be a whole number of 1 or more, not {periods!r}")
+        check_horizon(periods or 0)
         self.sense = sense
         self.name: str = str(name or getattr(model, "__name__", "problem"))
         self.units = str(units or "objective units")
@@ -81,6 +82,7 @@ class Problem:
         self.translate_paths = translate_paths
         """Turns the paths given to `sddp.simulate` into the random variables, where those differ."""
         data = as_dataset(uncertainty, periods)
+        check_horizon(data.sizes.get("period", 0))
         lattice = to_lattice(data, periods)
         self.uncertainty = uncertainty
         self.method: Literal["tree", "sample"] = "sample" if lattice.kind in ("openings", "markov") else "tree"
@@ -169,6 +171,7 @@ def _compiled(
 def _along_cycle(
     model: Callable[[Period], object], data: xr.Dataset, sign: float, loop: Loop, periods: int
 ) -> tuple[Program, int]:
+    check_horizon(periods)
     data = along(data, loop, periods)
     return _compiled(model, data, to_lattice(data, periods), sign, loop)
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sddp.arrays import Floats
-from sddp.errors import InputError, warn
+from sddp.arrays import Floats, Ints
+from sddp.errors import InputError, check_size, warn
 from sddp.model.problem import hints_of
 from sddp.model.program import Program
 from sddp.model.terms import NONE
@@ -18,10 +18,13 @@ from sddp.results.outcome import Given, outcome_data, outcomes_at
 from sddp.results.states import NEXT_STATE, STATE_NAME, State, read_states
 from sddp.results.trajectories import one_period
 from sddp.solver.simulation.following import Simulation
-from sddp.solver.simulation.paths import Paths, blank
+from sddp.solver.simulation.paths import Paths, PeriodValues, blank
 
 _SLACK = 1e-6
 """A state from a solution may lie so far, relatively, beyond its bounds."""
+_MOST_POINTS = 1_000_000
+_HELD = 50_000
+"""Columns, summed over the solutions that are held at once. Each solution reaches to the end of its stage."""
 
 
 def decision(follower: Follower, time: Any, state: State, outcome: Mapping[Any, Any], node: Any) -> xr.Dataset:
@@ -38,8 +41,7 @@ def decision(follower: Follower, time: Any, state: State, outcome: Mapping[Any, 
 
     before, after = program.states[period - 1], program.states[period]
     incoming = (states - scaled.shift[before]) / scaled.column_scale[before]
-    with follower.engine() as engine:
-        values = Simulation(follower.plan.graph, engine).step(int(options[0]), incoming, data)
+    values = _solved(follower, options[:1], incoming, data)
     if failed := int(np.isnan(values.cost).sum()):
         warn(f"in {failed} of {frame.size} cases no decision is feasible; the cost is infinite there, and all else NaN")
 
@@ -59,6 +61,17 @@ def decision(follower: Follower, time: Any, state: State, outcome: Mapping[Any, 
     return decided.assign_attrs(marks)
 
 
+def _solved(follower: Follower, outcome: Ints, states: Floats, data: Floats) -> PeriodValues:
+    graph, program = follower.plan.graph, follower.plan.program
+    columns = np.diff(program.first_column)[graph.super_node(outcome).body.shape.period - 1].sum()
+    step = max(_HELD // max(int(columns), 1), 1)
+    with follower.engine() as engine:
+        simulation = Simulation(graph, engine)
+        rows = (slice(start, start + step) for start in range(0, len(data), step))
+        parts = [simulation.step(int(outcome[0]), states[some], data[some]) for some in rows]
+    return PeriodValues(*map(np.concatenate, zip(*parts, strict=True)))
+
+
 def _states(program: Program, time: int, state: State, others: Frame) -> tuple[Frame, Floats]:
     """Those at the end of the period before, with a row for each point."""
     period = program.lattice.own(time) - 1
@@ -69,6 +82,8 @@ def _states(program: Program, time: int, state: State, others: Frame) -> tuple[F
     read = read_states(dims, state, {}, f"after period {time - 1}")
     given = read.at(time - 1)
     values, frame = dict(given.values), given.frame | others
+    check_size("the points of a decision", frame.size, _MOST_POINTS, "decide at fewer points at a time")
+    frame.check_room(program.blocks[period].columns + len(names))
     if "period" in read.frame.sizes:
         # Trajectories also hold the values from earlier periods that the model looks back to.
         for name, age in zip(names, (period - program.period_of(columns)).tolist(), strict=True):

@@ -13,6 +13,7 @@ from sddp.errors import InputError
 from sddp.lp.context import Tolerances
 from sddp.lp.deadline import Deadline
 from sddp.model.lattice import Lattice
+from sddp.model.period import check_horizon
 from sddp.model.problem import Problem, program_of
 from sddp.model.scaling import scale
 from sddp.results.restore import check_cuts_hold, load_cuts
@@ -114,6 +115,7 @@ class Follower:
 
 def check_periods(problem: Problem, periods: int | None) -> None:
     require_count("periods", periods)
+    check_horizon(periods or 0)
     if periods not in (None, problem.periods) and not problem.cycle:
         raise InputError(f"without a cycle, a simulation runs for the problem's {problem.periods} periods")
 

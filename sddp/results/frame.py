@@ -9,7 +9,9 @@ import numpy as np
 import xarray as xr
 
 from sddp.arrays import Floats
-from sddp.errors import InputError
+from sddp.errors import InputError, check_size
+
+_MOST_NUMBERS = 100_000_000
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,13 @@ class Frame:
 
     sizes: dict[Hashable, int] = field(default_factory=dict)
     coords: dict[Hashable, xr.Variable] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.check_room(1)
+
+    def check_room(self, width: int) -> None:
+        """For so many numbers at each point."""
+        check_size("the numbers at all points", self.size * width, _MOST_NUMBERS, "ask at fewer points at a time")
 
     @staticmethod
     def of(array: xr.DataArray, without: Iterable[Hashable] = ()) -> "Frame":

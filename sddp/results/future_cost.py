@@ -170,6 +170,7 @@ class FutureCosts(_Function):
         frame = given.frame.without("period")
         for dim in frame.sizes.keys() & self._frame.sizes.keys():
             raise InputError(f"the functions lie over {dim!r}, so give that dimension of the states another name")
+        frame.check_room(len(self._functions) * len(names))
         values = np.empty((len(self._functions), frame.size))
         slopes = np.zeros((*values.shape, len(names)))
         for row, function in enumerate(self._functions):

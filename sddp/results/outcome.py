@@ -12,12 +12,16 @@ from sddp.arrays import Floats, Ints
 from sddp.errors import InputError, did_you_mean
 from sddp.model.autoregression import INFLOW, NOISE, PARAMETERS
 from sddp.model.axes import Axes, shape_of
+from sddp.model.infinities import infinite_fault
 from sddp.model.lattice import Lattice
-from sddp.model.paths import path_data
+from sddp.model.paths import _values, select_periods
 from sddp.model.problem import Problem
 from sddp.model.program import Program
 from sddp.results.frame import Frame
 from sddp.results.memory import inflow_columns
+
+_AT_ONCE = 100_000
+"""Numbers, in the paths that are translated together."""
 
 
 @dataclass(frozen=True)
@@ -60,29 +64,46 @@ def outcome_data(
     """The lattice's random values at each point of the frame. What all the `options` agree on need not be given."""
     lattice, model = program.lattice, program.lattice.autoregression
     known, rows = _random(lattice), lattice.values[lattice.value[options]]
-    paths = xr.Dataset({name: _as_paths(array, frame, lattice.periods) for name, array in given.arrays.items()})
-    paths = problem.translate_paths(paths) if problem.translate_paths and given.arrays else paths
-    for name in (name for name in given.arrays if name in paths and name not in known):
+    arrays = _translated(problem, lattice, period, given, frame)
+    for name in (name for name in given.arrays if name in arrays and name not in known):
         raise InputError(f"{name!r} is no random variable of the problem{did_you_mean(name, known)}")
+    data = np.tile(rows[0], (frame.size, 1))
     for name, group in lattice.variables.items():
-        derived = model and (name in PARAMETERS or (name in NOISE and INFLOW in paths))
-        if name not in paths and not derived:
-            if (rows[:, group.indices] != rows[0, group.indices]).any():
-                wanted = INFLOW if model and name in NOISE else name
-                raise InputError(f"{wanted!r} is random in period {lattice.number(period)}, so give its value")
-            paths[name] = _as_paths(_array(name, rows[0, group.indices], group.axes, 0), frame, lattice.periods)
-    if not paths.data_vars:
-        return np.tile(rows[0], (frame.size, 1))
-    values = path_data(program, paths)[0]
-    data = values[:, period - 1].copy()
-    if model and INFLOW in paths and model.draws[period - 1]:
-        # The noise was worked out from the path's own earlier inflows, but those that count are in the state.
+        if model and (name in PARAMETERS or (name in NOISE and INFLOW in arrays)):
+            continue
+        if name in arrays:
+            data[:, group.indices] = _values(arrays, name, group.axes)[:, 0]
+        elif (rows[:, group.indices] != rows[0, group.indices]).any():
+            wanted = INFLOW if model and name in NOISE else name
+            raise InputError(f"{wanted!r} is random in period {lattice.number(period)}, so give its value")
+    if model and INFLOW in arrays and model.draws[t := period - 1]:
+        if np.isinf(inflow := _values(arrays, INFLOW, model.axes)[:, 0]).any():
+            raise InputError(f"{INFLOW!r} has infinite values")
+        # An earlier inflow that is no state has no weight in the forecast.
+        columns, held = inflow_columns(program), pd.Index(program.states[t])
+        padded = np.append(states, np.zeros((len(states), 1)), axis=1)
+        forecast = model.forecast(t, lambda earlier: padded[:, held.get_indexer(columns[earlier])])
         factor, shift = model._indices(lattice.variables)
-        along = model._path(values[..., factor], values[..., shift])
-        position = pd.Index(program.states[period - 1]).get_indexer((columns := inflow_columns(program)).ravel())
-        past = np.append(states, np.zeros((len(states), 1)), axis=1)[:, position.reshape(columns.shape)]
-        data[:, shift] = along[:, period - 1] - data[:, factor] * model._forecast(period - 1, past)
+        data[:, factor] = np.where(model.certain[t], model.factor[t], 0.0)
+        data[:, shift] = inflow - data[:, factor] * forecast
+    if np.isinf(data).any() and (fault := infinite_fault(program, period, data)):
+        raise InputError(fault)
     return data
+
+
+def _translated(problem: Problem, lattice: Lattice, period: int, given: Given, frame: Frame) -> xr.Dataset:
+    """The model's random variables in this one period, with a scenario for each point."""
+    arrays = xr.Dataset({name: _as_paths(array, frame) for name, array in given.arrays.items()})
+    if not (problem.translate_paths and given.arrays):
+        return arrays
+    # The translation needs whole paths, so it gets a few at a time.
+    width = lattice.periods * sum(array[0].size for array in arrays.values())
+    step, parts = max(_AT_ONCE // max(width, 1), 1), []
+    for start in range(0, frame.size, step):
+        some = arrays.isel(scenario=slice(start, start + step), period=np.zeros(lattice.periods, dtype=int))
+        whole = select_periods(problem.translate_paths(some), lattice.periods, lattice.period_labels)
+        parts.append(whole.isel(period=[period - 1]))
+    return xr.concat(parts, "scenario", "minimal", "minimal", "override") if len(parts) > 1 else parts[0]
 
 
 def _random(lattice: Lattice) -> dict[str, Axes]:
@@ -95,6 +116,8 @@ def _random(lattice: Lattice) -> dict[str, Axes]:
 
 def _array(name: str, value: Any, axes: Axes, time: int) -> xr.DataArray:
     labels = {str(axis.name): axis.labels for axis in axes}
+    if isinstance(value, xr.DataArray):
+        Frame.of(value, without=["period"])  # refuses too many numbers before they are copied
     try:
         if isinstance(value, Mapping | pd.Series) and len(axes) == 1:
             value = xr.DataArray(pd.Series(value).rename_axis(axes[0].name))
@@ -116,9 +139,9 @@ def _array(name: str, value: Any, axes: Axes, time: int) -> xr.DataArray:
     return array.expand_dims({dim: own for dim, own in labels.items() if dim not in array.dims})
 
 
-def _as_paths(array: xr.DataArray, frame: Frame, periods: int) -> xr.DataArray:
-    """A path for each point, with the outcome in all its periods."""
+def _as_paths(array: xr.DataArray, frame: Frame) -> xr.DataArray:
+    """A path of one period for each point."""
     own = {dim: size for dim, size in array.sizes.items() if dim not in frame.sizes}
     values = array.variable.set_dims(frame.sizes | own).values.reshape(frame.size, 1, *own.values())
     coords = {dim: array.indexes[dim] for dim in own if dim in array.indexes}
-    return xr.DataArray(np.repeat(values, periods, axis=1), coords, ("scenario", "period", *own))
+    return xr.DataArray(values, coords, ("scenario", "period", *own))

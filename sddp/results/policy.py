@@ -87,6 +87,7 @@ class Policy:
         """The decisions in `period`, given the state at the end of the period before and this period's random data.
 
         Any state or value may be a DataArray with dimensions of your own, over which the answer then lies.
+        They may have a million points together.
 
         Args:
             problem: The problem that the policy was trained on.

@@ -42,6 +42,7 @@ class States:
 
     def points(self, names: Iterable[str], defaults: Floats) -> Floats:
         """A row for each point of the frame, and a column for each name."""
+        self.frame.check_room(len(defaults))
         points = np.tile(defaults, (self.frame.size, 1))
         for column, name in enumerate(names):
             if name in self.values:

@@ -1,19 +1,21 @@
 """The axes of a grid, and the points of their product."""
 
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Iterable, Mapping, Sequence, Set, Sized
 from dataclasses import dataclass
-from itertools import product
+from itertools import islice, product
+from math import prod
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sddp.errors import InputError
+from sddp.errors import InputError, check_size
 from sddp.studies.labels import labels_of, text_of
 
 Point: TypeAlias = tuple[int, ...]
 """A position along each axis."""
+MOST_CELLS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -33,9 +35,11 @@ class Axis:
                 f"the axis {name!r} must be a list of values, or a dict of them by name, not {type(given).__name__}. "
                 "Put a single value in a list"
             )
+        if isinstance(given, xr.DataArray | np.ndarray) and given.ndim != 1:
+            raise InputError(f"the axis {name!r} is an array of {given.ndim} dimensions; give a list of its values")
+        given = given if isinstance(given, Sized) else list(islice(given, MOST_CELLS + 1))  # it may have no end
+        _check_cells(len(given))
         if isinstance(given, xr.DataArray | np.ndarray):
-            if given.ndim != 1:
-                raise InputError(f"the axis {name!r} is an array of {given.ndim} dimensions; give a list of its values")
             given = pd.Index(np.asarray(given), tupleize_cols=False).tolist()
         elif isinstance(given, Set):
             given = sorted(given, key=text_of)
@@ -50,7 +54,12 @@ class Axis:
 
 def points_of(axes: Sequence[Axis]) -> list[Point]:
     """The last axis changes fastest."""
+    _check_cells(prod(len(axis.values) for axis in axes))
     return list(product(*(range(len(axis.values)) for axis in axes)))
+
+
+def _check_cells(count: int) -> None:
+    check_size("the cells of a grid", count, MOST_CELLS, "give the axes fewer values")
 
 
 def arguments_at(axes: Sequence[Axis], point: Point) -> dict[str, Any]:

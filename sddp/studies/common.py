@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
+from itertools import islice
 from numbers import Integral
 from typing import Any
 
@@ -9,16 +10,18 @@ import numpy as np
 import xarray as xr
 
 from sddp.api import solve
-from sddp.errors import InputError, SolverError
+from sddp.errors import InputError, SolverError, check_size
 from sddp.model.problem import Problem
 from sddp.results.result import Result
+from sddp.studies.axes import MOST_CELLS
 
 FINISHED = ("optimal", "converged")
 
 
 def counts(name: str, values: int | Iterable[int], least: int = 1) -> list[int]:
     """Whole numbers in the order given, each once."""
-    listed = list(values) if isinstance(values, Iterable) else [values]
+    listed = list(islice(values, MOST_CELLS + 1)) if isinstance(values, Iterable) else [values]
+    check_size(f"the values of {name}", len(listed), MOST_CELLS, "give fewer")
     if not listed or not all(isinstance(value, Integral) and int(value) >= least for value in listed):
         raise InputError(f"{name} must be one or more whole numbers of {least} or more, not {values!r}")
     return list(dict.fromkeys(map(int, listed)))

@@ -46,7 +46,7 @@ def grid(
             they are made in this process.
         cluster: In place of this machine, a Dask scheduler's address or a `distributed.Client`.
         progress: Show a progress bar.
-        **axes: For each, a list of any values, or a dict of them by name.
+        **axes: For each, a list of any values, or a dict of them by name. They may have a million combinations.
 
     Returns:
         Over the axes: the fields of `Result.summary`, the function's figures, and each run's `status`, `error` and

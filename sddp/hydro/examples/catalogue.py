@@ -5,7 +5,7 @@ from numbers import Integral
 import numpy as np
 import xarray as xr
 
-from sddp.errors import InputError, did_you_mean
+from sddp.errors import InputError, check_size, did_you_mean
 from sddp.hydro.case.dataset import make_case
 from sddp.hydro.examples.synthetic import calendar, flows, future_cost, load_shape, national_system
 from sddp.hydro.examples.variants import VARIANTS, with_limits
@@ -35,6 +35,7 @@ def example(name: str = "week", seed: int = 0, days: int | None = None) -> xr.Da
         raise InputError(f"unknown example {name!r}{did_you_mean(name, EXAMPLES)}; there are {list(EXAMPLES)}")
     if days is not None and (not isinstance(days, Integral) or days < 1):
         raise InputError(f"days must be a whole number, 1 or more, not {days!r}")
+    check_size("the days of an example", days or 0, 36_600, "choose fewer")
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}")
     rng = np.random.default_rng(seed)

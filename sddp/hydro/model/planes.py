@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import NDArray
 
-from sddp.errors import InputError, did_you_mean
+from sddp.errors import InputError, check_size, did_you_mean
 from sddp.hydro.case.dataset import check_case
 from sddp.hydro.case.schema import FIT_ERRORS, LAYOUTS
 
@@ -63,6 +63,7 @@ def fit_planes(case: xr.Dataset, breakpoints: int = 5, hydros: Iterable[str] | N
     """
     if not isinstance(breakpoints, Integral) or breakpoints < 2:
         raise InputError(f"breakpoints must be a whole number, 2 or more, not {breakpoints!r}")
+    check_size("breakpoints", breakpoints, 1000, "a plant gets planes for each pair of them")
     case = check_case(case)
     names = case["hydro"].values
     data = [case[field.name].values for field in fields(_Plant)]
