@@ -8,7 +8,7 @@ from contextlib import suppress
 from itertools import islice
 
 from sddp_sheets.header import TITLE_ROWS, likeness
-from sddp_sheets.sheet import Records, Unreadable, is_number
+from sddp_sheets.sheet import Records, Unreadable, as_typed, is_number
 
 SEPARATORS = ",;\t|"
 _SAMPLE = 1 << 16  # characters in which to look for the header
@@ -58,11 +58,11 @@ def _fit(sample: str, separator: str, heads: Collection[str]) -> tuple[int, int]
 
 def _records(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=True)
-    line = 1
+    line, marked = 1, "'" in text
     try:
         for record in reader:
             if any(map(str.strip, record)):
-                yield line, record
+                yield line, list(map(as_typed, record)) if marked else record
             line = reader.line_num + 1  # a quoted cell may span lines
     except csv.Error as error:
         raise Unreadable(f"is not valid CSV: {error}", line) from None

@@ -16,6 +16,7 @@ Records: TypeAlias = dict[int, list[Any]]  # the rows that are not empty, by the
 Doubts: TypeAlias = dict[int, str]  # why the cells at some positions could be read in two ways
 
 _NUMBER = re.compile(r"[-+\u2212]?(?:[.,]?\d)(?:[.,'\u2019 \u00a0\u202f]?\d)*\.?(?:[eE][-+]?\d+)?")
+_FORMULA = re.compile(r"'*[ \n]*[-=+@\t\r]")
 
 
 class Flawed(str):
@@ -71,6 +72,15 @@ def parse_name(cell: Any) -> str:
     return "" if cell is None else str(cell).strip()
 
 
+def as_text(cell: str) -> str:
+    """The cell with an apostrophe before it, if a spreadsheet would run it as a formula. `as_typed` undoes this."""
+    return f"'{cell}" if _FORMULA.match(cell) else cell
+
+
+def as_typed(cell: str) -> str:
+    return cell.removeprefix("'") if _FORMULA.match(cell) else cell
+
+
 def write_sheet(path: Path, header: Sequence[str], columns: Sequence[Iterable[Any]]) -> None:
     """Save columns so that reading them gives back the same values."""
     with path.open("w", encoding="utf-8", newline="") as file:
@@ -82,5 +92,5 @@ def _spell(value: Any) -> str:
     if isinstance(value, float):
         # NaN and infinity only ever stand for "none", which a file says with an empty cell.
         return repr(float(value)).removesuffix(".0") if np.isfinite(value) else ""
-    text = str(value)
+    text = as_text(value) if isinstance(value, str) else str(value)
     return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',"\r\n') else text

@@ -15,7 +15,7 @@ from sddp_sheets.faults import Fault
 from sddp_sheets.files import MAX_BYTES, read_pages
 from sddp_sheets.names import fold, respell
 from sddp_sheets.numbers import parse_numbers
-from sddp_sheets.sheet import Sheet, parse_name
+from sddp_sheets.sheet import Sheet, as_text, parse_name
 from trees.arrays import Floats
 from trees.errors import TreeError
 from trees.tree import ScenarioTree, structure_of
@@ -86,7 +86,8 @@ def write_csv(tree: ScenarioTree, path: str | PathLike[str], *, spread: str | No
     if spread is not None and (spread not in data.data_vars or data[spread].ndim != 2):
         raise TreeError(f"`spread` must name a variable with one dimension besides `node`, not {spread!r}")
     header = list(_COLUMNS)
-    columns = [structure.labels, tree.parent.values, structure.period, structure.probability]
+    labelled = (np.array([as_text(str(label)) for label in own]) for own in (structure.labels, tree.parent.values))
+    columns = [*labelled, structure.period, structure.probability]
     for name, array in data.data_vars.items():
         if array.dtype.kind not in "fiub":
             raise TreeError(f"`{name}` does not hold numbers, so it cannot go in the table")
@@ -99,7 +100,7 @@ def write_csv(tree: ScenarioTree, path: str | PathLike[str], *, spread: str | No
         raise TreeError(f"two columns would be headed {repeated!r}")
     cells = (np.where(column == column, column.astype(object), "").tolist() for column in columns)
     with Path(path).open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file, lineterminator="\n").writerows([header, *zip(*cells, strict=True)])
+        csv.writer(file, lineterminator="\n").writerows([map(as_text, header), *zip(*cells, strict=True)])
 
 
 class _Table:

@@ -27,6 +27,7 @@ from sampling.histories.words import (
     IDENTIFIER,
     PLANT,
     SUMMARY,
+    month_number,
     says,
     time_role,
     words,
@@ -134,7 +135,8 @@ def _check_across(table: Table, across: Across, rest: list[Column]) -> None:
         spare = any(
             says(head, SUMMARY | IDENTIFIER | DESCRIPTION | PLANT) or time_role(head) for head in column.headings
         )
-        if column not in across.columns and not (spare or is_flag(column) or is_wordy(column)):
+        span = len(ends := words(column.heading)) > 1 and month_number(ends[0]) and month_number(ends[-1])  # Jan-Dec
+        if column not in across.columns and not (spare or span or is_flag(column) or is_wordy(column)):
             hint = nearest(column.heading, MONTHS) or "; delete it, or head it `notes`"
             table.fault(None, f"unknown column {column.heading!r}{hint}")
     if across.unit == "month" and (absent := [str(month) for month in range(1, 13) if month not in across.counts]):
@@ -183,7 +185,7 @@ def _by_plants(
     """Shares out the values, of which each row has as many, by the plant of their row."""
     if plant is not None and table.refuse_flaws(plant):
         return []
-    names = [table.name] * len(table.rows) if plant is None else unify(plant.texts)
+    names = [table.name] * len(table.rows) if plant is None else unify(plant.labels)
     for i in [i for i, name in enumerate(names) if not name]:
         table.fault(i, "the plant is empty")
     codes, distinct = pd.factorize(np.array(names, object))

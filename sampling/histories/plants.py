@@ -17,6 +17,7 @@ def find_plant_column(table: Table, columns: list[Column], times: pd.Index, *, s
     if len(columns) < 2 - sure:
         return None
     named = [column for column in columns if _names_plants(column) and (column.is_text or column.is_whole or sure)]
+    named += [c for c in columns if c.position < table.time.position and _heads_blocks(c)]
     if times.is_unique:
         # A river may be headed "Reservoir", but its flow is not the same whole number throughout.
         long = any(is_unit(column.heading) for column in columns)
@@ -28,7 +29,7 @@ def find_plant_column(table: Table, columns: list[Column], times: pd.Index, *, s
     else:
         others = []
     candidates = named + [column for column in others if says(column.heading, IDENTIFIER) or not is_flag(column)]
-    apart = [column for column in candidates if pd.MultiIndex.from_arrays([times, column.texts]).is_unique]
+    apart = [column for column in candidates if pd.MultiIndex.from_arrays([times, column.labels]).is_unique]
     return min(apart or named, key=lambda column: (column not in named, *_preference(column)), default=None)
 
 
@@ -38,6 +39,10 @@ def _names_plants(column: Column) -> bool:
     if says_only(column.heading, PLANT | IDENTIFIER | {"da", "de", "do", "of"}):
         return True
     return column.is_text and not says(column.heading, DESCRIPTION | FLAG)
+
+
+def _heads_blocks(column: Column) -> bool:
+    return not any(column.headings) and column.is_text and all(column.labels) and not all(column.texts)
 
 
 def _is_varied(column: Column) -> bool:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,13 @@ class Column:
     @cached_property
     def texts(self) -> list[str]:
         return [parse_name(cell) for cell in self.cells]
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """The texts, filled down if each stands only in the first row of its block."""
+        given = [text for text in self.texts if text]
+        blocks = len(set(given)) == len(given) or not any(map(all, pairwise(self.texts)))
+        return list(accumulate(self.texts, lambda above, text: text or above)) if blocks else self.texts
 
     @cached_property
     def distinct(self) -> list[str]:

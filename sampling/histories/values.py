@@ -32,7 +32,7 @@ def value_columns(table: Table, rest: list[Column], plant: Column | None) -> lis
     if plant is None or len(columns) < 2:
         return columns
     if table.reading.columns is None:
-        varied = [column for column in columns if not is_description(column, plant.texts)]
+        varied = [column for column in columns if not is_description(column, plant.labels)]
         flowing = [column for column in columns if says(column.heading, FLOW) or is_unit(column.heading)] or varied
         others = [c for c in columns if c not in flowing and (c in varied or not says(c.heading, DESCRIPTION))]
         if len(flowing) == 1 and others:

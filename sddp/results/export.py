@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 
 from sddp.errors import InputError
 from sddp.results.files import replacing
+from sddp_sheets.sheet import as_text
 
 Columns: TypeAlias = list[tuple[str, Any]]
 """Each heading with its `xarray.Variable`."""
 
-_FORMULA = ("=", "+", "-", "@", "\t", "\r")  # a spreadsheet runs a cell that begins with one of these
 _DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)  # no file on Windows
 _CHUNK = 1 << 18  # cells spelt at a time
 
@@ -52,7 +52,7 @@ def write_csv(result: Datasets, folder: str | PathLike[str], *, decimal: str = "
             scratch.open("w", encoding="utf-8-sig", errors="backslashreplace", newline="") as file,
         ):
             writer = csv.writer(file, delimiter="," if decimal == "." else ";")
-            writer.writerow(_text(head) for head, _ in columns)
+            writer.writerow(as_text(head) for head, _ in columns)
             writer.writerows(_rows([variable for _, variable in columns], decimal))
     return paths
 
@@ -95,9 +95,5 @@ def _spell(values: NDArray[Any], decimal: str) -> list[str]:
         return ["" if x != x else repr(x + 0.0).removesuffix(".0").replace(".", decimal) for x in values.tolist()]
     if values.dtype.kind == "M":
         return [text.replace("NaT", "").replace("T", " ") for text in np.datetime_as_string(values, "s").tolist()]
-    return list(map(str if values.dtype.kind in "biu" else _text, values.tolist()))
-
-
-def _text(value: object) -> str:
-    text = str(value)
-    return f"'{text}" if text.lstrip(" \n").startswith(_FORMULA) else text
+    texts = map(str, values.tolist())
+    return list(texts if values.dtype.kind in "biu" else map(as_text, texts))
