@@ -14,6 +14,23 @@ def pairs(function):
     return linear, [(t["variable_1"], t["variable_2"], t["coefficient"]) for t in function.get("quadratic_terms", [])]
 
 
+def at_origin(cut):
+    return cut["intercept"] - sum(cut["coefficients"][state] * x for state, x in cut["state"].items())
+
+
+def height(cut, state):
+    return at_origin(cut) + sum(slope * state[name] for name, slope in cut["coefficients"].items())
+
+
+def selected(cuts, sign=1):
+    """Those that are the highest of their function at some cut's state. Of equal ones, the last counts."""
+    kept = set()
+    for cut in cuts:
+        rivals = [i for i, other in enumerate(cuts) if other.get("realization") == cut.get("realization")]
+        kept.add(max(rivals, key=lambda i: (sign * height(cuts[i], cut["state"]), i)))
+    return [cuts[i] for i in sorted(kept)]
+
+
 class Lp:
     """Columns are known by key."""
 
@@ -94,7 +111,7 @@ class Julia:
         for weights in entry["risk_set_cuts"]:
             lp.cost |= {(at, i): 0.0 for i in range(1, len(weights) + 1)}
             bound({(at, 0): 1.0} | {(at, i): -q for i, q in enumerate(weights, 1)}, 0.0)
-        for cut in entry["single_cuts"] + entry["multi_cuts"]:
+        for cut in selected(entry["single_cuts"] + entry["multi_cuts"], self.sign):
             slopes = cut["coefficients"]  # SDDP.jl looks up every state of the node
-            origin = cut["intercept"] - sum(slopes[state] * x for state, x in cut.get("state", {}).items())
+            origin = at_origin(cut)
             bound({(at, cut.get("realization", 0)): 1.0} | {key: -slopes[state] for state, key in out.items()}, origin)

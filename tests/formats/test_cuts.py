@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import sampling
 import sddp
 from sddp.formats import read_cuts, read_sof, write_cuts, write_sof
-from tests.formats.julia import Julia
+from tests.formats.julia import Julia, at_origin, height, selected
 from tests.formats.test_sof import RandomGraph, document, node, subproblem, within
 from tests.formats.test_sof_writing import weather
 from tests.reservoir import optimum, reservoir
@@ -205,7 +205,7 @@ def test_a_file_s_own_names_and_discount(tmp_path):
     problem = read_sof(saved(tmp_path, document({"A": 1.0}, nodes, models), "problem.json"))
     write_cuts(problem, exact(problem), tmp_path / "cuts.json")
     written = {own["node"]: own["single_cuts"] for own in json.loads((tmp_path / "cuts.json").read_text())}
-    assert max(own["intercept"] for own in written["B"]) == pytest.approx(9) and written["C"] == []
+    assert max(map(at_origin, written["B"])) == pytest.approx(9) and written["C"] == []
     assert min(own["coefficients"]["x"] for own in written["A"]) == pytest.approx(-1.2)
     entries = [entry("B", [cut(9, -1.5, name="x")]), entry("lost", [cut(1, 1, name="x")])]
     assert read_cuts(saved(tmp_path, entries), problem).policy.future_cost(2)(state=0) == pytest.approx(0.8 * 9)
@@ -255,6 +255,33 @@ def test_names_of_one_s_own(tmp_path):
     assert list(written[0]["single_cuts"][0]["coefficients"]) == ["v"]
     back = read_cuts(path, problem, nodes=nodes, states={"storage": "v"})
     assert back.policy.future_cost(2, "dry")(storage=9) == pytest.approx(result.policy.future_cost(2, "dry")(storage=9))
+
+
+def test_cut_selection_keeps_a_cut_that_is_the_highest_only_in_a_sliver(tmp_path, monkeypatch):
+    """-x and x - 10 meet at -5, and the level cut lies 1e-5 above that."""
+    given = [cut(-5 + 1e-5, 0), cut(0, -1), cut(-10, 1), cut(-99, 0)]
+    policy = read_cuts(saved(tmp_path, [entry("1", given)]), shop())
+    write_cuts(shop(), policy, path := tmp_path / "out.json")
+    kept = selected(json.loads(path.read_text())[0]["single_cuts"])
+    assert list(map(at_origin, kept)) == pytest.approx([-5 + 1e-5, 0, -10], abs=1e-12)
+    monkeypatch.setattr("sddp.formats.cuts.writer._WORK", 0)
+    with pytest.warns(UserWarning, match="add_all_cuts"):
+        write_cuts(shop(), policy, path)
+
+
+def test_multi_cuts_over_several_successors_are_summed_exactly(tmp_path):
+    """Each state needs its own amount, two of them nearly the same, and each unit short costs 3."""
+    needs, chances = np.array([2, 6, 6.001]), np.array([0.5, 0.3, 0.2])
+    data = sampling.markov_chain(2, [chances] * 3, states=list("abc"), initial="a", d=needs)
+    write_cuts(problem := shop(uncertainty=data), result := exact(problem, multicut=True), tmp_path / "cuts.json")
+    first = json.loads((tmp_path / "cuts.json").read_text())[0]
+    assert not first["multi_cuts"] and not first["risk_set_cuts"]
+    for x in (0, 1.9, 2, 4, 6.0005, 10):
+        written = max(height(own, {"stock": x, "shelf": 4}) for own in selected(first["single_cuts"]))
+        assert written == pytest.approx(result.policy.future_cost(1, "a")(stock=x), abs=1e-9)
+        assert written <= 3 * chances @ np.maximum(needs - x, 0) + 1e-9
+    write_sof(problem, tmp_path / "problem.json")
+    assert Julia(tmp_path / "problem.json").optimum(tmp_path / "cuts.json") == pytest.approx(6 + 0.6e-3)
 
 
 def test_a_hydrothermal_case(tmp_path):

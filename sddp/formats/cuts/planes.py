@@ -3,11 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import linprog
 
 from sddp.arrays import Floats, Ints
 
 _AT_ONCE = 1024
 _PROBES = 256
+_MOST_POINTS = 2048
+_CLOSE = 1e-10
 
 
 class Planes(NamedTuple):
@@ -49,3 +52,51 @@ def summed(parts: list[Planes], weights: Floats, points: Floats) -> Planes:
         table += share[:, None] * np.column_stack([part.intercept, part.slope])[part.highest(points)]
     distinct = np.sort(np.unique(table, axis=0, return_index=True)[1])
     return Planes(table[distinct, 0], table[distinct, 1:], points[distinct])
+
+
+def traced(parts: list[Planes], weights: Floats, points: Floats) -> Planes:
+    """As `summed`, with the pieces that the sum has on the way from the first of `points` to each of the others."""
+    near, far = np.broadcast_to(points[0], points[1:].shape), points[1:]
+    total = summed(parts, weights, points)
+    while len(near) and len(total.intercept) < _MOST_POINTS:
+        # A piece that is still missing between two points shows where their tangents cross.
+        one, other = total.highest(near), total.highest(far)
+        rise, turn = total.intercept[one] - total.intercept[other], total.slope[one] - total.slope[other]
+        lead, lag = (rise + (turn * x).sum(axis=1) for x in (near, far))
+        share = np.divide(lead, lead - lag, out=np.zeros_like(lead), where=lead > lag)
+        middle = near + share.clip(0, 1)[:, None] * (far - near)
+        before, after = total.height(middle), summed(parts, weights, middle).height(middle)
+        if not (new := after > before + _CLOSE * (1 + abs(before))).any():
+            break
+        total = summed(parts, weights, np.vstack([total.state, middle[new]]))
+        near, far = np.vstack([near[new], middle[new]]), np.vstack([middle[new], far[new]])
+    return total
+
+
+def placed(planes: Planes, points: Floats, lower: Floats, upper: Floats, solves: int) -> tuple[Planes, int]:
+    """Each plane with a state at which it is the highest, and how many took an LP or, after `solves`, lack one.
+
+    A plane that is nowhere the highest within the bounds keeps the first of `points`.
+    """
+    planes = Planes(*(part[np.sort(_first_of_each(planes))] for part in planes))
+    points = np.vstack([points, planes.state[~np.isnan(planes.state).any(axis=1)]])
+    state, lead = np.tile(points[0], (len(planes.intercept), 1)), np.zeros(len(planes.intercept))
+    for chunk in np.split(points, range(_AT_ONCE, len(points), _AT_ONCE)):
+        heights = planes.intercept + chunk @ planes.slope.T
+        for point, own, best in zip(chunk, heights, heights.argmax(axis=1), strict=True):
+            margin = own[best] - np.delete(own, best).max(initial=-np.inf)
+            if not lead[best] and margin > _CLOSE * (1 + abs(own[best])):
+                state[best], lead[best] = point, margin
+    lacking = np.flatnonzero(lead == 0)
+    for i in lacking[:solves]:  # the state at which it leads the others most
+        rows = np.delete(np.column_stack([planes.slope - planes.slope[i], np.ones(len(state))]), i, axis=0)
+        room = np.delete(planes.intercept[i] - planes.intercept, i)
+        bounds = [*zip(lower, upper, strict=True), (None, 1 + abs(room).max())]
+        found = linprog(-np.eye(rows.shape[1])[-1], rows, room, bounds=bounds)
+        if found.success and found.x[-1] > 0:
+            state[i] = found.x[:-1]
+    return planes._replace(state=state), len(lacking)
+
+
+def _first_of_each(planes: Planes) -> Ints:
+    return np.unique(np.column_stack([planes.intercept, planes.slope]), axis=0, return_index=True)[1]

@@ -3,6 +3,7 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Mapping
+from itertools import compress
 from os import PathLike
 from typing import Any
 
@@ -13,8 +14,7 @@ from sddp.api import as_problem
 from sddp.arrays import Floats
 from sddp.errors import InputError, counted
 from sddp.formats.cuts.naming import Naming, NodeNames
-from sddp.formats.cuts.planes import Planes, probes
-from sddp.formats.sof.places import Place
+from sddp.formats.cuts.planes import Planes, joined, placed, probes, traced
 from sddp.formats.sof.writer import write_json
 from sddp.model.problem import Problem
 from sddp.results.restore import check_cuts_hold
@@ -22,6 +22,9 @@ from sddp.results.result import Result
 from sddp.risk.nested import Nested
 
 _REMEDY = "solve(problem, k=1, resume=result) gives cuts in every period"
+_FARTHEST = 1e6
+_WORK, _LP_OVERHEAD = 10_000_000, 3_000
+"""The search for the cuts' states may solve LPs of so many matrix entries in all, and each LP counts so many more."""
 
 
 def write_cuts(
@@ -55,6 +58,12 @@ def write_cuts(
             f"apart, and would ignore the future there; {_REMEDY}",
             stacklevel=2,
         )
+    if functions.unplaced:
+        warnings.warn(
+            f"{path}: SDDP.jl's cut selection may set aside {counted(functions.unplaced, 'cut')} that the policy "
+            "needs; call SDDP.add_all_cuts(model) after reading them",
+            stacklevel=2,
+        )
     if count := int((result.cuts.kind == "feasibility").sum()):
         warnings.warn(
             f"{path}: the format has no place for the {counted(count, 'feasibility cut')}, so the policy may reach "
@@ -67,7 +76,7 @@ class _Functions:
     """The optimality cuts of each situation."""
 
     def __init__(self, cuts: xr.Dataset, naming: Naming, risk: Nested) -> None:
-        self._risk = risk
+        self._risk, self._work, self.unplaced = risk, _WORK, 0
         self._cuts, self._naming, self._sign = cuts, naming, 1.0 if naming.problem.sense == "min" else -1.0
         self._intercept, self._slope = cuts.intercept.values, cuts.slope.values
         self._reference, self._probability = cuts.function_state.values, cuts.function_probability.values
@@ -91,14 +100,49 @@ class _Functions:
         if place.final:
             return entry
         period, functions = int(naming.lattice.period[situation]), self._at[situation]
-        if () in functions:
-            entry["single_cuts"] = self._listed(functions[()], place, period)
-        outcomes = sorted(branch for branches in functions for branch in branches)
-        if outcomes == list(range(naming.lattice.degree[situation])):
-            parts = [function for branches, function in sorted(functions.items()) if branches]
-            for number, function in enumerate(parts, 1):
-                entry["multi_cuts"] += [{"realization": number} | cut for cut in self._listed(function, place, period)]
-            entry["risk_set_cuts"] = self._weights(parts, period, situation).tolist()
+        if not functions:
+            return entry
+        names, (lower, upper) = list(self._states(period)), naming.bounds(period)
+        centre = self._reference[next(iter(functions.values())), list(self._states(period).values())]
+        # An intercept is written as the value at its state, so a state that is far out would cost it digits.
+        reach = _FARTHEST * (1 + abs(centre))
+        box = np.maximum(lower, centre - reach), np.minimum(upper, centre + reach)
+        points = probes(np.where(np.isinf(lower), lower, box[0]), np.where(np.isinf(upper), upper, box[1]), centre)
+        # Only other nodes of the period hand the rest on, so any value of theirs will do.
+        kept = np.array([name in place.states for name in names], bool)
+        points, box = np.where(kept, points, centre), tuple(np.where(kept, side, centre) for side in box)
+
+        def listed(planes: Planes) -> list[dict[str, Any]]:
+            """SDDP.jl drops a cut without a `state`, and one that is the highest at no cut's state."""
+            size = (planes.slope.size + _LP_OVERHEAD) * (1 + len(names) // 20)
+            planes, count = placed(planes, points, *box, solves := self._work // size)
+            self._work, self.unplaced = self._work - size * min(count, solves), self.unplaced + max(count - solves, 0)
+            factor, zeros = self._sign / place.discount, dict.fromkeys(place.states, 0.0)
+            values = factor * (planes.intercept + (planes.slope * planes.state).sum(axis=1)) + 0.0
+
+            def named(row: Floats) -> dict[str, float]:
+                return zeros | dict(compress(zip(names, (row + 0.0).tolist(), strict=True), kept))
+
+            return [
+                {"intercept": value, "coefficients": named(factor * slope), "state": named(state)}
+                for value, slope, state in zip(values.tolist(), planes.slope, planes.state, strict=True)
+            ]
+
+        single = [self._planes(functions[()], period)] if () in functions else []
+        degree, first = naming.lattice.degree[situation], naming.lattice.first[situation]
+        if sorted(branch for branches in functions for branch in branches) == list(range(degree)):
+            own = [function for branches, function in sorted(functions.items()) if branches]
+            parts = [self._planes(function, period) for function in own]
+            weights = self._weights(parts, self._probability[own], points, situation)
+            # SDDP.jl numbers the realizations of one node as its file does, but takes several nodes in any order.
+            following = {naming.places.get(int(to)) for to in naming.lattice.target[first : first + degree]}
+            if len(own) == degree and len(following) == 1 and None not in following:
+                for number, part in enumerate(parts, 1):
+                    entry["multi_cuts"] += [{"realization": number} | cut for cut in listed(part)]
+                entry["risk_set_cuts"] = weights.tolist()
+            else:
+                single.append(traced(parts, weights, points))
+        entry["single_cuts"] = listed(joined(single)) if single else []
         return entry
 
     def _states(self, period: int) -> dict[str, int]:
@@ -110,29 +154,15 @@ class _Functions:
             self._columns[period] = dict(zip(self._naming.states(period), columns.tolist(), strict=True))
         return self._columns[period]
 
-    def _listed(self, function: int, place: Place, period: int) -> list[dict[str, Any]]:
-        """Without a `state`, which would let SDDP.jl's cut selection drop those that are not highest there."""
-        rows, zeros = self._rows[function], dict.fromkeys(place.states, 0.0)
-        kept = {name: column for name, column in self._states(period).items() if name in zeros}
-        # Only other nodes of the period hand these on, so any value of theirs will do.
-        rest = [column for name, column in self._states(period).items() if name not in zeros]
-        intercepts = self._intercept[rows] + self._slope[np.ix_(rows, rest)] @ self._reference[function, rest]
-        slopes = self._slope[np.ix_(rows, list(kept.values()))] / place.discount + 0.0
-        return [
-            {"intercept": intercept, "coefficients": zeros | dict(zip(kept, slope, strict=True))}
-            for intercept, slope in zip((intercepts / place.discount).tolist(), slopes.tolist(), strict=True)
-        ]
+    def _planes(self, function: int, period: int) -> Planes:
+        """As for a minimisation."""
+        rows = self._rows[function]
+        slope = self._sign * self._slope[np.ix_(rows, list(self._states(period).values()))]
+        return Planes(self._sign * self._intercept[rows], slope, np.nan * slope)
 
-    def _weights(self, parts: list[int], period: int, situation: int) -> Floats:
-        """Those that the risk measure gives the parts at a spread of states: under the mean, their probabilities."""
-        columns = list(self._states(period).values())
-        points = probes(*self._naming.bounds(period), self._reference[parts[0], columns])
-        heights = []
-        for rows in (self._rows[function] for function in parts):
-            slope = self._sign * self._slope[np.ix_(rows, columns)]
-            heights.append(Planes(self._sign * self._intercept[rows], slope, np.nan * slope).height(points))
-        weights = np.array(
-            [self._risk.weights(situation, self._probability[parts], costs) for costs in np.transpose(heights)]
-        )
+    def _weights(self, parts: list[Planes], probability: Floats, points: Floats, situation: int) -> Floats:
+        """Those that the risk measure gives the parts at `points`: under the mean, their probabilities."""
+        heights = np.column_stack([part.height(points) for part in parts])
+        weights = np.array([self._risk.weights(situation, probability, costs) for costs in heights])
         distinct: Floats = weights[np.unique(weights.round(12), axis=0, return_index=True)[1]]
         return distinct
