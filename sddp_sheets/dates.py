@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sddp_sheets.sheet import Cells, Doubts, parse_name
+from sddp_sheets.sheet import Cells, Doubts, Floats, parse_name
 
 _MONTH_NAMES = (
     "january february march april may june july august september october november december",
@@ -27,7 +27,11 @@ MONTHS = {"marco": 3, "mrz": 3, "sept": 9, "setiembre": 9, "janv": 1, "févr": 2
 }
 _CLOCK = re.compile(
     r"(?<=[\st])(\d\d?)(?:[:h](\d\d)(?::(\d\d)(?:[.,]\d+)?)?|h|(?= ?[ap]m))\s*(?:([ap])\.?m\.?)?"
-    r" ?(?:z|utc|gmt|[-+]\d\d:?\d\d)?$"
+    r" ?(?:z|utc|gmt|(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?)?$"
+)
+_ZONE = re.compile(
+    r"(?:\d[:h]\d\d|[t ]\d\dh?|t\d{4,6}|\d ?[ap]\.?m\.?)(?:[.,]\d+)? ?"
+    r"(?:z|utc|gmt|(?:utc|gmt)?([-+])(\d\d?)(?::?(\d\d))?)$"
 )
 _FILLER = re.compile(r"\b(?:del?|of|at|às|(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?)\b|(?<=\d)t$")
 _ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th|º)")
@@ -66,6 +70,23 @@ def parse_dates(cells: Cells, *, day_first: bool | None = None) -> tuple[NDArray
         )
         dates[i] = np.datetime64("NaT", "s")
     return dates, doubts
+
+
+def utc_offsets(cells: Cells) -> Floats:
+    """The hours by which each time says that it is ahead of UTC, or NaN.
+
+    >>> utc_offsets(["2030-01-02T06:00Z", "2/1/2030 6:00 -03:30", "2030-01-02", "02-Jan-30"]).tolist()
+    [0.0, -3.5, nan, nan]
+    """
+    if isinstance(cells, np.ndarray) and cells.dtype.kind == "M":
+        return np.full(len(cells), np.nan)
+    zones = (_ZONE.search(parse_name(cell)[:_LONGEST].casefold()) for cell in cells)
+    return np.array([int(f"{z[1] or ''}1") * (int(z[2] or 0) + int(z[3] or 0) / 60) if z else np.nan for z in zones])
+
+
+def as_duration(hours: Floats) -> NDArray[np.timedelta64]:
+    """To the second, with NaN as no time."""
+    return np.round(3600 * np.nan_to_num(hours)).astype("timedelta64[s]")
 
 
 def _is_regular(dates: NDArray[np.datetime64]) -> bool:

@@ -5,19 +5,33 @@ import re
 import numpy as np
 import pandas as pd
 
-from sampling.histories.table import Table
+from sampling.arrays import Floats
+from sampling.histories.table import Column, Table
+from sampling.histories.words import ZONE
+from sddp_sheets.dates import as_duration, utc_offsets
 
-_OFFSET = re.compile(r":\d\d(?:[.,]\d+)? ?(?:(z|utc|gmt)|(?:utc|gmt)?([-+])(\d\d):?(\d\d)?)$", re.IGNORECASE)
+_DECLARED = re.compile(r"utc_offset_seconds.*\n(?:.* )?(-?\d+) [A-Z]")  # Open-Meteo's; the zone's name follows it
 _HOUR = 3600
 
 
-def local_times(table: Table, texts: list[str], times: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """The times in the zone of the plants. `times` are the `texts` as written, without their offsets."""
+def offsets_of(table: Table, *columns: Column) -> Floats:
+    """The hours by which each row's time is ahead of UTC, as its cell or a heading of `columns` says, or else NaN."""
+    codes, distinct = pd.factorize(np.array(table.time.texts, object))
+    offsets: Floats = utc_offsets(distinct)[codes]
+    if zone := ZONE.search(" ".join(head for column in columns for head in column.headings[table.key or 0 :])):
+        offsets[np.isnan(offsets)] = utc_offsets([f"0:00 {zone[0].replace(' ', '')}"])[0]
+    elif declared := _DECLARED.search(table.preamble):
+        offsets[np.isnan(offsets)] = int(declared[1]) / _HOUR
+    return offsets
+
+
+def local_times(table: Table, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """The times in the zone of the plants, from the `times` as they are written."""
+    texts, offsets = table.time.texts, offsets_of(table, table.time)
     if (zone := table.reading.timezone) is not None:
-        offsets = np.array([_offset(text) or 0 for text in texts], "timedelta64[s]")
-        moved = (times - offsets).tz_localize("UTC").tz_convert(zone).tz_localize(None)
+        moved = (times - as_duration(offsets)).tz_localize("UTC").tz_convert(zone).tz_localize(None)
         # A date with no time is already local, and a workbook spells it with 00:00.
-        timed = (times != times.normalize()).any() or any(_offset(text) is not None for text in texts)
+        timed = (times != times.normalize()).any() or not np.isnan(utc_offsets(table.time.distinct)).all()
         return moved if timed else times
     known = times.dropna().unique()
     clocks = set(((known - known.normalize()) // pd.Timedelta(seconds=1)).tolist())
@@ -26,7 +40,7 @@ def local_times(table: Table, texts: list[str], times: pd.DatetimeIndex) -> pd.D
     if not any(clocks) or any(clock % 900 for clock in clocks) or max(evening) - min(evening) > 2 * _HOUR:
         return times
     moved = known.ceil("D")
-    in_utc = _offset(texts[0]) == 0
+    in_utc = offsets[0] == 0
     if moved.is_month_start.all():
         likely = min(evening) >= (10 if in_utc else 13) * _HOUR
     else:
@@ -40,10 +54,3 @@ def local_times(table: Table, texts: list[str], times: pd.DatetimeIndex) -> pd.D
         "pass the plants' `timezone`, or timezone='UTC' to keep the dates",
     )
     return times.ceil("D")
-
-
-def _offset(text: str) -> int | None:
-    """The seconds by which a time says that it is ahead of UTC."""
-    if not (match := _OFFSET.search(text)):
-        return None
-    return 0 if match[1] else int(f"{match[2]}1") * (int(match[3]) * _HOUR + int(match[4] or 0) * 60)

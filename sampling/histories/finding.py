@@ -2,10 +2,10 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby, islice, pairwise, zip_longest
-from typing import Any
+from typing import Any, TypeAlias
 
 from sampling.histories.looks import is_date, is_meant_as_time, year_of
 from sampling.histories.reading import Reading
@@ -34,18 +34,23 @@ _LEFTMOST = 12  # columns in which to look for dates that have no heading
 _HEADER_ROWS = 12
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n|$)")
 
+Rank: TypeAlias = Callable[[str], int]
 
-def find_tables(page: Page, reading: Reading) -> list[Table]:
-    """The tables of a page, one under another. If there is none, a fault says why."""
+
+def find_tables(page: Page, reading: Reading, rank: Rank | None = None) -> list[Table]:
+    """The tables of a page, one under another. If there is none, a fault says why.
+
+    Where times need not be dates, `rank` tells how well a heading announces them, with 0 for not at all.
+    """
     try:
         if isinstance(page.content, str):
-            text, comments = _without_comments(page.content)
+            text, comments = _without_comments(page.content, named_rows=bool(rank))
             records, separator = split_by_content(text)
         else:
             records, separator, comments = page.content, "", ""
         if not records:
             raise Unreadable("the file is empty")
-        return _Finder(page, reading, records, separator, comments).tables()
+        return _Finder(page, reading, records, separator, comments, rank).tables()
     except Unreadable as error:
         fix = "" if isinstance(page.content, str) else "; to skip a sheet, begin its name with _"
         reading.faults.append(Fault(page.place, error.row, error.cause + fix))
@@ -59,7 +64,7 @@ def is_prose(page: Page) -> bool:
     )
 
 
-def _without_comments(text: str) -> tuple[str, str]:
+def _without_comments(text: str, named_rows: bool) -> tuple[str, str]:
     """The text with its comments blanked, so that rows keep their numbers, and the comments."""
     if "#" not in text and "%" not in text:
         return text, ""
@@ -67,7 +72,7 @@ def _without_comments(text: str) -> tuple[str, str]:
     for i, line in enumerate(lines):
         # "#1" may be the name of a plant.
         if not re.match(r'"?[#%](?:[\s#%]|$)' if begun else r'\s*"?[#%](?!\d+"?[,;\t|])', line):
-            begun = begun or line.lstrip('" ')[:1].isdecimal()
+            begun = begun or line.lstrip('" ')[:1].isdecimal() or (named_rows and bool(re.search("[,;\t|]", line)))
             continue
         comments.append(line)
         above_data = not begun and "".join(lines[i + 1 : i + 2]).lstrip('" ')[:1].isdecimal()
@@ -85,10 +90,12 @@ class _Part:
 
 
 class _Finder:
-    def __init__(self, page: Page, reading: Reading, records: Records, separator: str, comments: str) -> None:
+    def __init__(
+        self, page: Page, reading: Reading, records: Records, separator: str, comments: str, rank: Rank | None
+    ) -> None:
         self._page, self._reading, self._separator, self._comments = page, reading, separator, comments
-        self._records, self._turned = records, False
-        found = _headed_times(records)
+        self._records, self._turned, self._rank = records, False, rank
+        found = _ranked_times(records, rank) if rank else _headed_times(records)
         if found is None and (turned := _turned(records, separator)):
             self._records, self._turned = turned, True
             found = 0, min(turned)
@@ -97,11 +104,14 @@ class _Finder:
             row = next((row for row, record in records.items() if len(record) > 1), min(records))
             first = parse_name(records[row][0])
             hint = f"; the first is {first!r}{nearest(first, ('date', 'year'))}"
-            raise Unreadable(f"there must be a column named `date`, or one named `year`{hint}", row)
+            other = "`period`, `day` or `hour`" if rank else "or one named `year`"
+            raise Unreadable(f"there must be a column named `date`, {other}{hint}", row)
         self._at, self._after = found
 
     def tables(self) -> list[Table]:
         parts = list(self._parts())
+        if not parts and self._rank:
+            raise Unreadable("there are no rows with a time under the header", self._after)
         if not parts:
             lack = "there is no row under the header" + " with a date or a year" * (self._after < max(self._records))
             raise Unreadable(f"{lack}, and a history needs at least two dates", self._after)
@@ -115,6 +125,9 @@ class _Finder:
     def _time(self, row: int) -> Any:
         record = self._records[row]
         return record[self._at] if self._at < len(record) else None
+
+    def _heads_times(self, row: int) -> bool:
+        return bool(time_role(self._time(row)) or (self._rank and self._rank(parse_name(self._time(row)))))
 
     def _filled(self, row: int) -> list[str]:
         return [parse_name(cell) for cell in self._records[row] if not is_empty(cell)]
@@ -153,12 +166,14 @@ class _Finder:
 
     def _is_header(self, row: int, earlier: _Part) -> bool:
         repeats = bool(earlier.above) and self._records[row] == self._records[earlier.above[-1]]
-        return repeats or (time_role(self._time(row)) is not None and len(self._filled(row)) > 1)
+        return repeats or (self._heads_times(row) and len(self._filled(row)) > 1)
 
     def _header(self, part: _Part) -> tuple[list[int], int | None]:
         """The rows of headings, and the one that names the dates. Rows that prove to be data join the body."""
         rows = [row for row in part.above if not any(map(is_date, self._records[row]))][-_HEADER_ROWS:]
-        key = next((row for row in reversed(rows) if time_role(self._time(row))), None)
+        key = next((row for row in reversed(rows) if self._heads_times(row)), None)
+        if self._rank and self._after in rows:  # a row of units may say `day` or `UTC` under it
+            key = self._after
         if key is None and part.above[-1:] != rows[-1:]:
             return [], None
         if key is not None and not all(map(time_role, self._filled(key))):
@@ -167,11 +182,18 @@ class _Finder:
                 row
                 for row in part.above
                 if row > key and self._has_numbers(row) and not says(parse_name(self._time(row)), labelled)
+                if not self._numbers_members(row, key)
             ]
             part.body[:0] = strays
             rows = [row for row in rows if row not in strays]
         headings = [row for row in rows if row == key or any(not is_empty(c) for c in self._records[row][1:])]
         return headings, key
+
+    def _numbers_members(self, row: int, key: int) -> bool:
+        """Whether a row with no time has whole numbers under a plant's repeated name."""
+        heads, cells = self._filled(key), [cell for cell in self._filled(row) if cell.casefold() != "member"]
+        timeless = not is_meant_as_time(self._time(row))
+        return bool(self._rank) and timeless and len(set(heads)) < len(heads) and all(map(str.isdecimal, cells))
 
     def _table(self, part: _Part) -> Table:
         header, key = self._header(part)
@@ -218,6 +240,18 @@ class _Finder:
             if len(cells) == 2 and says(cells[0], PLANT):
                 return cells[1]
         return ""
+
+
+def _ranked_times(records: Records, rank: Rank) -> tuple[int, int] | None:
+    """The column with the best heading, in the fullest row that has one and no value: a title may say `Date` too."""
+    best, found = 1, None
+    for row, record in islice(records.items(), _SEARCHED // 4):
+        names = list(map(parse_name, record))
+        ranks = [0 if name[:1].isdecimal() else rank(name) for name in names]
+        valued = any(is_date(name) or (is_number(name) and not name.isdecimal()) for name in names)
+        if any(ranks) and not valued and (size := len(names) + sum(map(bool, names))) > best:
+            best, found = size, (ranks.index(max(ranks)), row)
+    return found
 
 
 def _headed_times(records: Records, *, proven: bool = True) -> tuple[int, int] | None:

@@ -29,7 +29,7 @@ def read_flows(table: Table, columns: list[Column]) -> Floats:
                 continue
             name = column.heading or next(filter(None, column.headings), table.name)
             if i in doubts:
-                table.fault(i, f"the inflow of {name!r} {doubts[i]}, or pass decimal='.' or ','")
+                table.fault(i, f"the inflow of {name!r} {doubts[i]}" + table.reading.or_pass("decimal='.' or ','"))
             else:
                 fix = f"if that means no value, pass missing=[{text!r}]"
                 table.fault(i, f"the inflow of {name!r} must be a number or empty, not {text!r}; {fix}")

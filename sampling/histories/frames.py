@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from sampling.errors import SamplingError
+from sampling.histories.finding import Rank
 from sampling.histories.looks import is_date, year_of
 from sampling.histories.reading import Reading
 from sampling.histories.table import Column, Table
@@ -12,7 +13,8 @@ from sampling.histories.words import time_role
 from sddp_sheets.sheet import Cells, parse_name
 
 
-def table_of(frame: pd.DataFrame, reading: Reading) -> Table:
+def table_of(frame: pd.DataFrame, reading: Reading, rank: Rank | None = None) -> Table:
+    """`rank` is as in `find_tables`."""
     if not isinstance(frame, pd.DataFrame):
         raise SamplingError(f"the table must be a pandas.DataFrame, not a {type(frame).__name__}")
     depth = frame.columns.nlevels
@@ -29,8 +31,8 @@ def table_of(frame: pd.DataFrame, reading: Reading) -> Table:
         Column(i, parse_name(labels[0]), list(map(parse_name, labels)), _cells(values))
         for i, (labels, values) in enumerate(named)
     ]
-    time = max(columns, key=_promise, default=None)
-    if time is None or not any(_promise(time)):
+    time = max(columns, key=lambda column: (rank and rank(column.heading), _promise(column)), default=None)
+    if time is None or not (rank or any(_promise(time))):
         raise SamplingError("there must be a column named `date`, or dates in the index")
     return Table("", "inflow", columns, time, list(frame.index), [0] * depth, 0, reading)
 

@@ -75,7 +75,7 @@ def read_series(table: Table) -> list[Series]:
         return []
     else:
         numbered = units and (not dated or (role or "").endswith("year"))
-        dates = _numbered_dates(table, roles, units[0]) if numbered else times.read_dates(table, roles.get("clock"))
+        dates = numbered_dates(table, roles, units[0]) if numbered else times.read_dates(table, roles.get("clock"))
         if yearly and not units and table.reading.columns is None:
             _doubt_numbered_plants(table, rest)
         used = {units[0], "day" if units[0] == "month" else ""} if numbered else set()
@@ -96,7 +96,7 @@ def _doubt_numbered_plants(table: Table, columns: list[Column]) -> None:
         table.assume(None, f"the numbered columns are read as plants, with a value a year; {fix}")
 
 
-def _numbered_dates(table: Table, roles: dict[str, Column], unit: str) -> pd.DatetimeIndex:
+def numbered_dates(table: Table, roles: dict[str, Column], unit: str) -> pd.DatetimeIndex:
     years, spans = times.read_years(table, fill=True)
     counts = times.read_counts(table, roles[unit], unit)
     days = times.read_counts(table, roles["day"], "day") if unit == "month" and "day" in roles else None

@@ -23,8 +23,6 @@ from sddp_sheets.faults import Fault
 from sddp_sheets.files import MAX_BYTES, read_pages
 from sddp_sheets.names import fold, nearest
 
-_MOST_WARNINGS = 10
-
 
 def read_history(
     path: str | PathLike[str],
@@ -125,10 +123,7 @@ def _history(tables: list[Table], reading: Reading, path: Path | None) -> xr.Dat
         reading.faults.append(Fault(place, None, str(error)))
     if history is None:
         raise HistoryFaults(reading.faults, path)
-    assumptions = list(dict.fromkeys(map(str, reading.assumptions)))
-    if len(assumptions) > _MOST_WARNINGS:
-        assumptions[_MOST_WARNINGS - 1 :] = [f"{place}: and {len(assumptions) - _MOST_WARNINGS + 1} more assumptions"]
-    for assumption in assumptions:
+    for assumption in reading.warnings(place):
         warnings.warn(assumption, stacklevel=_callers_level())
     return history
 

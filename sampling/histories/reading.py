@@ -47,6 +47,17 @@ class Reading:
     faults: list[Fault] = field(default_factory=list, init=False)
     assumptions: list[Fault] = field(default_factory=list, init=False)
     seen: set[str] = field(default_factory=set, init=False)  # the headings among which `columns` were sought
+    takes_keywords: bool = field(default=True, init=False)
+
+    def or_pass(self, keyword: str) -> str:
+        return f", or pass {keyword}" if self.takes_keywords else ""
+
+    def warnings(self, place: str) -> list[str]:
+        """The assumptions, or the first few."""
+        told = list(dict.fromkeys(map(str, self.assumptions)))
+        if len(told) > _MOST_SHOWN:
+            told[_MOST_SHOWN - 1 :] = [f"{place}: and {len(told) - _MOST_SHOWN + 1} more assumptions"]
+        return told
 
     def __post_init__(self) -> None:
         if isinstance(self.columns, Mapping):

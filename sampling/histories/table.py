@@ -32,7 +32,7 @@ class Column:
         """The texts, filled down if each stands only in the first row of its block."""
         given = [text for text in self.texts if text]
         blocks = len(set(given)) == len(given) or not any(map(all, pairwise(self.texts)))
-        return list(accumulate(self.texts, lambda above, text: text or above)) if blocks else self.texts
+        return list(accumulate(self.texts, _or_above)) if blocks else self.texts
 
     @cached_property
     def distinct(self) -> list[str]:
@@ -54,6 +54,10 @@ class Column:
         """The whole numbers, written 7 or 7.0, with NaN for any other cell."""
         matches = (re.fullmatch(r"(\d{1,15})(?:[.,]0{1,2})?", text) for text in self.texts)
         return np.array([int(match[1]) if match else np.nan for match in matches], float)
+
+
+def _or_above(above: str, text: str) -> str:
+    return text or above
 
 
 @dataclass

@@ -20,20 +20,25 @@ DAY_ZERO = np.datetime64("1899-12-30")  # of a spreadsheet
 
 
 def read_dates(table: Table, clock: Column | None) -> pd.DatetimeIndex:
-    """The times in the table's column of dates, with NaT and a fault for each bad one."""
+    """The local times of the table's rows."""
+    return with_clock(local_times(table, written_dates(table)), clock)
+
+
+def written_dates(table: Table) -> pd.DatetimeIndex:
+    """The times in the table's column of dates, without their zones, with NaT and a fault for each bad one."""
     texts = table.time.texts
     codes, distinct = pd.factorize(np.array(texts, object))
     spelt = _with_centuries(table, _respelt(table, list(distinct)))
     dates, doubts = parse_dates(spelt, day_first=table.reading.day_first)
-    times = local_times(table, spelt, pd.DatetimeIndex(dates))[codes] if len(codes) else pd.DatetimeIndex(dates)
+    times = pd.DatetimeIndex(dates[codes])
     for i in np.flatnonzero(times.isna()).tolist():
         if doubt := doubts.get(codes[i]):
             keyword = "first_year=, such as 1931" if "century" in doubt else "day_first=True or False"
-            table.fault(i, f"the date {doubt}, or pass {keyword}")
+            table.fault(i, f"the date {doubt}{table.reading.or_pass(keyword)}")
         else:
             cell = table.time.cells[i]
             table.fault(i, f"{str(cell) if isinstance(cell, str) else cell!r} is not a date like 1931-01 or 1931-01-31")
-    return with_clock(times, clock)
+    return times
 
 
 def with_clock(days: pd.DatetimeIndex, clock: Column | None) -> pd.DatetimeIndex:
@@ -47,11 +52,17 @@ def with_clock(days: pd.DatetimeIndex, clock: Column | None) -> pd.DatetimeIndex
     return days + minutes.astype("timedelta64[m]")
 
 
+def are_day_numbers(texts: list[str]) -> bool:
+    """Whether these may be a spreadsheet's numbers for days, with the time of day as a fraction."""
+    matches = [re.fullmatch(r"([1-7]?\d{3,4})(?:[.,]\d+)?", text) for text in texts]
+    return all(matches) and any(match and int(match[1]) > 9999 for match in matches)
+
+
 def _respelt(table: Table, texts: list[str]) -> list[str]:
     """Numbered weeks, months and quarters, ranges and a spreadsheet's day numbers, as plain dates."""
-    if texts and all(re.fullmatch(r"[1-7]?\d{3,4}", text) for text in texts) and max(map(int, texts)) > 9999:
+    if are_day_numbers(texts):
         table.assume(0, f"{texts[0]} is read as a spreadsheet's number for a day; format the column as dates")
-        return [str(DAY_ZERO + np.timedelta64(int(text), "D")) for text in texts]
+        return [str(DAY_ZERO + np.timedelta64(round(1440 * float(text.replace(",", "."))), "m")) for text in texts]
     weekly = table.time.heading.casefold().replace("_", "").replace("-", "") == "yearweek"
     weekly = weekly or time_role(table.time.heading) == "week"
     return [_plain(re.sub(r"^(\d{4})[-/]?(\d\d?)$", r"\1W\2", text) if weekly else text) for text in texts]

@@ -26,7 +26,7 @@ def value_columns(table: Table, rest: list[Column], plant: Column | None) -> lis
         columns = list(dict.fromkeys(filter(None, found)))
         table.reading.seen.update(head for column in rest for head in column.headings)
     else:
-        columns = [column for column in rest if not _is_aside(table, column, plant)]
+        columns = [column for column in rest if not is_aside(table, column, plant)]
         if not columns:
             table.fault(None, "there is no column for a plant")
     if plant is None or len(columns) < 2:
@@ -45,7 +45,7 @@ def value_columns(table: Table, rest: list[Column], plant: Column | None) -> lis
     return columns
 
 
-def _is_aside(table: Table, column: Column, plant: Column | None) -> bool:
+def is_aside(table: Table, column: Column, plant: Column | None) -> bool:
     """Whether a column describes the rows in words, by a flag or by a code."""
     if is_flag(column):
         if column.distinct and not (column.is_text or says(column.heading, QUALITY)):

@@ -47,7 +47,8 @@ SUMMARY = _set(
     "med media anual minimo minima maximo maxima promedio soma suma mlt middel"
 )
 MISSING = _set("na n/a #n/a #n/d n/d nd s/d s/i nan <na> null none missing m ice eqp ssn dis bkw rat mnt")
-_UNIT = re.compile(r"c?m3s?1?|m3(?:sec|seg)|cumecs?|cms|cfs|ft3s|ls|[hm]m3|mld|mm|[gm]wh?|mwmed|\d+[sdn]")
+ZONE = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z]|_offset)(?: ?[-+] ?\d\d?(?::?\d\d)?)?", re.IGNORECASE)
+_UNIT = re.compile(r"c?m3s?1?|m3(?:sec|seg)|cumecs?|cms|k?cfs|ft3s|ls|[hm]m3|mld|mm|[gm]wh?|mwmed|\d+[sdn]")
 
 
 @lru_cache(maxsize=4096)

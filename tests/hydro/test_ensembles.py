@@ -150,7 +150,6 @@ def test_what_is_left_out_keeps_the_mean_of_the_cases_own_inflow(read):
     [
         (CLEAN.replace("day", "period"), TOWN, "periods 4 to 6.*name them `day`"),
         (table("member,date,Lake", ["2031-05-01", "2031-05-02", "2031-05-03"]), town(dated=False), "start at 2031-05"),
-        (CLEAN.replace("30.5", "-999"), TOWN, "row 7: .* often marks a missing value"),
     ],
 )
 def test_a_guess_is_a_warning(read, text, case, words):
@@ -163,7 +162,7 @@ def test_a_guess_is_a_warning(read, text, case, words):
     [
         (CLEAN.replace("Lake", "Lame"), r"f.csv, row 1: column 'Lame' is not a hydro plant .*did you mean 'Lake'"),
         (CLEAN.replace("member", "id"), "row 1: column 'member' is missing"),
-        (CLEAN.replace("20", "n/a").replace(",4", ","), r"row 2: the inflow of 'Lake' is empty\n.*row 6: .* not 'n/a'"),
+        (CLEAN.replace("20", "2O").replace(",4", ",x"), r"row 2: the inflow of 'Lake' .* not 'x'.*\n.*row 6: .* '2O'"),
         (CLEAN.replace("dry,2,0\n", ""), "row 2: member 'dry', which begins here, has no row for day 2"),
         (CLEAN + "wet,2,5\n", "row 8: member 'wet' has day 2 twice; see row 6"),
         (CLEAN.replace(",1,", ",0,"), "row 2: the day must be a whole number, counted from 1"),
@@ -172,7 +171,7 @@ def test_a_guess_is_a_warning(read, text, case, words):
         (table("member,day,Lake,weight", [1, 2, 3], "{},{},{},0"), "every member's weight is 0"),
         (table("member,day,Lake", [1, 3, 4]), "gap: no member has a value between day 1 and day 3"),
         (table("member,date,Lake", ["2030-01-30", "2030-02-01", "2030-02-02"]), "between 2030-01-30 and 2030-02-01"),
-        (table("member,date,Lake", ["2030-01-30", "soon", "2030-02-01"]), "row 3: the date must be like"),
+        (table("member,date,Lake", ["2030-01-30", "soon", "2030-02-01"]), "row 3: 'soon' is not a date"),
         (table("member,date,Lake", ["2029-01-01", "2029-01-02", "2029-01-03"]), "the case starts at 2030-01-30"),
         (table("member,hour,Lake", [24, 48, 72]), "starts of the steps or their ends"),
         (table("member,period,Lake", [6, 7, 8]), "has period 8, but the case has 6 periods"),

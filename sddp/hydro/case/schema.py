@@ -105,6 +105,7 @@ LAYOUTS = {
             _PERIOD,
             Column("hours", "hours", "h", sign="positive"),
             Column("start", "start", kind="date", optional=True, filled=False),
+            _extra(Column("utc_offset", "utc_offset", "h")),  # of `start`
             Column("discount", "discount", "1", sign="positive", default=1.0, optional=True),
             _extra(_integer("inflow_period")),  # an empty cell is the period itself
         ),

@@ -22,7 +22,7 @@ from sddp.hydro.case.schema import (
     REQUIRED_TABLES,
     Column,
 )
-from sddp_sheets.dates import parse_dates
+from sddp_sheets.dates import parse_dates, utc_offsets
 from sddp_sheets.names import respell, unify
 from sddp_sheets.numbers import parse_numbers
 from sddp_sheets.sheet import Cells, Doubts, Sheet, is_empty, parse_name
@@ -175,7 +175,22 @@ def _parse_table(name: str, sheet: Sheet | None, tables: Tables, faults: list[Fa
             table.columns[head] = np.full(len(table), "", object)
         elif column.filled:
             table.columns[head] = np.full(len(table), column.default if column.optional else np.nan)
+    if name == "periods":
+        _keep_offsets(table, given.get("start"))
     return table
+
+
+def _keep_offsets(periods: Table, starts: Cells | None) -> None:
+    """A start stays on its local clock, and the zone that it states becomes its `utc_offset`."""
+    given = periods.columns.get("utc_offset", np.full(len(periods), np.nan))
+    stated = given if starts is None else utc_offsets(starts)
+    offsets = np.where(np.isnan(given), stated, given)
+    for i in np.flatnonzero(abs(offsets - stated) > 1e-3):
+        periods.fault(i, f"utc_offset is {given[i]:g}, but start has the offset {stated[i]:g}")
+    for i in np.flatnonzero(abs(offsets) > 24):
+        periods.fault(i, f"utc_offset must be in hours, from -24 to 24, not {offsets[i]:g}")
+    if not np.isnan(offsets).all():
+        periods.columns["utc_offset"] = offsets
 
 
 def _header_faults(header: list[str], expected: dict[str, Column], table: Table, tables: Tables) -> Iterable[str]:

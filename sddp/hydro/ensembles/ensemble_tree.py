@@ -80,20 +80,22 @@ def ensemble_tree(
     *,
     match_moments: Matching = False,
     branch_every: int | None = None,
+    missing: float | str | Iterable[float | str] | None = None,
     max_bytes: int = MAX_BYTES,
 ) -> EnsembleTree:
     """Put a case on a scenario tree made from an ensemble of inflow forecasts.
 
     Args:
         ensemble: A CSV file, a workbook or a DataFrame, with the columns `member`, a time (`date`, `period`, `day`
-            or `hour`), perhaps `weight`, and one for each plant. Or an xarray object over such dimensions. Plants
-            and times that it leaves out keep the case's own inflow.
+            or `hour`), perhaps `weight`, and one for each plant. Or such a table with a column for each member, or
+            an xarray object over such dimensions. Plants and times that it leaves out keep the case's own inflow.
         branching: How many children each branch has at the start of each day; by default 1, 2, 1, 2. The first
             must be 1: day 1 has the members' mean, and so one plan. Later days that it does not reach have 1.
         match_moments: The tree always has the ensemble's mean, and less of its spread. ``"plants"`` or True
             stretches it until each plant's inflow has the ensemble's standard deviation, and ``"total"`` only until
             the whole system's has. No inflow becomes negative unless a member's is.
         branch_every: In place of days, the entries of `branching` lie this many periods apart.
+        missing: The numbers and words that mean no value in a table, as in `read_history`. No others are then guessed.
         max_bytes: The largest file to read.
 
     >>> import sddp
@@ -111,7 +113,7 @@ def ensemble_tree(
     starts = day_starts(hours) if branch_every is None else _every(branch_every, groups)
     word = "day" if branch_every is None and hours.max() <= 24 else "step"
     counts = checked_branching(branching, len(starts), word)
-    forecast, usual = as_forecast(ensemble, case, max_bytes), usual_inflow(case)
+    forecast, usual = as_forecast(ensemble, case, max_bytes, missing=missing), usual_inflow(case)
     flows, covered = on_periods(forecast, case, usual)
     fan = (
         fan_of(case, flows, forecast.weight).assign_coords(scenario=forecast.members).isel(scenario=forecast.weight > 0)

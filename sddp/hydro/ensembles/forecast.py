@@ -13,6 +13,7 @@ from sddp.errors import InputError, counted, warn
 from sddp.hydro.case.faults import CaseError
 from sddp.hydro.case.groups import Groups, own_inflows
 from sddp.hydro.ensembles.days import edges_of, inflow_hours
+from sddp_sheets.dates import as_duration
 
 Unit: TypeAlias = Literal["period", "day", "hour", "elapsed", "date"]
 """What a forecast's times are. Periods, days and hours count from 1; `elapsed` is hours from 0."""
@@ -36,9 +37,10 @@ class Forecast:
     times: NDArray[Any]  # rising
     plants: list[str]
     flows: Floats  # over (member, time, plant); NaN is no forecast
+    offsets: Floats | None = None  # if the dates state a zone, they are in UTC, and were written so many hours ahead
 
     def spell(self, time: Any) -> str:
-        return spelt(self.unit, time)
+        return spelt(self.unit, time) + " UTC" * (self.offsets is not None)
 
 
 def spelt(unit: Unit, time: Any) -> str:
@@ -94,13 +96,12 @@ def _shares(forecast: Forecast, case: xr.Dataset) -> Floats:
     elif forecast.unit != "date":
         edges = _edges(forecast, times - float(forecast.unit == "hour"), starts, hours, alone=1)
     else:
-        origin = case.start.values[0] if "start" in case else times[0]
         if "start" in case:
-            starts, lasts = (
-                (case.start.values[groups.first] - origin) / _HOUR,
-                f"starts at {forecast.spell(origin)} and lasts",
-            )
+            dates = _case_starts(forecast, case)[groups.first]
+            origin, starts = dates[0], (dates - dates[0]) / _HOUR
+            lasts = f"starts at {forecast.spell(origin)} and lasts"
         else:
+            origin = times[0]
             warn(f"the case's periods have no `start`, so period 1 is taken to start at {forecast.spell(origin)}")
         edges = _dated_edges(forecast, origin, starts, hours)
     overlap = np.minimum((starts + hours)[:, None], edges[1:]) - np.maximum(starts[:, None], edges[:-1])
@@ -112,14 +113,32 @@ def _shares(forecast: Forecast, case: xr.Dataset) -> Floats:
     return np.asarray(np.where(overlap > _MOMENT, overlap, 0) / hours[:, None])
 
 
+def _case_starts(forecast: Forecast, case: xr.Dataset) -> NDArray[Any]:
+    """When the periods start, on the clock of the forecast's times."""
+    if forecast.offsets is None:
+        return np.asarray(case.start.values)
+    offsets = case.utc_offset.values if "utc_offset" in case else np.full(case.sizes["period"], np.nan)
+    if np.isnan(offsets).any():
+        stated = forecast.offsets
+        written = forecast.times + as_duration(stated)
+        own = stated[np.maximum(np.searchsorted(written, case.start.values, "right") - 1, 0)]
+        warn(
+            f"{forecast.source} is in UTC{own[0]:+g}, and the case's `start` states no zone, so it is taken to be in "
+            "the same; give the case's periods a column `utc_offset`, in hours"
+        )
+        offsets = np.where(np.isnan(offsets), own, offsets)
+    return np.asarray(case.start.values - as_duration(offsets))
+
+
 def _dated_edges(forecast: Forecast, origin: np.datetime64, starts: Floats, hours: Floats) -> Floats:
-    times = forecast.times
-    at, months = (times - origin) / _HOUR, times.astype("datetime64[M]")
-    if len(times) == 1 or (times != months).any():
+    at = (forecast.times - origin) / _HOUR
+    written = forecast.times if forecast.offsets is None else forecast.times + as_duration(forecast.offsets)
+    months = written.astype("datetime64[M]")
+    if len(at) == 1 or (written != months).any():
         return _edges(forecast, at, starts, hours, alone=24)
     steps = np.diff(months).astype(np.int64)
     _refuse_gaps(forecast, (steps > steps.min()) & _splits_case(at, starts))
-    return np.append(at, (months[-1] + steps[-1] - origin) / _HOUR)
+    return np.append(at, at[-1] + (months[-1] + steps[-1] - written[-1]) / _HOUR)
 
 
 def _edges(forecast: Forecast, at: Floats, starts: Floats, hours: Floats, alone: float) -> Floats:
@@ -131,10 +150,11 @@ def _edges(forecast: Forecast, at: Floats, starts: Floats, hours: Floats, alone:
     if len(at) == 1:
         return np.append(at, at + alone)
     # Forecasts often lengthen their steps as they go. A step that is longer than the next one lacks a row.
-    steps = np.diff(at)
-    neighbour = np.append(steps[1:], steps[-2:][0])
-    _refuse_gaps(forecast, (steps > neighbour + _MOMENT) & _splits_case(at, starts))
-    return np.append(at, at[-1] + steps[-1])
+    # Where summer time begins or ends, the steps are even either in UTC or as they were written.
+    steps = np.diff([at, at if forecast.offsets is None else at + forecast.offsets])
+    neighbour = np.column_stack([steps[:, 1:], steps[:, -2:][:, 0]])
+    _refuse_gaps(forecast, (steps > neighbour + _MOMENT).all(axis=0) & _splits_case(at, starts))
+    return np.append(at, at[-1] + steps[int(steps[1, -1] % 24 == 0), -1])
 
 
 def _splits_case(at: Floats, starts: Floats) -> NDArray[np.bool_]:

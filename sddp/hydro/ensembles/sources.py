@@ -1,8 +1,7 @@
 """Whatever a user holds an ensemble in, to a `Forecast`."""
 
 from os import PathLike
-from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,8 @@ from sddp.arrays import Floats
 from sddp.errors import InputError, did_you_mean
 from sddp.hydro.case.schema import GROUP
 from sddp.hydro.ensembles.forecast import Forecast, Unit, spelt
-from sddp.hydro.ensembles.table import from_file, from_frame
+from sddp.hydro.ensembles.table import from_tables
+from sddp_sheets.dates import utc_offsets
 from sddp_sheets.files import MAX_BYTES
 
 Ensemble: TypeAlias = str | PathLike[str] | pd.DataFrame | xr.DataArray | xr.Dataset
@@ -29,12 +29,12 @@ _UNITS: dict[str, Unit] = {
 
 
 def as_forecast(
-    ensemble: Ensemble, case: xr.Dataset, max_bytes: int = MAX_BYTES, *, allow_nan: bool = False
+    ensemble: Ensemble, case: xr.Dataset, max_bytes: int = MAX_BYTES, *, allow_nan: bool = False, missing: Any = None
 ) -> Forecast:
-    if isinstance(ensemble, str | PathLike):
-        return from_file(Path(ensemble), case, max_bytes)
-    if isinstance(ensemble, pd.DataFrame):
-        return from_frame(ensemble, case)
+    if isinstance(ensemble, str | PathLike | pd.DataFrame):
+        return from_tables(ensemble, case, max_bytes, missing)
+    if missing is not None:
+        raise InputError("`missing` goes with a file or a DataFrame")
     if isinstance(ensemble, xr.DataArray | xr.Dataset):
         return _from_xarray(ensemble, case.hydro.values.tolist(), allow_nan)
     raise InputError(f"an ensemble is a file, a DataFrame, a DataArray or a Dataset, not a {type(ensemble).__name__}")
@@ -60,6 +60,9 @@ def _from_xarray(data: xr.DataArray | xr.Dataset, known: list[str], allow_nan: b
         raise InputError(
             f"the ensemble has {name!r}, which is not a hydro plant of the case{did_you_mean(name, known)}"
         )
+    offsets = None
+    if getattr(index := data.get_index(time), "tz", None):
+        times, offsets = index.tz_convert(None).values, utc_offsets(list(index))
     unit: Unit = "date" if times.dtype.kind == "M" else _UNITS[time]
     if unit == "date":
         if times.dtype.kind != "M" or np.isnat(times).any():
@@ -72,7 +75,7 @@ def _from_xarray(data: xr.DataArray | xr.Dataset, known: list[str], allow_nan: b
     for m, t, h in np.argwhere(np.isinf(flows) if allow_nan else ~np.isfinite(flows)):
         where = f"member {members[m]!r}, {spelt(unit, times[t])}"
         raise InputError(f"the ensemble's inflow of {plants[h]!r} is {flows[m, t, h]} in {where}")
-    return Forecast("the ensemble", members, _weights(data, member), unit, times, plants, flows)
+    return Forecast("the ensemble", members, _weights(data, member), unit, times, plants, flows, offsets)
 
 
 def _weights(data: xr.Dataset, member: str) -> Floats:

@@ -1,125 +1,220 @@
-"""A table of forecasts to a `Forecast`, with every fault by row."""
+"""Tables of forecasts to a `Forecast`. They are found and read as those of a history are."""
 
+from dataclasses import replace
+from itertools import compress
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
-from sddp.arrays import Floats, Ints
-from sddp.errors import did_you_mean, warn
-from sddp.hydro.ensembles.cells import Cells
-from sddp.hydro.ensembles.columns import ROLES, Columns
-from sddp.hydro.ensembles.forecast import EnsembleError, Forecast, spelt
+from sampling.errors import SamplingError
+from sampling.histories.finding import find_tables, is_prose
+from sampling.histories.flows import drop_codes
+from sampling.histories.frames import table_of
+from sampling.histories.reading import Reading
+from sampling.histories.table import Column, Table
+from sampling.histories.values import flagged_flows
+from sddp.arrays import Floats
+from sddp.errors import InputError, counted, did_you_mean, warn
+from sddp.hydro.ensembles.columns import TIMES, Plants, find_columns, role_of
+from sddp.hydro.ensembles.forecast import EnsembleError, Forecast, Unit, spelt
 from sddp.hydro.ensembles.times import times_of
 from sddp_sheets.faults import Fault
 from sddp_sheets.files import read_pages
-from sddp_sheets.names import fold, respell, unify
-from sddp_sheets.sheet import Sheet
-
-_MISSING_MARKS = (-999, -999.9, -999.99, -9999, -99999)
+from sddp_sheets.names import respell, unify
+from sddp_sheets.numbers import parse_numbers
 
 
-def from_file(path: Path, case: xr.Dataset, max_bytes: int) -> Forecast:
-    """Of a workbook, the sheet that has a column of members is read."""
-    plants = case.hydro.values.tolist()
-    faults: list[Fault] = []
-    heads, tables = {*ROLES, *map(fold, plants)}, []
-    for page in read_pages(path, max_bytes, faults):
-        own: list[Fault] = []
-        tables.append((page.place, page.sheet(heads, own), own))
-    if len(tables) > 1:
-        tables = [table for table in tables if table[1] and "member" in Columns(table[1].header, plants).of]
-        if len(tables) != 1:
-            cause = f"one sheet must have a column 'member', but {len(tables) or 'none'} of them do"
-            raise EnsembleError([Fault(path.name, None, cause)])
-    place, sheet, faults = tables[0] if tables else ("", None, faults)
-    if sheet is None or faults:
-        raise EnsembleError(faults)
-    return _forecast(Cells(sheet, place, case), plants)
+def from_tables(source: str | PathLike[str] | pd.DataFrame, case: xr.Dataset, max_bytes: int, missing: Any) -> Forecast:
+    try:
+        reading = Reading(missing=missing)
+        reading.takes_keywords = False
+        tables = _tables(source, tuple(case.hydro.values), max_bytes, reading)
+    except SamplingError as error:
+        raise InputError(str(error)) from None
+    _stop_if_faulty(reading)
+    read = [_values(table, case) for table in tables]
+    _stop_if_faulty(reading)
+    values = pd.concat([own.assign(table=i) for i, (_, own) in enumerate(read)], ignore_index=True)
+    if (values.member == "").any():  # then each table is one member
+        if len({table.name for table in tables}) == 1 or values.member.nunique() > 1:
+            tables[0].fault(None, "column 'member' is missing; give each member its rows, or a column of its own")
+        values["member"] = [tables[i].name for i in values.table]
+    if len({unit for unit, _ in read}) > 1 or values.offset.isna().nunique() > 1:
+        tables[-1].fault(None, "the tables must all give their times alike, and all with a zone or all without")
+    _stop_if_faulty(reading)
+    place = tables[0].place if len(tables) == 1 or isinstance(source, pd.DataFrame) else Path(source).name
+    forecast = _completed(_Grid(values, tables).forecast(place, read[0][0]), reading)
+    for assumption in reading.warnings(place):
+        warn(assumption)
+    return forecast
 
 
-def from_frame(frame: pd.DataFrame, case: xr.Dataset) -> Forecast:
-    """A named index is a column. Rows are numbered as they would be in a file."""
-    frame = frame.reset_index(allow_duplicates=True) if any(frame.index.names) else frame
-    columns = [(head, cells.astype(object).where(cells.notna(), None).tolist()) for head, cells in frame.items()]
-    return _forecast(Cells(Sheet.of(columns), "the ensemble", case), case.hydro.values.tolist())
+def _stop_if_faulty(reading: Reading) -> None:
+    if reading.faults:
+        raise EnsembleError(reading.faults)
 
 
-def _forecast(cells: Cells, known: list[str]) -> Forecast:
-    names, (unit, when) = cells.names("member"), times_of(cells)
-    plants, plant, flows = _flows(cells, known)
-    cells.stop_if_faulty()
-    member, members = pd.factorize(np.array(unify(names), object))
-    times, time = np.unique(when, return_inverse=True)
-    weight = _weights(cells, member, members)
-    per_time = [f" of {name!r}" for name in plants] if "plant" in cells else [""]
-    slots = [spelt(unit, moment) + name for moment in times for name in per_time]
-    _check_grid(cells, member, members, time * len(per_time) + plant, slots)
-    cells.stop_if_faulty()
-    grid = flows[np.lexsort((plant, time, member))].reshape(len(members), len(times), len(plants))
-    return Forecast(cells.place, members.tolist(), weight / weight.sum(), unit, times, plants, grid)
+def _tables(source: Any, plants: Plants, max_bytes: int, reading: Reading) -> list[Table]:
+    def rank(heading: str) -> int:
+        return TIMES.index(role) + 1 if (role := role_of(heading, plants)) in TIMES else 0
+
+    if isinstance(source, pd.DataFrame):  # a named index is a column, and rows are numbered as in a file
+        frame = source.reset_index(allow_duplicates=True) if any(source.index.names) else source
+        if frame.empty:
+            raise SamplingError("the ensemble has no rows")
+        return [replace(table_of(frame, reading, rank), place="the ensemble", rows=range(2, len(frame) + 2))]
+    pages = read_pages(Path(source), max_bytes, reading.faults)
+    pages = [page for page in pages if not is_prose(page)] or pages
+    tables = [table for page in pages for table in find_tables(page, reading, rank)]
+    # Beside sheets with a column of members, the others hold something else.
+    if places := {t.place for t in tables if any(role_of(column.heading, plants) == "member" for column in t.columns)}:
+        reading.faults[:] = [fault for fault in reading.faults if fault.file in places]
+    return [table for table in tables if table.place in places or not places]
 
 
-def _flows(cells: Cells, known: list[str]) -> tuple[list[str], Ints, Floats]:
-    """The plants, each row's plant where a column names it, and each row's flows."""
-    columns = cells.columns
-    if "plant" not in cells:
-        flows = [_flow(cells, at, f"the inflow of {name!r}") for name, at in columns.plants.items()]
-        return list(columns.plants), np.zeros(len(cells.rows), np.int64), np.column_stack(flows)
-    names = respell(cells.names("plant"), known)
-    for name in dict.fromkeys(names).keys() - {"", *known}:
-        cells.fault(names.index(name), f"{name!r} is not a hydro plant of the case{did_you_mean(name, known)}")
-    plant, plants = pd.factorize(np.array(names, object))
-    return plants.tolist(), plant, _flow(cells, columns.of["inflow"], "the inflow")
+def _values(table: Table, case: xr.Dataset) -> tuple[Unit, pd.DataFrame]:
+    """A row for each cell of inflow, in m³/s, with NaN for a missing one."""
+    known, count = tuple(case.hydro.values), len(table.rows)
+    roles, traces = find_columns(table, known)
+    unit, times, offsets = times_of(table, roles, case)
+    if not traces:
+        table.fault(None, "there must be either a column for each plant, or the two columns 'plant' and 'inflow'")
+        return unit, pd.DataFrame()
+    names = {role: _names(table, roles[role], role) for role in ("member", "plant") if role in roles}
+    if "plant" in names:
+        names["plant"] = plants = respell(names["plant"], known)
+        for name in set(plants) - {"", *known}:
+            table.fault(plants.index(name), f"{name!r} is not a hydro plant of the case{did_you_mean(name, known)}")
+    columns = [trace.column for trace in traces]
+    rest = [column for column in table.columns if column in columns or column not in roles.values()]
+    flows = flagged_flows(table, columns, rest).T.ravel()
+    by_row = {"row": np.arange(count), "time": times, "offset": offsets, "weight": _weights(table, roles.get("weight"))}
+    by_row |= {role: np.array(own, object) for role, own in names.items()}
+    by_column = {role: np.array([getattr(trace, role) for trace in traces], object) for role in ("member", "plant")}
+    values = pd.DataFrame(
+        {name: own.repeat(count) for name, own in by_column.items()}
+        | {name: np.tile(own, len(traces)) for name, own in by_row.items()}
+    )
+    for plant, where in values.groupby("plant").indices.items():
+        own = flows[where]
+        drop_codes(table, plant, own, where % count)
+        flows[where] = own
+    return unit, values.assign(flow=flows * np.repeat([trace.factor for trace in traces], count))
 
 
-def _flow(cells: Cells, at: int, label: str) -> Floats:
-    values = cells.numbers(at, label)
-    for i in np.flatnonzero(np.isin(values, _MISSING_MARKS))[:1].tolist():
-        cause = f"{label} is {values[i]:g}, which often marks a missing value; it is taken as a flow"
-        warn(str(Fault(cells.place, cells.rows[i], cause)))
+def _names(table: Table, column: Column, role: str) -> list[str]:
+    table.refuse_flaws(column)
+    for i in (i for i, name in enumerate(column.labels) if not name):
+        table.fault(i, f"the {role} is empty")
+    return column.labels
+
+
+def _weights(table: Table, column: Column | None) -> Floats:
+    if column is None:
+        return np.ones(len(table.rows))
+    cells = [cell.strip().removesuffix("%") if isinstance(cell, str) else cell for cell in column.cells]
+    ((values, doubts),) = parse_numbers([cells], table.separator)
+    for i in np.flatnonzero(~np.isfinite(values) | (values < 0)).tolist():
+        if (text := column.texts[i]) not in ("", "<NA>"):
+            cause = f"cannot be negative, but is {text}" if values[i] < 0 else f"must be a number, not {text!r}"
+            table.fault(i, f"the weight {doubts.get(i, cause)}")
     return values
 
 
-def _weights(cells: Cells, member: Ints, members: NDArray[Any]) -> Floats:
-    """A member's weight stands in one of its rows, or in several alike."""
-    if "weight" not in cells:
-        return np.ones(len(members))
-    values = cells.numbers(cells.columns.of["weight"], "the weight", may_be_empty=True)
-    cells.stop_if_faulty()
-    weight = np.full(len(members), np.nan)
-    for i in np.flatnonzero(~np.isnan(values)):
-        if np.isnan(earlier := weight[member[i]]):
-            weight[member[i]] = values[i]
-            if values[i] < 0:
-                cells.fault(i, f"the weight cannot be negative, but is {values[i]:g}")
-        elif earlier != values[i]:
-            cells.fault(i, f"member {members[member[i]]!r} has the weight {values[i]:.12g}, but {earlier:.12g} above")
-    for m in np.flatnonzero(np.isnan(weight)):
-        cells.fault(np.argmax(member == m), f"member {members[m]!r} has no weight")
-    if not weight.any():
-        cells.fault(None, "every member's weight is 0")
-    return weight
+class _Grid:
+    """Each member must have one value for each plant and time, and one weight."""
+
+    def __init__(self, values: pd.DataFrame, tables: list[Table]) -> None:
+        self._values, self._tables = values, tables
+        self._table, self._row = values.table.to_numpy(), values.row.to_numpy()
+        self._member, members = pd.factorize(np.array(unify(values.member.tolist()), object))
+        self._members: list[str] = members.tolist()
+
+    def forecast(self, place: str, unit: Unit) -> Forecast:
+        values, reading = self._values, self._tables[0].reading
+        plant, plants = pd.factorize(values.plant)
+        times, first, time = np.unique(values.time.to_numpy(), return_index=True, return_inverse=True)
+        offsets = None if values.offset.isna().all() else values.offset.to_numpy()[first]
+        of = [f" of {name!r}" if len(plants) > 1 else "" for name in plants]
+        slot, slots = pd.factorize(time * len(of) + plant)
+        zone = " UTC" * (offsets is not None)
+        self._check(slot, [spelt(unit, times[s // len(of)]) + zone + of[s % len(of)] for s in slots])
+        weight = self._weights()
+        _stop_if_faulty(reading)
+        flows = np.full((len(weight), len(times), len(plants)), np.nan)
+        flows[self._member, time, plant] = values.flow
+        return Forecast(place, self._members, weight, unit, times, plants.tolist(), flows, offsets)
+
+    def _fault(self, i: Any, cause: str) -> None:
+        self._tables[self._table[i]].fault(int(self._row[i]), f"member {self._members[self._member[i]]!r}{cause}")
+
+    def _check(self, slot: Any, slots: list[str]) -> None:
+        _, first, same = np.unique(self._member * len(slots) + slot, return_index=True, return_inverse=True)
+        rows = self._row * len(self._tables) + self._table
+
+        def once_a_row(wrong: Any) -> Any:
+            return np.flatnonzero(wrong)[np.unique(rows[wrong], return_index=True)[1]]
+
+        for i in once_a_row(first[same] != np.arange(len(slot))):
+            table, row = self._tables[self._table[first[same[i]]]], self._row[first[same[i]]]
+            sheet = f" of {table.place}" * (table.place != self._tables[self._table[i]].place)
+            self._fault(i, f" has {slots[slot[i]]} twice; see row {table.rows[row]}{sheet}")
+        # A time that few members have is more likely a slip than a row that all the others lack.
+        rare = 2 * np.bincount(slot[first]) < len(self._members)
+        for i in once_a_row(rare[slot]):
+            self._fault(i, f" has {slots[slot[i]]}, which most members lack")
+        for own in pd.Series(self._member).groupby(self._member).indices.values():
+            if len(lacking := np.setdiff1d(np.flatnonzero(~rare), slot[own])):
+                more = f", nor for {len(lacking) - 1} more" * (len(lacking) > 1)
+                self._fault(own[0], f", which begins here, has no row for {slots[lacking[0]]}{more}")
+
+    def _weights(self) -> Floats:
+        """A member's weight stands in one of its rows, or in several alike."""
+        given = self._values.weight.to_numpy()
+        weight: Floats = self._values.weight.groupby(self._member).first().to_numpy()
+        for i in np.flatnonzero(abs(given - weight[self._member]) > 0):
+            self._fault(i, f" has the weight {given[i]:.12g}, but {weight[self._member[i]]:.12g} above")
+        for member in np.flatnonzero(np.isnan(weight)):
+            self._fault(np.argmax(self._member == member), " has no weight")
+        if not weight.any():
+            self._tables[0].fault(None, "every member's weight is 0")
+        return weight
 
 
-def _check_grid(cells: Cells, member: Ints, members: NDArray[Any], slot: Ints, slots: list[str]) -> None:
-    """Each member must have one row for each slot: a time, or a time and a plant."""
-    seen: list[dict[int, int]] = [{} for _ in members]
-    for i, (m, s) in enumerate(zip(member.tolist(), slot.tolist(), strict=True)):
-        if (first := seen[m].setdefault(s, i)) != i:
-            cells.fault(i, f"member {members[m]!r} has {slots[s]} twice; see row {cells.rows[first]}")
-    counts = np.bincount(slot, minlength=len(slots))
-    # A time that few members have is more likely a slip than a row that all the others lack.
-    rare = (counts > 0) & (2 * counts < len(members))
-    for i in np.flatnonzero(rare[slot]).tolist():
-        cells.fault(i, f"member {members[member[i]]!r} has {slots[slot[i]]}, which most members lack")
-    usual = np.flatnonzero(~rare).tolist()
-    for name, own in zip(members, seen, strict=True):
-        if lacking := [s for s in usual if s not in own]:
-            more = f", nor for {len(lacking) - 1} more" if len(lacking) > 1 else ""
-            cells.fault(
-                min(own.values()), f"member {name!r}, which begins here, has no row for {slots[lacking[0]]}{more}"
-            )
+def _completed(forecast: Forecast, reading: Reading) -> Forecast:
+    """The forecast without its empty members, and with its missing values filled in."""
+
+    def assume(what: str) -> None:
+        reading.assumptions.append(Fault(forecast.source, None, what))
+
+    members = np.asarray(~np.isnan(forecast.flows).all(axis=(1, 2)))
+    if not forecast.weight[members].any():
+        raise EnsembleError([Fault(forecast.source, None, "every inflow is missing")])
+    for member in np.flatnonzero(~members):
+        assume(f"member {forecast.members[member]!r} has no value, and is left out")
+    flows, weight = forecast.flows[members], forecast.weight[members]
+    kept = replace(
+        forecast, members=list(compress(forecast.members, members)), weight=weight / weight.sum(), flows=flows
+    )
+    for plant, own in zip(kept.plants, flows.transpose(2, 0, 1), strict=True):
+        absent = np.isnan(own)
+        usual = np.flatnonzero(2 * absent.sum(axis=0) <= len(own))
+        # Where most members have no value between two steps, their steps are longer than those of the rest.
+        for time in np.setdiff1d(np.arange(usual[0], usual[-1]), usual) if len(usual) else ():
+            own[:, time] = np.where(absent[:, time], own[:, time - 1], own[:, time])
+        left, mass = np.isnan(own), weight @ ~np.isnan(own)
+        mean = np.divide(weight @ np.nan_to_num(own), mass, out=np.full(len(mass), np.nan), where=mass > 0)
+        np.copyto(own, mean, where=left)
+        for where, remedy in (
+            (absent & ~left, "the member's flow before it goes on"),
+            (left & (mass > 0), "the mean of the other members is used"),
+            (left & (mass == 0), "the case's own inflow is used"),
+        ):
+            for time, member in np.argwhere(where.T)[:1]:
+                first = f"first in member {kept.members[member]!r} at {kept.spell(kept.times[time])}"
+                assume(f"{plant!r} lacks {counted(int(where.sum()), 'value')}, {first}; {remedy}")
+    return kept

@@ -127,3 +127,22 @@ def test_an_archive_s_original_values_are_filled_from_its_calculated_ones(read):
     header = "# missing values are indicated by -999.000\nYYYY-MM-DD;hh:mm;Original;Calculated;Flag\n"
     rows = "2001-01-01;--:--;1.500;9.000;0\n2001-02-01;--:--;-999.000;2.500;0\n2001-03-01;--:--;-999.000;-999.000;0\n"
     assert_same(read(header + rows), pd.DataFrame({"Lake": [1.5, 2.5, np.nan]}, MONTHS[:3]))
+
+
+@pytest.mark.parametrize("plants", [["Upper (1)"], ["Upper (1)", "Lower (2)"]])
+@pytest.mark.parametrize("head", [",", "usina,ano"])
+def test_a_plant_is_named_only_in_the_first_row_of_its_block(read, plants, head):
+    lines = [f"{head},jan,fev,mar,abr,mai,jun,jul,ago,set,out,nov,dez,jan-dez"]
+    for i, plant in enumerate(plants):
+        for year in range(3):
+            flows = ",".join(str(100 * i + 12 * year + month) for month in range(12))
+            lines.append(f"{'' if year else plant},{2001 + year},{flows},55")
+        lines += [",med(2001 - 2003)" + ",55" * 13, ""]
+    assert read("\n".join(lines)).to_dict("list") == {
+        plant: list(range(100 * i, 100 * i + 36)) for i, plant in enumerate(plants)
+    }
+
+
+def test_a_heading_may_state_the_zone(read):
+    history = read("date (UTC-3),Lake\n2001-01-01 22:00,1\n2001-01-02 22:00,2\n", timezone="Europe/Oslo")
+    assert history.index.day.tolist() == [2, 3]
