@@ -54,15 +54,15 @@ def _from_xarray(data: xr.DataArray | xr.Dataset, known: list[str], allow_nan: b
     for dim in (member, time, "hydro"):
         if not data.get_index(dim).is_unique:
             raise InputError(f"the ensemble repeats a {dim}")
+    offsets = None
+    if getattr(index := data.get_index(time), "tz", None):
+        data, offsets = data.assign_coords({time: index.tz_convert(None)}), utc_offsets(list(index.sort_values()))
     data = data.sortby(time)
     plants, members, times = data.hydro.values.tolist(), data[member].values.tolist(), data[time].values
     for name in (name for name in plants if name not in known):
         raise InputError(
             f"the ensemble has {name!r}, which is not a hydro plant of the case{did_you_mean(name, known)}"
         )
-    offsets = None
-    if getattr(index := data.get_index(time), "tz", None):
-        times, offsets = index.tz_convert(None).values, utc_offsets(list(index))
     unit: Unit = "date" if times.dtype.kind == "M" else _UNITS[time]
     if unit == "date":
         if times.dtype.kind != "M" or np.isnat(times).any():
