@@ -1,7 +1,8 @@
 """Labelled dimensions, and how operands line up along them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, KeysView, Mapping
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from math import prod
 from typing import Any, TypeAlias
 
@@ -11,8 +12,10 @@ import xarray as xr
 
 from sddp.arrays import Floats, Ints
 from sddp.errors import InputError, did_you_mean
+from sddp.model.terms import filled
 
 Over: TypeAlias = Mapping[str, Any]
+NUMBER = (float, int)
 
 
 _LOOKED_UP: dict[tuple[int, int], tuple[pd.Index, pd.Index, Ints]] = {}
@@ -37,8 +40,12 @@ class Axis:
     name: str | None
     labels: pd.Index
 
-    def __len__(self) -> int:
+    @cached_property
+    def size(self) -> int:
         return len(self.labels)
+
+    def __len__(self) -> int:
+        return self.size
 
     def locate(self, labels: Any) -> Ints:
         """The position of each label."""
@@ -77,9 +84,24 @@ def index_of(labels: Any) -> pd.Index:
 
 
 def axes_of(over: Over | None) -> Axes:
-    if over is not None and not isinstance(over, Mapping):
+    if over is None:
+        return ()
+    if not isinstance(over, Mapping):
         raise InputError("`over` maps each dimension to its labels, as in over={'plant': ['A', 'B']}")
-    return tuple(Axis(name, index_of(labels)) for name, labels in (over or {}).items())
+    return tuple([_axis(name, labels) for name, labels in over.items()])
+
+
+def _axis(name: str, labels: Any) -> Axis:
+    """A model lists the same labels in every period. They get the same Axis, which lines up with itself at once."""
+    # Labels of other types may be equal and yet differ, as 1 and 1.0 do.
+    if isinstance(labels, list | tuple | range | dict | KeysView) and set(map(type, labels)) <= {str, int}:
+        return _listed_axis(name, tuple(labels))
+    return Axis(name, index_of(labels))
+
+
+@lru_cache(maxsize=64)
+def _listed_axis(name: str, labels: tuple[Any, ...]) -> Axis:
+    return Axis(name, index_of(labels))
 
 
 def unnamed(shape: tuple[int, ...]) -> Axes:
@@ -87,11 +109,11 @@ def unnamed(shape: tuple[int, ...]) -> Axes:
 
 
 def shape_of(axes: Axes) -> tuple[int, ...]:
-    return tuple(len(axis) for axis in axes)
+    return tuple([axis.size for axis in axes])
 
 
 def size_of(axes: Axes) -> int:
-    return prod(shape_of(axes))
+    return prod(shape_of(axes)) if axes else 1
 
 
 def element_labels(axes: Axes, position: int) -> list[Any]:
@@ -118,7 +140,11 @@ def quoted(labels: Iterable[Any]) -> str:
 
 def labelled(value: Any, like: Axes) -> tuple[Floats, Axes]:
     """Numbers and their axes. Bare arrays take the axes of `like`, as numpy would broadcast them."""
+    if isinstance(value, NUMBER):
+        return np.asarray(value, dtype=float), ()
     if isinstance(value, Mapping):
+        if _names_each_label(value, like):
+            return np.array([value[label] for label in like[0].labels.tolist()], dtype=float), like
         value = pd.Series(value)
     if value is None or (hasattr(value, "between") and not isinstance(value, pd.Series)):
         raise InputError(f"expected numbers, not {value!r}; for no bound, use an infinite one")
@@ -146,6 +172,13 @@ def labelled(value: Any, like: Axes) -> tuple[Floats, Axes]:
         return (numbers if numbers.shape == shape else np.broadcast_to(numbers, shape)), like
     except ValueError:
         raise InputError(f"an array of shape {numbers.shape} does not fit {describe(like)}") from None
+
+
+def _names_each_label(numbers: Mapping[Any, Any], like: Axes) -> bool:
+    """Whether a dict has a number for each label of a vector and no more, so that it need not become a Series."""
+    if len(like) != 1 or like[0].name is None or len(numbers) != like[0].size:
+        return False
+    return numbers.keys() == set(like[0].labels.tolist()) and all(isinstance(x, NUMBER) for x in numbers.values())
 
 
 def _frame_axes(frame: pd.DataFrame, like: Axes) -> Axes:
@@ -221,7 +254,7 @@ def describe(axes: Axes) -> str:
 
 def union(first: Axes, second: Axes) -> Axes:
     """The axes of the result of an operation on two arrays."""
-    if first is second or not second:
+    if first == second or not second:
         return first
     if not first:
         return second
@@ -235,7 +268,7 @@ def union(first: Axes, second: Axes) -> Axes:
 
 def positions(source: Axes, target: Axes) -> Ints | None:
     """For each element of `target`, the element of `source` that it takes. None if they agree."""
-    if source is target:
+    if source == target:
         return None
     if not source:
         return np.zeros(size_of(target), dtype=np.int64) if target else None
@@ -275,6 +308,9 @@ def _positions_by_place(source: Axes, target: Axes) -> Ints | None:
 
 def spread(value: Any, target: Axes) -> Floats:
     """`value` as one number for each element of `target`."""
+    if isinstance(value, NUMBER):
+        same: Floats = filled(size_of(target), float(value))
+        return same
     numbers, axes = labelled(value, target)
     index = positions(axes, target)
     return numbers.ravel() if index is None else numbers.ravel()[index]

@@ -36,6 +36,8 @@ class Report(NamedTuple):
     @property
     def dims(self) -> tuple[str, ...]:
         """An axis whose labels cannot index a dataset is known by its position."""
+        if not self.axes:
+            return ()
         usable = [axis.name if axis.labels.is_unique else None for axis in self.axes]
         return tuple(name or f"{self.name}_{i}" for i, name in enumerate(usable))
 

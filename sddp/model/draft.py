@@ -1,13 +1,14 @@
 """What a period has declared so far, and its compilation into a block."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sddp.arrays import Floats, sum_at
-from sddp.errors import InputError
-from sddp.model.axes import size_of
-from sddp.model.block import Block, Field, Group, Report, name_in
+from sddp.arrays import Bools, Floats, Ints, offsets, sum_at
+from sddp.model.block import Block, Field, Group, Report
 from sddp.model.terms import NONE, Terms
 
 
@@ -26,81 +27,86 @@ class Draft:
     row_lower: list[Floats] = field(default_factory=list)
     row_upper: list[Floats] = field(default_factory=list)
     objective: list[Terms] = field(default_factory=list)
-
-    @property
-    def columns(self) -> int:
-        return sum(size_of(group.axes) for group in self.variables.values())
-
-    @property
-    def rows(self) -> int:
-        return sum(map(len, self.row_lower))
-
-    def compile(self) -> Block:
-        columns, rows = self.columns, self.rows
-        random: dict[Field, Terms] = {}
-
-        def split(name: Field, terms: Terms, size: int) -> Floats:
-            fixed = terms.random == NONE
-            if not fixed.all():
-                random[name] = terms.where(~fixed)
-            return sum_at(terms.element[fixed], terms.value[fixed], size)
-
-        objective, body = _nonzero(self.objective), _nonzero(self.body)
-        priced, linear = objective.column != NONE, body.column != NONE
-        costs, matrix, shift = objective.where(priced), body.where(linear), body.where(~linear).times(-1.0)
-        width = self.first_column + columns
-        places, entry = np.unique(matrix.element * width + matrix.column, return_inverse=True)
-        entry_row, entry_column = np.divmod(places, max(width, 1))
-        with np.errstate(invalid="ignore"):  # inf − inf is reported below, by name
-            block = Block(
-                cost=split("cost", costs.moved(costs.column - self.first_column), columns),
-                lower=split("lower", _nonzero(self.lower), columns),
-                upper=split("upper", _nonzero(self.upper), columns),
-                row_lower=_side(self.row_lower, split("row_lower", shift, rows)),
-                row_upper=_side(self.row_upper, split("row_upper", shift, rows)),
-                entries=split("entries", matrix.moved(entry), len(places)),
-                entry_row=entry_row,
-                entry_column=entry_column,
-                random=random,
-                constant=float(objective.value[~priced].sum()),
-                guess=np.concatenate([[], *self.guess]),
-                variables=tuple(self.variables.values()),
-                constraints=tuple(self.constraints.values()),
-                reports=tuple(self.reports.values()),
-            )
-        _check(block)
-        return block
+    columns: int = 0
+    rows: int = 0
 
 
-def _nonzero(parts: list[Terms]) -> Terms:
-    terms = Terms.joined(parts)
-    return terms.where(terms.value != 0)
+def compiled(drafts: list[Draft]) -> list[Block]:
+    """The blocks of consecutive periods. They are made together, since numpy's calls cost more than a small period."""
+    first = np.array([draft.first_column for draft in drafts])
+    columns, rows = offsets([draft.columns for draft in drafts]), offsets([draft.rows for draft in drafts])
+    objective, body = _gathered([draft.objective for draft in drafts]), _gathered([draft.body for draft in drafts])
+    priced, linear = objective.terms.column != NONE, body.terms.column != NONE
+    costs, constants, matrix = objective.where(priced), objective.where(~priced), body.where(linear)
+    shift = _Gathered((moved := body.where(~linear)).terms.times(-1.0), moved.draft)
+
+    width = max(drafts[-1].first_column + drafts[-1].columns, 1)
+    keys = (rows[matrix.draft] + matrix.terms.element) * width + matrix.terms.column
+    places, entry = np.unique(keys, return_inverse=True)
+    entry_row, entry_column = np.divmod(places, width)
+    entries = np.searchsorted(entry_row, rows)
+
+    sources: dict[Field, tuple[_Gathered, Ints]] = {
+        "cost": (costs.moved(costs.terms.column - first[costs.draft]), columns),
+        "lower": (_gathered([draft.lower for draft in drafts]), columns),
+        "upper": (_gathered([draft.upper for draft in drafts]), columns),
+        "row_lower": (shift, rows),
+        "row_upper": (shift, rows),
+        "entries": (matrix.moved(entry - entries[matrix.draft]), entries),
+    }
+    fields: dict[str, list[Any]] = {}
+    random: list[dict[Field, Terms]] = [{} for _ in drafts]
+    for name, (gathered, starts) in sources.items():
+        fixed = gathered.where(is_fixed := gathered.terms.random == NONE)
+        values = sum_at(starts[fixed.draft] + fixed.terms.element, fixed.terms.value, starts[-1])
+        if name.startswith("row"):
+            side = np.concatenate([[], *(part for draft in drafts for part in getattr(draft, name))])
+            with np.errstate(invalid="ignore"):  # `check_numbers` reports inf − inf, by name
+                values = np.where(np.isinf(side), side, side + values)
+        fields[name] = _pieces(values, starts)
+        for at, terms in gathered.where(~is_fixed).by_draft():
+            random[at][name] = terms
+    constant = {at: float(terms.value.sum()) for at, terms in constants.by_draft()}
+    guess = np.concatenate([[], *(part for draft in drafts for part in draft.guess)])
+    return list(
+        map(
+            Block,
+            *fields.values(),
+            _pieces(entry_row - np.repeat(rows[:-1], np.diff(entries)), entries),
+            _pieces(entry_column, entries),
+            random,
+            [constant.get(at, 0.0) for at in range(len(drafts))],
+            _pieces(guess, columns),
+            [tuple(draft.variables.values()) for draft in drafts],
+            [tuple(draft.constraints.values()) for draft in drafts],
+            [tuple(draft.reports.values()) for draft in drafts],
+        )
+    )
 
 
-def _side(bounds: list[Floats], shift: Floats) -> Floats:
-    side = np.concatenate([[], *bounds])
-    return np.where(np.isinf(side), side, side + shift)
+class _Gathered(NamedTuple):
+    """The terms of several drafts, with the draft that each is from."""
+
+    terms: Terms
+    draft: Ints
+
+    def where(self, keep: Bools) -> "_Gathered":
+        return _Gathered(self.terms.where(keep), self.draft[keep])
+
+    def moved(self, element: Ints) -> "_Gathered":
+        return _Gathered(self.terms.moved(element), self.draft)
+
+    def by_draft(self) -> Iterator[tuple[int, Terms]]:
+        drafts, starts = np.unique(self.draft, return_index=True)
+        pieces = (_pieces(array, np.append(starts, len(array))) for array in self.terms)
+        return zip(drafts.tolist(), map(Terms, *pieces), strict=True)
 
 
-def _check(block: Block) -> None:
-    def refuse(wrong: Floats, groups: tuple[Group, ...], cause: str) -> None:
-        if wrong.any():
-            raise InputError(f"{name_in(groups, int(np.argmax(wrong)))}: {cause}")
+def _gathered(parts: list[list[Terms]]) -> _Gathered:
+    terms = Terms.joined([part for own in parts for part in own])
+    counts = [sum([len(part.value) for part in own]) for own in parts]
+    return _Gathered(terms, np.repeat(np.arange(len(parts)), counts)).where(terms.value != 0)
 
-    def unusable(name: Field) -> Floats:
-        values = block.field(name)
-        # An infinite bound is no bound, but only on its own side.
-        open_side = -np.inf if name.endswith("lower") else np.inf if name.endswith("upper") else np.nan
-        wrong: Floats = (~np.isfinite(values) & (values != open_side)).astype(float)
-        if name in block.random:
-            terms = block.random[name]
-            wrong[terms.element[~np.isfinite(terms.value)]] = 1
-        return wrong
 
-    refuse(unusable("cost"), block.variables, "its objective coefficient is NaN or infinite")
-    refuse(unusable("lower") + unusable("upper"), block.variables, "a bound is NaN or on the wrong side")
-    refuse(unusable("row_lower") + unusable("row_upper"), block.constraints, "a constant is NaN or infinite")
-    in_row = sum_at(block.entry_row, unusable("entries"), block.rows)
-    refuse(in_row, block.constraints, "a coefficient is NaN or infinite")
-    if not np.isfinite(block.constant):
-        raise InputError("a constant of the objective is NaN or infinite")
+def _pieces(array: np.ndarray, starts: Ints) -> list[Any]:
+    return [array[start:stop] for start, stop in pairwise(starts.tolist())]

@@ -14,7 +14,7 @@ from sddp.arrays import Floats, Ints
 from sddp.errors import InputError, did_you_mean
 from sddp.model import axes as ax
 from sddp.model.axes import Axes, Axis
-from sddp.model.terms import NONE, Terms
+from sddp.model.terms import NONE, Terms, filled
 
 DATA_COLUMNS: ContextVar[Sequence[Ints]] = ContextVar("data_columns", default=())
 """The columns of the model being written that the user knows as random data: the inflow under PAR openings."""
@@ -73,7 +73,7 @@ class Expression:
     def sum(self, dim: str | None = None) -> "Expression":
         """The sum over one dimension, or over all."""
         if dim is None:
-            return Expression(self._terms.moved(np.zeros_like(self._terms.element)), ())
+            return Expression(self._terms.moved(filled(len(self._terms.element), 0)), ())
         where = self._find(dim)
         kept = self._axes[:where] + self._axes[where + 1 :]
         target = np.expand_dims(np.arange(ax.size_of(kept)).reshape(ax.shape_of(kept)), where)
@@ -123,6 +123,8 @@ class Expression:
         return -self + other
 
     def __mul__(self, other: object) -> "Expression":
+        if isinstance(other, ax.NUMBER):
+            return Expression(self._terms.times(float(other)), self._axes)
         if not isinstance(other, Expression):
             return self._scaled(*ax.labelled(other, self._axes))
         mine, theirs, axes = self._aligned(other)
@@ -140,6 +142,8 @@ class Expression:
     def __truediv__(self, other: object) -> "Expression":
         if isinstance(other, Expression):
             raise InputError(_NONLINEAR)
+        if isinstance(other, ax.NUMBER) and other:
+            return self * (1 / float(other))
         numbers, axes = ax.labelled(other, self._axes)
         if not numbers.all():
             raise InputError("division by zero")
@@ -231,6 +235,8 @@ class Expression:
 
     def _aligned(self, other: object) -> tuple[Terms, Terms, Axes]:
         other = as_expression(other, self._axes)
+        if other._axes == self._axes:
+            return self._terms, other._terms, self._axes
         axes = ax.union(self._axes, other._axes)
         return terms_over(self, axes), terms_over(other, axes), axes
 

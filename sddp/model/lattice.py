@@ -2,17 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from sddp.arrays import Floats, Ints, ranges, sum_at
+from sddp.model.autoregression import Autoregression
 from sddp.model.block import Group
 from sddp.model.cycle import Loop
-
-if TYPE_CHECKING:
-    from sddp.model.autoregression import Autoregression
 
 
 @dataclass(frozen=True)
@@ -39,8 +36,8 @@ class Lattice:
     variables: dict[str, Group]
     period_labels: pd.Index | None = None
     """The user's labels of the periods, unless they just count from 1."""
-    autoregression: "Autoregression | None" = None
-    """What turns the values into an inflow, if the model reads that from PAR openings."""
+    autoregression: Autoregression | None = None
+    """What turns the values into a variable with memory, if the model reads one from PAR openings."""
     loop: Loop | None = None
 
     @property

@@ -1,19 +1,20 @@
 """The object on which a model declares one period."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import lru_cache, partial
 from numbers import Integral
 from typing import Any, Literal
 
 import numpy as np
 
-from sddp.arrays import Ints
+from sddp.arrays import Ints, offsets
 from sddp.errors import InputError, check_size, did_you_mean
 from sddp.model import axes as ax
-from sddp.model.autoregression import INFLOW, Autoregression
+from sddp.model.autoregression import PAR_ROWS, Autoregression, aside
 from sddp.model.block import Block, Group, Report
-from sddp.model.draft import Draft
+from sddp.model.checks import check_numbers
+from sddp.model.draft import Draft, compiled
 from sddp.model.expression import (
     DATA_COLUMNS,
     Expression,
@@ -23,14 +24,15 @@ from sddp.model.expression import (
     holds_decisions,
     terms_over,
 )
-from sddp.model.terms import FIRST_DUAL, NONE, Terms
+from sddp.model.terms import FIRST_DUAL, NONE, Terms, filled
 
 HELPER = "objective_part_"
 """How the names of columns that the user did not declare begin."""
-_OWN_INFLOW = f"PAR {INFLOW}"
-"""The name of the inflow's columns where the model has a variable of that name too."""
 _RESERVED = ("scenario", "period", "probability", "cost", "node")
 _MOST_PERIODS = 1_000_000
+_COMPILED_TOGETHER = 500
+"""Columns. Compiling more at once saves no time, and holds more memory."""
+_WHOLE = (int, Integral)  # the test for `int` alone is many times quicker
 
 
 @dataclass(frozen=True)
@@ -41,37 +43,19 @@ class Constraint:
     """The change in the objective per unit added to the right-hand side, for `Period.report`."""
 
 
-@dataclass
-class Randomness:
-    """What `Period.random` draws on, and how the periods so far have used it."""
-
-    variables: dict[str, Group]
-    read_autoregression: Callable[[], Autoregression] | None = None
-    autoregression: Autoregression | None = None
-    """Read once the model asks for the inflow."""
-    inflows: list[Ints] = field(default_factory=list)
-    """The inflow's columns in each period."""
-    depth: int = 0
-    """The most periods that any has reached back."""
-
-
-class _InflowNeeded(BaseException):
-    """The model first asks for the inflow after period 1. A model's own ``except Exception`` must not catch this."""
-
-
 class Period:
     """One period of a model. `Problem` hands one to the model's function for each period in turn."""
 
-    def __init__(self, number: int, periods: int, earlier: list[Draft], random: Randomness, sign: float) -> None:
-        self._time = len(earlier) + 1
+    def __init__(self, number: int, first_column: int, horizon: "Horizon") -> None:
+        self._time = len(horizon.drafts) + 1
         """It runs on where a cycle takes `number` back."""
         self.number = number
         """The number of this period, from 1."""
-        self.periods = periods
+        self.periods = horizon.periods
         """The number of the last period."""
-        self._earlier, self._random, self._sign = tuple(earlier), random, sign
-        self._draft = Draft(earlier[-1].first_column + earlier[-1].columns if earlier else 0)
-        self._inflow: Expression | None = None
+        self._horizon, self._draft = horizon, Draft(first_column)
+        self._remembered: Expression | None = None
+        horizon.drafts.append(self._draft)
 
     def variable(
         self,
@@ -96,27 +80,27 @@ class Period:
             report: Whether it appears in the trajectories.
         """
         draft, axes = self._draft, _distinct(ax.axes_of(over))
-        if name == INFLOW and self._inflow is not None and _OWN_INFLOW not in draft.variables:
-            groups = (
-                group._replace(name=_OWN_INFLOW) if key == name else group for key, group in draft.variables.items()
-            )
+        if self._remembered is not None and name == self._horizon.with_memory and aside(name) not in draft.variables:
+            groups = (g._replace(name=aside(name)) if key == name else g for key, g in draft.variables.items())
             draft.variables = {group.name: group for group in groups}
-        group = _declare(draft.variables, Group(name, axes, draft.columns), "variable")
+        group, size = _declare(draft.variables, Group(name, axes, draft.columns), "variable"), ax.size_of(axes)
+        draft.columns += size
         draft.guess.append(ax.spread(np.nan if initial is None else initial, axes))
-        columns = Terms.columns(draft.first_column + group.indices)
+        own = _columns(group.start, size)
+        columns = Terms(own.element, own.column + draft.first_column, own.random, own.value)
         variable = Expression(columns, axes, partial(self._lagged, group, initial))
         self._bound(group, variable, lower, "lower")
         self._bound(group, variable, upper, "upper")
         if report:
-            self.report(name, variable, units=units)
+            self._add_report(name, axes, own, units)
         return variable
 
     def past(self, name: str, lag: int = 1) -> Expression:
         """A variable of an earlier period by name, whether or not this period declares it."""
-        if not isinstance(lag, Integral) or not 0 <= lag < self._time:
+        if not isinstance(lag, _WHOLE) or not 0 <= lag < self._time:
             raise InputError(f"a lag of {lag!r} does not lead to a period")
         self._reach(lag)
-        draft = self._earlier[-lag] if lag else self._draft
+        draft = self._horizon.drafts[self._time - 1 - lag]
         if name not in draft.variables:
             hint, number = did_you_mean(name, draft.variables), self.number - lag
             where = f"period {number}" if self._time == self.number else f"along the cycle, the period {lag} earlier"
@@ -127,16 +111,15 @@ class Period:
     def random(self, name: str) -> Expression:
         """A variable of the problem's `uncertainty`, known at the start of this period.
 
-        Under PAR openings, ``inflow`` is the inflow itself, and earlier inflows become states.
+        PAR openings name a variable that has memory. Once a model reads it, its earlier values become states.
         """
-        random = self._random
-        if name == INFLOW and random.read_autoregression:
-            random.autoregression = random.autoregression or random.read_autoregression()
-            return self._drawn_inflow(random.autoregression)
-        if name not in random.variables:
-            known = [*random.variables, *([INFLOW] if random.read_autoregression else [])]
+        horizon = self._horizon
+        if name == horizon.with_memory:
+            return self._with_memory(horizon.remember())
+        if name not in horizon.random:
+            known = [*horizon.random, *filter(None, [horizon.with_memory])]
             raise InputError(f"the uncertainty has no variable {name!r}{did_you_mean(name, known)}")
-        group = random.variables[name]
+        group = horizon.random[name]
         return Expression(Terms.randoms(group.indices), group.axes)
 
     def constraint(
@@ -155,15 +138,16 @@ class Period:
         draft, axes = self._draft, _relabelled(axes_in(relation.body), over)
         terms = self._decisions(relation.body)
         group = _declare(draft.constraints, Group(name, axes, draft.rows), "constraint")
-        draft.body.append(terms.moved(terms.element + group.start))
+        draft.rows += (size := ax.size_of(axes))
+        draft.body.append(terms.moved(terms.element + group.start) if group.start else terms)
         draft.row_lower.append(relation.lower)
         draft.row_upper.append(relation.upper)
-        dual = Expression(Terms.columns(FIRST_DUAL - group.indices).times(self._sign), axes)
+        dual = Expression(_duals(group.start, size, self._horizon.sign), axes)
         if relation.also is not None:
             upper = self.constraint(f"{name} (upper side)", relation.also, over, report=False).dual
             dual = Expression(Terms.joined([terms_over(dual, axes), terms_over(upper, axes_in(upper))]), axes)
         if report:
-            self.report(f"{name}_dual", dual)
+            self._add_report(f"{name}_dual", axes, terms_over(dual, axes), None)
         return Constraint(dual)
 
     def objective(self, expression: Any) -> None:
@@ -171,94 +155,100 @@ class Period:
         draft, total = self._draft, as_expression(expression).sum()
         terms = self._decisions(total)
         # A block prices its own columns only; a helper column carries whatever else is not constant.
-        foreign = np.where(terms.column == NONE, terms.random != NONE, terms.column < draft.first_column)
-        if foreign.any():
+        foreign = terms.column < draft.first_column
+        if np.count_nonzero(foreign) and (foreign := foreign & ((terms.column != NONE) | (terms.random != NONE))).any():
             name = f"{HELPER}{len(draft.objective) + 1}"
             part = self.variable(name, lower=-np.inf, report=False)
             self.constraint(name, part == Expression(terms.where(foreign), ()), report=False)
             terms = Terms.joined([terms.where(~foreign), terms_over(part, ())])
-        draft.objective.append(terms.times(self._sign))
+        draft.objective.append(terms.times(self._horizon.sign))
 
     def report(self, name: str, expression: Any, over: ax.Over | None = None, *, units: str | None = None) -> None:
         """Add a quantity to the trajectories: any expression of this period's variables, duals and data."""
-        draft, expression = self._draft, as_expression(expression)
+        first, expression = self._draft.first_column, as_expression(expression)
         terms, axes = terms_over(expression, axes_in(expression)), _relabelled(axes_in(expression), over)
-        if ((terms.column >= 0) & (terms.column < draft.first_column)).any():
+        if np.count_nonzero((own := terms.column >= 0) & (terms.column < first)):
             raise InputError(f"report {name!r} refers to an earlier period")
-        if clash := [n for n in (name, *(axis.name for axis in axes)) if n in _RESERVED]:
-            raise InputError(f"the trajectories keep the name {clash[0]!r} for themselves; choose another")
-        if name in draft.reports:
-            raise InputError(f"{name!r} is reported twice")
-        local = terms._replace(column=np.where(terms.column >= 0, terms.column - draft.first_column, terms.column))
-        if len(random := terms.random[terms.random != NONE]) > len(np.unique(random)) or not terms.value.all():
+        local = Terms(terms.element, terms.column - first * own, terms.random, terms.value)
+        if len(random := terms.random[terms.random != NONE]) > len(set(random.tolist())) or not terms.value.all():
             local = local.merged()
-        draft.reports[name] = Report(name, axes, local, None if units is None else str(units))
+        self._add_report(name, axes, local, units)
+
+    def _add_report(self, name: str, axes: ax.Axes, terms: Terms, units: str | None) -> None:
+        for used in [name, *[axis.name for axis in axes]]:
+            if used in _RESERVED:
+                raise InputError(f"the trajectories keep the name {used!r} for themselves; choose another")
+        if name in self._draft.reports:
+            raise InputError(f"{name!r} is reported twice")
+        self._draft.reports[name] = Report(name, axes, terms, None if units is None else str(units))
 
     def _bound(self, group: Group, variable: Expression, bound: Any, side: Literal["lower", "upper"]) -> None:
-        limit = as_expression(bound, group.axes)
-        if self._inflow is not None and limit.shape == (1,) == self._inflow.shape and not group.axes:
-            limit = limit.sum()  # the inflow of the only plant
+        if not isinstance(bound, Expression):
+            getattr(self._draft, side).append(_numbers(bound, group))
+            return
+        limit = bound
+        if self._remembered is not None and limit.shape == (1,) == self._remembered.shape and not group.axes:
+            limit = limit.sum()  # a PAR model of a single series
         terms = terms_over(limit, group.axes)
         if holds_decisions(terms):
             raise InputError(f"a bound of {group.name!r} holds a variable; write it as a constraint")
         if (terms.column != NONE).any():
-            # The inflow of PAR openings is a column, so a bound that holds it has to be a row.
+            # A variable with memory is a column, so a bound that holds it has to be a row.
             limit = Expression(terms, group.axes)
             relation = variable >= limit if side == "lower" else variable <= limit
             self.constraint(f"{side} bound of {group.name}", relation, report=False)
             terms = Terms.constants(np.full(len(group.indices), -np.inf if side == "lower" else np.inf))
         getattr(self._draft, side).append(terms.moved(terms.element + group.start))
 
-    def _drawn_inflow(self, model: Autoregression) -> Expression:
-        if self._inflow is None:
-            t, columns = self._time - 1, self._random.inflows
+    def _with_memory(self, model: Autoregression) -> Expression:
+        """This period's columns for the variable, with the rows that define them."""
+        if self._remembered is None:
+            t, columns = self._time - 1, self._horizon.memory_columns
             self._reach(model.depth)
-            if len(columns) < t:
-                raise _InflowNeeded
-            name = _OWN_INFLOW if INFLOW in self._draft.variables else INFLOW
+            name = aside(model.name) if model.name in self._draft.variables else model.name
             over = {str(axis.name): axis.labels for axis in model.axes}
             mean = model.mean[t].reshape(ax.shape_of(model.axes))
             own = terms_over(self.variable(name, over, lower=-np.inf, initial=mean, report=False), model.axes)
-            self._inflow = Expression(own, model.axes, partial(self._lagged_inflow, model))
-            definition = Expression(model.definition(t, columns, self._random.variables), model.axes)
-            self.constraint("PAR model", self._inflow == definition, report=False)
+            self._remembered = Expression(own, model.axes, partial(self._lagged_memory, model))
+            definition = Expression(model.definition(t, columns, self._horizon.random), model.axes)
+            self.constraint(PAR_ROWS, self._remembered == definition, report=False)
             columns.append(own.column)
-        return self._inflow
+        return self._remembered
 
-    def _lagged_inflow(self, model: Autoregression, lag: int, initial: Any) -> Expression:
+    def _lagged_memory(self, model: Autoregression, lag: int, initial: Any) -> Expression:
         if not isinstance(lag, Integral) or lag < 0:
             raise InputError(f"a lag of {lag!r} does not lead to a period")
         self._reach(lag)
         if lag < self._time:
-            return Expression(Terms.columns(self._random.inflows[self._time - 1 - lag]), model.axes)
+            return Expression(Terms.columns(self._horizon.memory_columns[self._time - 1 - lag]), model.axes)
         if initial is not None:
             return Expression(Terms.constants(ax.spread(initial, model.axes)), model.axes)
         if lag - self._time >= len(model.past):
-            raise InputError(f"{INFLOW}.lag({lag}) lies before the openings' `past`: give it an `initial` value")
+            raise InputError(f"{model.name}.lag({lag}) lies before the openings' `past`: give it an `initial` value")
         return Expression(Terms.constants(model.past[lag - self._time]), model.axes)
 
-    def _compile(self) -> Block:
-        model, columns = self._random.autoregression, self._random.inflows
-        if model and self._inflow is None and not model.draws[self._time - 1] and len(columns) == self._time - 1:
-            columns.append(columns[-1])  # the period did not ask for a copy of the inflow that it shares
-        elif model:
-            inflow = self._drawn_inflow(model)
-            if INFLOW not in self._draft.reports:
-                self.report(INFLOW, inflow, units=model.units)
-        return self._draft.compile()
+    def _hand_on(self, model: Autoregression) -> None:
+        """Later periods need the variable with memory, even if this one did not read it."""
+        if self._remembered is None and not model.draws[self._time - 1]:
+            self._horizon.memory_columns.append(self._horizon.memory_columns[-1])  # it shares an earlier draw
+            return
+        value = self._with_memory(model)
+        if model.name not in self._draft.reports:
+            self.report(model.name, value, units=model.units)
 
     def _reach(self, lag: int | Integral) -> None:
-        check_size("a lag", int(lag), _MOST_PERIODS, "no problem has that many periods")
-        self._random.depth = max(self._random.depth, int(lag))
+        if int(lag) > self._horizon.depth:
+            check_size("a lag", int(lag), _MOST_PERIODS, "no problem has that many periods")
+            self._horizon.depth = int(lag)
 
     def _decisions(self, expression: Expression) -> Terms:
         terms = terms_over(expression, axes_in(expression))
-        if (terms.column <= FIRST_DUAL).any():
+        if np.count_nonzero(terms.column <= FIRST_DUAL):
             raise InputError("a dual can only be reported")
         return terms
 
     def _lagged(self, group: Group, declared: Any, lag: int, initial: Any) -> Expression:
-        if isinstance(lag, Integral) and lag >= self._time:
+        if isinstance(lag, _WHOLE) and lag >= self._time:
             self._reach(lag)
             if initial is None and declared is None:
                 raise InputError(f"{group.name}.lag({lag}) lies before period 1: give it an `initial` value")
@@ -267,30 +257,99 @@ class Period:
         return Expression(terms_over(self.past(group.name, lag), group.axes), group.axes)
 
 
-def check_horizon(periods: int) -> None:
-    check_size("the number of periods", periods, _MOST_PERIODS, "use longer periods, or a cycle")
+@dataclass
+class Horizon:
+    """What the periods of one program share while the model declares them."""
 
+    periods: int
+    sign: float
+    random: dict[str, Group]
+    with_memory: str | None
+    """The random variable that has memory, if the uncertainty names one."""
+    read_autoregression: Callable[[], Autoregression]
+    autoregression: Autoregression | None = None
+    """Read once the model asks for that variable. A model that never does may use the noise as it likes."""
+    memory_columns: list[Ints] = field(default_factory=list)
+    """That variable's columns in each period."""
+    waiting: list[Period] = field(default_factory=list)
+    """The finished periods that will need such columns if the model asks."""
+    drafts: list[Draft] = field(default_factory=list)
+    depth: int = 0
+    """The most periods that any has reached back."""
 
-def compile_periods(model: Any, numbers: list[int], periods: int, random: Randomness, sign: float) -> list[Block]:
-    """Run the model's function on the periods of these numbers, of which the user has `periods`."""
-    drafts: list[Draft] = []
-    blocks = []
-    for number in numbers:
-        period = Period(number, periods, drafts, random, sign)
-        token = DATA_COLUMNS.set(random.inflows)
+    def remember(self) -> Autoregression:
+        if self.autoregression is None:
+            self.autoregression = self.read_autoregression()
+            for period in self.waiting:
+                period._hand_on(self.autoregression)
+            self.waiting.clear()
+        return self.autoregression
+
+    def blocks(self, model: Callable[[Period], object], numbers: list[int], room: int) -> list[Block]:
+        """Run the model on the periods of these numbers. Each that waits leaves `room` for further columns."""
+        blocks: list[Block] = []
+        first, compiled_to, token = 0, 0, DATA_COLUMNS.set(self.memory_columns)
         try:
-            model(period)
-            blocks.append(period._compile())
-        except _InflowNeeded:
-            return compile_periods(model, numbers, periods, random, sign)  # now with the inflow in every period
+            for time, number in enumerate(numbers, 1):
+                model(period := Period(number, first, self))
+                if self.autoregression:
+                    period._hand_on(self.autoregression)
+                elif self.with_memory:
+                    self.waiting.append(period)
+                first += period._draft.columns + (room if self.waiting else 0)
+                if time == len(numbers) or (first - compiled_to >= _COMPILED_TOGETHER and not self.waiting):
+                    done, compiled_to = self.drafts[len(blocks) :], first
+                    # Later periods need only the names.
+                    self.drafts[len(blocks) :] = [Draft(draft.first_column, draft.variables) for draft in done]
+                    blocks += compiled(done)
         except InputError as error:
             error.args = (f"period {number}: {error}",)
             raise
         finally:
             DATA_COLUMNS.reset(token)
-        # Later periods need only the names.
-        drafts.append(Draft(period._draft.first_column, period._draft.variables))
-    return blocks
+        check_numbers(blocks, numbers)
+        return _without_gaps(blocks, np.array([draft.first_column for draft in self.drafts]))
+
+
+def check_horizon(periods: int) -> None:
+    check_size("the number of periods", periods, _MOST_PERIODS, "use longer periods, or a cycle")
+
+
+def _without_gaps(blocks: list[Block], first: Ints) -> list[Block]:
+    """With the columns numbered again, if some room was left unused. `first` is each block's first column."""
+    if not (unused := first - offsets([block.columns for block in blocks])[:-1]).any():
+        return blocks
+
+    def moved(columns: Ints) -> Ints:
+        return np.where(columns == NONE, NONE, columns - unused[np.searchsorted(first, columns, side="right") - 1])
+
+    def closed(block: Block) -> Block:
+        random = {name: terms._replace(column=moved(terms.column)) for name, terms in block.random.items()}
+        return replace(block, entry_column=moved(block.entry_column), random=random)
+
+    return list(map(closed, blocks))
+
+
+# Most periods declare what the one before did, so these terms are kept.
+@lru_cache(maxsize=256)
+def _columns(start: int, size: int) -> Terms:
+    return Terms.columns(np.arange(start, start + size))
+
+
+@lru_cache(maxsize=256)
+def _duals(start: int, size: int, sign: float) -> Terms:
+    return Terms.columns(FIRST_DUAL - np.arange(start, start + size)).times(sign)
+
+
+@lru_cache(maxsize=256)
+def _same_number(value: float, start: int, size: int) -> Terms:
+    return (terms := Terms.constants(filled(size, value))).moved(terms.element + start)
+
+
+def _numbers(bound: Any, group: Group) -> Terms:
+    if isinstance(bound, ax.NUMBER):
+        return _same_number(float(bound), group.start, ax.size_of(group.axes))
+    return (terms := Terms.constants(ax.spread(bound, group.axes))).moved(terms.element + group.start)
 
 
 def _declare(groups: dict[str, Group], group: Group, kind: str) -> Group:

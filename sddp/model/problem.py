@@ -11,23 +11,20 @@ import numpy as np
 import xarray as xr
 
 from sddp.arrays import sum_at
-from sddp.errors import InfeasibleError, InputError, counted
-from sddp.model.autoregression import (
-    INFLOW,
-    offers_inflow,
-    read_autoregression,
-    with_autoregression,
-)
-from sddp.model.block import Block, Field, name_in
+from sddp.errors import InputError, counted
+from sddp.model.axes import size_of
+from sddp.model.block import Block
+from sddp.model.checks import check_program
 from sddp.model.coordinates import checked_coords
 from sddp.model.cycle import Cycle, Loop
 from sddp.model.hints import Hints
-from sddp.model.infinities import check_infinities
 from sddp.model.lattice import Lattice
-from sddp.model.period import Period, Randomness, check_horizon, compile_periods
+from sddp.model.par_openings import axes_with_memory, read_autoregression, with_autoregression
+from sddp.model.period import Horizon, Period, check_horizon
 from sddp.model.program import Program
 from sddp.model.uncertainty import as_dataset, to_lattice
 from sddp.model.unrolling import Build, along, discounted, looped
+from sddp_labels.par import variable_with_memory
 
 
 class Problem:
@@ -97,10 +94,9 @@ class Problem:
             self._unrolled = partial(_along_cycle, model, data, sign, loop)
             self._program = looped(self._unrolled, data, loop)
         blocks = self._program.blocks
-        self._hints = Hints(carried=(INFLOW,) if self._program.lattice.autoregression else ())
-        _check_bounds(self._program)
-        check_infinities(self._program)
-        _check_reports(blocks)
+        par = self._program.lattice.autoregression
+        self._hints = Hints(carried=(par.name,) if par else ())
+        check_program(self._program)
         self.coords = checked_coords(coords or {}, Program(blocks[: self._periods], lattice))
         """Further coordinates for the trajectories, such as the hours of each period."""
 
@@ -157,15 +153,15 @@ def _compiled(
 ) -> tuple[Program, int]:
     """The program, and the most periods that it reaches back."""
     times = range(1, lattice.periods + 1)
-    numbers = [loop.number(time) if loop else time for time in times]
-    reader = partial(read_autoregression, data, lattice) if offers_inflow(lattice) else None
-    random = Randomness(lattice.variables, reader)
-    blocks = compile_periods(model, numbers, loop.last if loop else lattice.periods, random, sign)
-    if random.autoregression:
-        blocks, lattice = with_autoregression(blocks, lattice, random.autoregression)
+    numbers, name = [loop.number(time) if loop else time for time in times], variable_with_memory(data)
+    reader = partial(read_autoregression, data, lattice, name or "")
+    horizon = Horizon(loop.last if loop else lattice.periods, sign, lattice.variables, name, reader)
+    blocks = horizon.blocks(model, numbers, size_of(axes_with_memory(lattice)) if name else 0)
+    if horizon.autoregression:
+        blocks, lattice = with_autoregression(blocks, lattice, horizon.autoregression)
     if loop:
         blocks = [discounted(block, loop.weight(time)) for time, block in zip(times, blocks, strict=True)]
-    return _without_constant_states(Program(blocks, lattice)), random.depth
+    return _without_constant_states(Program(blocks, lattice)), horizon.depth
 
 
 def _along_cycle(
@@ -219,32 +215,7 @@ def _without_constant_states(program: Program) -> Program:
             random=random,
         )
 
-    return Program(list(map(substitute, program.blocks, program.first_column)), program.lattice)
-
-
-def _check_bounds(program: Program) -> None:
-    """Bounds that cross are the one infeasibility that no relaxation of the rows can explain."""
-    sides: tuple[tuple[Field, Field], ...] = (("lower", "upper"), ("row_lower", "row_upper"))
-    for period, block in enumerate(program.blocks, 1):
-        data = program.lattice.values[program.lattice.value_rows(period)]
-        for (low, high), groups in zip(sides, (block.variables, block.constraints), strict=True):
-            index = block.varying(low, high)
-            crossed = block.field(low) > block.field(high)
-            crossed[index] = (block.realise(low, data, index) > block.realise(high, data, index)).any(axis=0)
-            if crossed.any():
-                name = name_in(groups, int(np.argmax(crossed)))
-                raise InfeasibleError(f"infeasible in period {period}: the lower bound of {name} is above its upper")
-
-
-def _check_reports(blocks: list[Block]) -> None:
-    """Find now what would keep the trajectories from being one dataset."""
-    dims: dict[str, tuple[str, ...]] = {}
-    for period, block in enumerate(blocks, 1):
-        for report in block.reports:
-            if dims.setdefault(report.name, report.dims) != report.dims:
-                raise InputError(f"period {period}: {report.name!r} has other dimensions than before")
-    for name, own in dims.items():
-        if others := [dim for dim in own if not isinstance(dim, str)]:
-            raise InputError(f"{name!r} lies over {others[0]!r}, but the name of a dimension must be text")
-    if clash := set(dims) & {dim for names in dims.values() for dim in names}:
-        raise InputError(f"{min(clash)!r} names both a variable and a dimension; rename one of them")
+    blocks, columns = list(program.blocks), np.concatenate([block.entry_column for block in program.blocks])
+    for at in program.blocks_with((lower == upper)[columns] | (program.stacked("entries") == 0), "entries"):
+        blocks[at] = substitute(blocks[at], program.first_column[at])
+    return Program(blocks, program.lattice)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sddp.arrays import NO_INTS, Floats, Ints, offsets
+from sddp.arrays import NO_INTS, Bools, Floats, Ints, offsets
 from sddp.model.axes import element_labels, quoted
 from sddp.model.block import Block, Field, Group, group_at, name_in
 from sddp.model.lattice import Lattice
@@ -37,7 +37,13 @@ class Program:
     def varying_columns(self, *fields: Field) -> Ints:
         """The columns that are random in any of these fields."""
         pairs = zip(self.blocks, self.first_column, strict=False)
-        return np.concatenate([block.varying(*fields) + first for block, first in pairs])
+        parts = [block.varying(*fields) + first for block, first in pairs if block.random.keys() & fields]
+        return np.concatenate([NO_INTS, *parts])
+
+    def blocks_with(self, marked: Bools, field: Field) -> set[int]:
+        """The positions of the blocks that hold any of the `marked` elements of a stacked field."""
+        ends = np.cumsum([len(block.field(field)) for block in self.blocks])
+        return set(np.searchsorted(ends, np.flatnonzero(marked), side="right").tolist())
 
     @cached_property
     def bounds(self) -> tuple[Floats, Floats]:

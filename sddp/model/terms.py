@@ -1,6 +1,7 @@
 """The sparse storage behind an expression."""
 
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,22 @@ NONE = -1
 """In `column` or `random`: the term has no such factor."""
 FIRST_DUAL = -2
 """Columns from here downwards stand for the duals of the period's rows."""
+
+
+@lru_cache(maxsize=256, typed=True)
+def filled(size: int, value: float) -> Any:
+    """A read-only array. A model needs the same few in every period, and numpy is slow to make small ones."""
+    return _shared(np.full(size, value))
+
+
+@lru_cache(maxsize=256)
+def counting(size: int) -> Any:
+    return _shared(np.arange(size))
+
+
+def _shared(array: np.ndarray) -> np.ndarray:
+    array.flags.writeable = False
+    return array
 
 
 class Terms(NamedTuple):
@@ -22,17 +39,17 @@ class Terms(NamedTuple):
 
     @staticmethod
     def constants(values: Floats) -> "Terms":
-        element = np.flatnonzero(values)
-        none = np.full(len(element), NONE)
+        (element,) = values.nonzero()
+        none = filled(len(element), NONE)
         return Terms(element, none, none, values[element])
 
     @staticmethod
     def columns(columns: Ints) -> "Terms":
-        return Terms(np.arange(len(columns)), columns, np.full(len(columns), NONE), np.ones(len(columns)))
+        return Terms(counting(size := len(columns)), columns, filled(size, NONE), filled(size, 1.0))
 
     @staticmethod
     def randoms(randoms: Ints) -> "Terms":
-        return Terms(np.arange(len(randoms)), np.full(len(randoms), NONE), randoms, np.ones(len(randoms)))
+        return Terms(counting(size := len(randoms)), filled(size, NONE), randoms, filled(size, 1.0))
 
     @staticmethod
     def joined(parts: list["Terms"]) -> "Terms":

@@ -87,21 +87,26 @@ def _chain(data: xr.Dataset) -> Lattice:
     period, labels, degree = [0], [""], []
     probability, target, value, rows = [], [], [], []
     reached, row_count = np.array([0]), 0
+    seen = None
     for t in range(periods):
-        moves = np.array([_normalised(transition[t, s], f"period {t + 1}: the transitions") for s in reached])
-        reached = np.flatnonzero(moves.any(axis=0))
-        draws = np.array([_normalised(chance[t, s], f"period {t + 1}: the probabilities") for s in reached])
-        state, opening = np.nonzero(draws)
-        joint = moves[:, reached[state]] * draws[state, opening]
-        source, row = np.nonzero(joint)
-        degree.append(np.bincount(source))
-        probability.append(joint[source, row])
-        target.append(len(period) + state[row])
+        # Most periods branch as the one before did.
+        if (branching := (transition[t].tobytes(), chance[t].tobytes(), reached.tobytes())) != seen:
+            moves = np.array([_normalised(transition[t, s], f"period {t + 1}: the transitions") for s in reached])
+            reached, seen = np.flatnonzero(moves.any(axis=0)), branching
+            draws = np.array([_normalised(chance[t, s], f"period {t + 1}: the probabilities") for s in reached])
+            state, opening = np.nonzero(draws)
+            joint = moves[:, reached[state]] * draws[state, opening]
+            source, row = np.nonzero(joint)
+            degrees, shares, targets, drawn = np.bincount(source), joint[source, row], state[row], reached[state]
+            reached_names = [names[s] for s in reached]
+        degree.append(degrees)
+        probability.append(shares)
+        target.append(len(period) + targets)
         value.append(row_count + row)
-        rows.append(values[t, reached[state], opening])
+        rows.append(values[t][drawn, opening])
         row_count += len(state)
         period += [t + 1] * len(reached)
-        labels += [names[s] for s in reached]
+        labels += reached_names
     return Lattice(
         kind="markov" if markov else "openings" if "opening" in data.dims else "known",
         period=np.array(period),

@@ -3,16 +3,17 @@
 import numpy as np
 
 from sddp.arrays import Ints
-from sddp.model.autoregression import INFLOW
-from sddp.model.period import _OWN_INFLOW
+from sddp.model.autoregression import PAR_ROWS, aside
 from sddp.model.program import Program
 
 
 def inflow_columns(program: Program) -> Ints:
     """Over (period, plant). A period that shares an earlier one's inflow may have no columns of its own for it."""
     rows: list[Ints] = []
+    model = program.lattice.autoregression
+    assert model is not None
     for block, first in zip(program.blocks, program.first_column, strict=False):
         groups = {group.name: group for group in block.variables}
-        has_rows = any(group.name == "PAR model" for group in block.constraints)
-        rows.append(first + (groups.get(_OWN_INFLOW) or groups[INFLOW]).indices if has_rows else rows[-1])
+        has_rows = any(group.name == PAR_ROWS for group in block.constraints)
+        rows.append(first + (groups.get(aside(model.name)) or groups[model.name]).indices if has_rows else rows[-1])
     return np.array(rows)

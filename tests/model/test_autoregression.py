@@ -148,7 +148,10 @@ def test_the_inflow_stands_where_random_data_may(use):
 
 
 def test_an_inflow_read_in_one_late_period_remembers_the_others():
+    calls = []
+
     def model(m):
+        calls.append(m.number)
         m.variable("idle")
         if m.number == 3:
             m.objective(m.random("inflow") + 10 * m.random("inflow").lag(1) + 100 * m.random("inflow").lag(3))
@@ -156,6 +159,7 @@ def test_an_inflow_read_in_one_late_period_remembers_the_others():
     mean = mean_inflows(openings())
     expected = mean[2] + 10 * mean[1] + 100 * PAST[0]
     assert exact(sddp.Problem(model, uncertainty=openings())).lower_bound == pytest.approx(expected)
+    assert calls == [1, 2, 3, 4]
 
 
 def test_the_only_plant_needs_no_selection():

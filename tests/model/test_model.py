@@ -120,3 +120,28 @@ def test_variables_may_differ_by_period_and_costs_may_lag(k):
 def test_faulty_uncertainty(uncertainty, message):
     with pytest.raises(sddp.InputError, match=message):
         sddp.Problem(lambda m: None, 2, uncertainty)
+
+
+def test_a_fault_is_named_in_its_own_period_of_a_long_horizon():
+    def model(m):
+        x = m.variable("x", {"unit": ["a", "b"]}, upper={"b": np.nan if m.number == 400 else 1, "a": 1})
+        m.constraint("floor", x * (np.inf if m.number == 500 else 1) >= 0)
+
+    with pytest.raises(sddp.InputError, match=r"period 400: x\[b\]: a bound is NaN"):
+        sddp.Problem(model, 600)
+
+
+def test_periods_that_are_compiled_together_keep_their_own_data():
+    rng = np.random.default_rng(0)
+    price, need = rng.uniform(1, 9, (2, 300))
+
+    def model(m):
+        units = [1, 2][: 1 + m.number % 2] if m.number % 3 else [1.5]
+        bought = m.variable("bought", {"unit": units}, lower=m.number % 5)
+        m.constraint("need", bought.sum() >= m.random("need"))
+        m.objective(m.random("price") * bought.sum() + m.number)
+
+    problem = sddp.Problem(model, uncertainty=xr.Dataset({"price": ("period", price), "need": ("period", need)}))
+    t = np.arange(1, 301)
+    least = np.where(t % 3, 1 + t % 2, 1) * (t % 5)
+    assert sddp.solve(problem, k=300).upper_bound == pytest.approx(price @ np.maximum(least, need) + t.sum())
