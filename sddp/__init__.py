@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from sddp.lp.cut_selection import CutSelection, RecentlyBinding
     from sddp.model.cycle import Cycle
     from sddp.model.expression import Expression
+    from sddp.model.outcomes import outcomes
     from sddp.model.period import Period
     from sddp.model.problem import Problem
     from sddp.results.future_cost import FutureCost
@@ -57,6 +58,7 @@ __all__ = [
     "formats",
     "hydro",
     "open_result",
+    "outcomes",
     "simulate",
     "solve",
     "studies",
@@ -87,6 +89,7 @@ _HOMES = {
     "Wasserstein": "risk.wasserstein",
     "WorstCase": "risk.mean_cvar",
     "open_result": "results.result",
+    "outcomes": "model.outcomes",
     "simulate": "api",
     "solve": "api",
 }

@@ -41,3 +41,9 @@ def in_period_order(data: Data, what: str) -> Data:
         stacklevel=3,
     )
     return data.isel(period=order)
+
+
+def period_labels(data: xr.Dataset) -> pd.Index | None:
+    """The labels of the periods, unless they just count from 1."""
+    labels = data.indexes.get("period")
+    return None if labels is None or labels.tolist() == list(range(1, len(labels) + 1)) else labels

@@ -17,7 +17,7 @@ from sddp.model.axes import Axes, Axis
 from sddp.model.terms import NONE, Terms, filled
 
 DATA_COLUMNS: ContextVar[Sequence[Ints]] = ContextVar("data_columns", default=())
-"""The columns of the model being written that the user knows as random data: the inflow under PAR openings."""
+"""The columns of the model being written that the user knows as random data: the variable of PAR openings."""
 _NONLINEAR = "the model must be linear: a product may hold one variable and one random value at most"
 
 
@@ -131,7 +131,7 @@ class Expression:
         theirs = theirs.take(mine.element, ax.size_of(axes))
         mine = mine.where(theirs.element)
         if ((mine.column != NONE) & (theirs.column != NONE) | (mine.random >= 0) & (theirs.random >= 0)).any():
-            hint = ". Under PAR openings, the inflow depends on earlier inflows, and so counts as a variable"
+            hint = ". The value of PAR openings depends on its earlier values, and so counts as a variable"
             drawn = np.isin([mine.column, theirs.column], DATA_COLUMNS.get()).any()
             raise InputError(_NONLINEAR + (hint if drawn else ""))
         column, random = mine.column + theirs.column - NONE, mine.random + theirs.random - NONE

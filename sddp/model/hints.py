@@ -10,14 +10,12 @@ from sddp.model.block import Block
 
 @dataclass(frozen=True)
 class Hints:
-    infeasible: str = ""
-    """A likely cause and its cure, should the problem be infeasible."""
-    stage_ends: tuple[int, ...] = ()
-    """Where ``k="auto"`` is to end the stages when sampling."""
-    carried: tuple[str, ...] = ()
-    """Reports that keep their last value in the periods that do not make them."""
-    earlier_blocks: Callable[[], list[Block]] | None = None
-    """Builds the problem as an earlier release wrote it. Its future costs are the same, so its saved cuts hold."""
+    """`Problem` describes these, as `advice`, `stage_ends`, `carried` and `formerly`."""
+
+    advice: Callable[[], str] | None
+    stage_ends: tuple[int, ...]
+    carried: tuple[str, ...]
+    earlier_blocks: Callable[[], list[Block]] | None
 
     @contextmanager
     def advising(self) -> Iterator[None]:
@@ -25,6 +23,6 @@ class Hints:
         try:
             yield
         except InfeasibleError as error:
-            if self.infeasible:
-                error.args = (f"{error}\n{self.infeasible}",)
+            if self.advice and (advice := self.advice()):
+                error.args = (f"{error}\n{advice}",)
             raise

@@ -98,7 +98,7 @@ def _lag_rows(data: xr.Dataset) -> Ints:
     lags = np.atleast_1d(data["lag"].values)
     if lags.dtype.kind not in "iuf" or (lags % 1).any() or (lags < 0).any() or len(set(lags)) < len(lags):
         raise InputError(f"the lags of PAR openings must be distinct whole numbers from 1, not {lags.tolist()}")
-    # Labels from 0 can only be positions, since no inflow depends on itself.
+    # Labels from 0 can only be positions, since no value depends on itself.
     return lags.astype(np.int64) - int(lags.all())
 
 

@@ -1,6 +1,6 @@
 """The problem that users build and solve."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from copy import copy
 from dataclasses import replace
 from functools import partial
@@ -42,6 +42,11 @@ class Problem:
         coords: Further coordinates for the trajectories, each with one dimension.
         translate_paths: Turns the paths given to `sddp.simulate` into the random data, if those differ.
         cycle: Makes the horizon infinite, by repeating its last periods.
+        stage_ends: Where ``k="auto"`` is to end the stages when it samples, such as at the end of each week.
+        carried: Names of reports that keep their last value in the periods that do not make them.
+        advice: A function that is called if the problem is infeasible. Its text ends the error's message.
+        formerly: A function that builds an earlier formulation with the same states and future costs. Cuts that were
+            saved for that one are then accepted for this one.
 
     >>> import sddp
     >>> def reservoir(m):
@@ -66,12 +71,19 @@ class Problem:
         coords: Mapping[str, xr.DataArray] | None = None,
         translate_paths: Callable[[xr.Dataset], xr.Dataset] | None = None,
         cycle: Cycle | None = None,
+        stage_ends: Iterable[int] = (),
+        carried: Iterable[str] = (),
+        advice: Callable[[], str] | None = None,
+        formerly: "Callable[[], Problem] | None" = None,
     ) -> None:
         if sense not in ("min", "max"):
             raise InputError(f"sense is 'min' or 'max', not {sense!r}")
         if periods is not None and (not isinstance(periods, Integral) or periods < 1):
             raise InputError(f"periods must be a whole number of 1 or more, not {periods!r}")
         check_horizon(periods or 0)
+        for keyword, function in (("advice", advice), ("formerly", formerly)):
+            if not (function is None or callable(function)):
+                raise InputError(f"{keyword} is a function without arguments, not {function!r}")
         self.sense = sense
         self.name: str = str(name or getattr(model, "__name__", "problem"))
         self.units = str(units or "objective units")
@@ -95,7 +107,9 @@ class Problem:
             self._program = looped(self._unrolled, data, loop)
         blocks = self._program.blocks
         par = self._program.lattice.autoregression
-        self._hints = Hints(carried=(par.name,) if par else ())
+        carried = dict.fromkeys([*([carried] if isinstance(carried, str) else carried), *([par.name] if par else [])])
+        ends = _checked_ends(stage_ends, self._periods)
+        self._hints = Hints(advice, ends, tuple(carried), partial(_blocks_of, formerly) if formerly else None)
         check_program(self._program)
         self.coords = checked_coords(coords or {}, Program(blocks[: self._periods], lattice))
         """Further coordinates for the trajectories, such as the hours of each period."""
@@ -183,10 +197,15 @@ def hints_of(problem: Problem) -> Hints:
     return problem._hints
 
 
-def with_hints(problem: Problem, hints: Hints) -> Problem:
-    changed = copy(problem)
-    changed._hints = hints
-    return changed
+def _checked_ends(ends: Iterable[int], last: int) -> tuple[int, ...]:
+    listed = list(ends) if isinstance(ends, Iterable) else [None]
+    if not all(isinstance(end, Integral) and 1 <= int(end) <= last for end in listed):
+        raise InputError(f"stage_ends is a list of periods from 1 to {last}, not {ends!r}")
+    return tuple(sorted({*map(int, listed), last})) if listed else ()
+
+
+def _blocks_of(build: Callable[[], Problem]) -> list[Block]:
+    return program_of(build(), cyclic=True).blocks
 
 
 def _without_constant_states(program: Program) -> Program:

@@ -12,7 +12,7 @@ from sddp.errors import InputError, did_you_mean
 from sddp.model.axes import Axis, element_name, size_of
 from sddp.model.block import Group
 from sddp.model.lattice import Lattice
-from sddp_labels.periods import in_period_order
+from sddp_labels.periods import in_period_order, period_labels
 from sddp_labels.transitions import transition_matrices
 
 _STRUCTURE = ("probability", "parent", "node_period", "transition")
@@ -46,12 +46,6 @@ def to_lattice(uncertainty: Any, periods: int | None) -> Lattice:
         raise InputError(f"the uncertainty covers {lattice.periods} periods, not {periods}")
     _check_values(lattice)
     return lattice
-
-
-def period_labels(data: xr.Dataset) -> pd.Index | None:
-    """The labels of the periods, unless they just count from 1."""
-    labels = data.indexes.get("period")
-    return None if labels is None or labels.tolist() == list(range(1, len(labels) + 1)) else labels
 
 
 def flatten(data: xr.Dataset, dims: tuple[str, ...]) -> tuple[Floats, dict[str, Group]]:

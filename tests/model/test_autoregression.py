@@ -170,7 +170,7 @@ def test_the_only_plant_needs_no_selection():
 
 
 def test_a_product_with_a_variable_is_explained():
-    with pytest.raises(sddp.InputError, match=r"period 1: .*linear.*inflow depends on earlier inflows"):
+    with pytest.raises(sddp.InputError, match=r"period 1: .*linear.*depends on its earlier values"):
         sddp.Problem(lambda m: m.objective(m.random("inflow") * m.variable("x")), uncertainty=openings())
 
 

@@ -5,9 +5,9 @@ from numbers import Integral
 import numpy as np
 import xarray as xr
 
+from sddp import Result
 from sddp.errors import InputError
 from sddp.hydro.ensembles.days import day_starts
-from sddp.results.result import Result
 
 _DECISIONS = ("inflow", "demand", "turbine", "spill", "hydro_generation", "thermal_generation")
 

@@ -3,14 +3,12 @@
 import numpy as np
 import xarray as xr
 
+from sddp import Cycle, outcomes
 from sddp.errors import InputError, warn
-from sddp.model.cycle import Cycle, Loop
-from sddp.model.lattice import Lattice
 
 
 def for_cycle(case: xr.Dataset, cycle: Cycle) -> xr.Dataset:
     """The case without its terminal cost, whose place the cycle takes."""
-    Loop.of(cycle, case.sizes["period"])
     for plant in case.hydro.values[(case.travel_hours > 0) & (case.downstream != "")][:1]:
         raise InputError(f"a cycle needs water to arrive within its period, but {str(plant)!r} has travel_hours")
     for row in np.flatnonzero((case.target_first < cycle.to) & (cycle.to <= case.target_last))[:1]:
@@ -22,9 +20,9 @@ def for_cycle(case: xr.Dataset, cycle: Cycle) -> xr.Dataset:
     return case.isel({case.future_constant.dims[0]: slice(0)})
 
 
-def warn_of_known_inflow(lattice: Lattice, cycle: Cycle, drawing: list[int]) -> None:
-    """`drawing` are the periods that draw an inflow."""
-    counts = [lattice.degree[lattice.situations(period - 1).start] for period in drawing]
+def warn_of_known_inflow(inflows: xr.Dataset, cycle: Cycle) -> None:
+    """The `period` of `inflows` counts inflow periods."""
+    counts = np.bincount(outcomes(inflows).period.values)[1:]
     if cycle.to == 1 and len(counts) > 1 and counts[0] == 1 and min(counts[1:]) > 1:
         warn(
             "the first inflow is known, and the cycle repeats it in every lap. Give it openings too, as "

@@ -1,6 +1,5 @@
 """A hydrothermal case as a model, written on the public modelling API."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sddp import Cycle, Expression, Period, Problem
 from sddp.hydro.case.dataset import check_case
 from sddp.hydro.case.energy import HM3_PER_M3S_HOUR
 from sddp.hydro.model.cycling import for_cycle, warn_of_known_inflow
@@ -20,11 +20,6 @@ from sddp.hydro.model.rivers import Rivers
 from sddp.hydro.model.shortfall import shortfall_advice
 from sddp.hydro.model.slots import Slots, numbered
 from sddp.hydro.model.stored_energy import StoredEnergy
-from sddp.model.cycle import Cycle
-from sddp.model.expression import Expression
-from sddp.model.hints import Hints
-from sddp.model.period import Period
-from sddp.model.problem import Problem, program_of, with_hints
 
 _DESCRIBED = (
     "hours",
@@ -50,23 +45,28 @@ def build_problem(case: xr.Dataset, inflows: Any = None, *, cycle: Cycle | None 
     A `cycle` takes the place of the terminal cost.
     """
     case = with_planes(check_case(case))
-    case = case if cycle is None else for_cycle(case, cycle)
+    case = for_cycle(case, cycle) if isinstance(cycle, Cycle) else case
     source = Inflows(case, inflows)
-    problem, groups = _problem(case, source, cycle), source.groups
-    lattice = program_of(problem, cyclic=True).lattice
-    if cycle:
-        warn_of_known_inflow(lattice, cycle, (groups.first + 1).tolist())
-    hints = Hints(
-        infeasible=shortfall_advice(case, lattice),
-        stage_ends=tuple(groups.sizes.cumsum().tolist()) if groups.shared else (),
-        carried=("inflow",),
+    groups = source.groups
+    problem = _problem(
+        case,
+        source,
+        cycle,
+        stage_ends=groups.sizes.cumsum().tolist() if groups.shared else (),
+        carried=["inflow"],
+        advice=partial(shortfall_advice, case, source.by_group),
+        formerly=partial(_as_released, case, inflows) if source.is_par and not (groups.shared or cycle) else None,
     )
-    if source.is_par and not groups.shared and not cycle:
-        hints = replace(hints, earlier_blocks=lambda: program_of(_problem(case, ReleasedPar(case, inflows))).blocks)
-    return with_hints(problem, hints)
+    if cycle:
+        warn_of_known_inflow(source.by_group, cycle)
+    return problem
 
 
-def _problem(case: xr.Dataset, source: Inflows, cycle: Cycle | None = None) -> Problem:
+def _as_released(case: xr.Dataset, inflows: Any) -> Problem:
+    return _problem(case, ReleasedPar(case, inflows))
+
+
+def _problem(case: xr.Dataset, source: Inflows, cycle: Cycle | None = None, **more: Any) -> Problem:
     return Problem(
         HydrothermalModel(case, source),
         periods=case.sizes["period"],
@@ -76,6 +76,7 @@ def _problem(case: xr.Dataset, source: Inflows, cycle: Cycle | None = None) -> P
         coords={name: case[name] for name in _DESCRIBED if name in case},
         translate_paths=partial(source.translate, cycle=cycle),
         cycle=cycle,
+        **more,
     )
 
 

@@ -6,16 +6,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sddp import Cycle, Expression, Period, outcomes
 from sddp.errors import InputError, counted, did_you_mean
 from sddp.hydro.case.groups import Groups, own_inflows
 from sddp.hydro.case.schema import GROUP
 from sddp.hydro.model.spread import drawn_once, repeated, spread
-from sddp.model.autoregression import NOISE, PARAMETERS
-from sddp.model.cycle import Cycle
-from sddp.model.expression import Expression
 from sddp.model.paths import select_periods
-from sddp.model.period import Period
-from sddp.model.uncertainty import as_dataset, period_labels, to_lattice
+from sddp_labels.par import NOISE, PARAMETERS
+from sddp_labels.periods import in_period_order, period_labels
 
 HELD = ("inflow", "given_demand", "given_positive_demand", "keeps_demand")
 """The columns in which the first period of a group keeps what it draws, for the others."""
@@ -34,19 +32,18 @@ class Inflows:
         data = own_inflows(case) if given is None else _replacement(case, given, len(self.groups))
         self.is_par, self._labels, self._holds = "coefficient" in data, period_labels(data), False
         self._random_demand = "demand" in data or (given is None and "random_demand" in data)
-        data = self._with_demand(data)
+        self.by_group = data = self._with_demand(data)
+        """The uncertainty over inflow periods."""
         if self.groups.shared:
-            lattice = to_lattice(data, None)
-            if lattice.periods != len(self.groups):
+            table = outcomes(data)
+            if (periods := int(table.period.values[-1])) != len(self.groups):
                 raise InputError(
-                    f"the inflows cover {counted(lattice.periods, 'period')}, but their `period` counts the case's "
+                    f"the inflows cover {counted(periods, 'period')}, but their `period` counts the case's "
                     f"inflow periods, of which there are {len(self.groups)}"
                 )
-            self._holds = lattice.kind != "known"
-            self._typical = {
-                name: lattice.values[:, group.indices].mean(axis=0) for name, group in lattice.variables.items()
-            }
-            data = spread(data, lattice, self.groups)
+            self._holds = table.attrs["kind"] != "known"
+            self._typical = {name: array.values.mean(axis=0).ravel() for name, array in table.items()}
+            data = spread(data, table, self.groups)
         self.uncertainty = data
 
     def inflow(self, m: Period) -> Expression:
@@ -147,7 +144,11 @@ def _replacement(case: xr.Dataset, given: Any, periods: int) -> xr.Dataset:
         data = data.drop_vars("inflow", errors="ignore")
     # The case alone says which periods share an inflow.
     data = _counting_groups(data).drop_vars(["inflow_period", "random_demand"], errors="ignore")
-    return as_dataset(for_plants(data, case, "the inflows"), periods)
+    own: xr.Dataset = for_plants(data, case, "the inflows")
+    if "parent" in own.variables:
+        return own
+    own = own if "period" in own.dims else own.assign_coords(period=np.arange(1, periods + 1))
+    return in_period_order(own, "the uncertainty")
 
 
 def _counting_groups(data: xr.Dataset) -> xr.Dataset:

@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sddp import Expression, Period
 from sddp.arrays import Floats, Ints
 from sddp.hydro.case.schema import LINE_QUANTITIES
 from sddp.hydro.model.sums import Sums
-from sddp.model.expression import Expression
-from sddp.model.period import Period
 
 
 class _Table:

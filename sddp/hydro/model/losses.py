@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from sddp.model.expression import Expression
+from sddp import Expression
 
 M3S_PER_MM_DAY_KM2 = 1000 / 86400
 

@@ -3,10 +3,9 @@
 import numpy as np
 import xarray as xr
 
+from sddp import Expression, Period
 from sddp.hydro.model.inflows import Inflows
-from sddp.model.autoregression import NOISE, PARAMETERS
-from sddp.model.expression import Expression
-from sddp.model.period import Period
+from sddp_labels.par import NOISE, PARAMETERS
 
 
 class ReleasedPar(Inflows):

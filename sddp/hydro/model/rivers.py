@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from sddp import Expression, Period
 from sddp.arrays import Floats
 from sddp.hydro.case.energy import HM3_PER_M3S_HOUR
-from sddp.model.expression import Expression
-from sddp.model.period import Period
 
 __all__ = ["HM3_PER_M3S_HOUR", "Rivers"]
 

@@ -6,27 +6,26 @@ import xarray as xr
 
 from sddp.errors import InputError
 from sddp.hydro.case.groups import Groups
-from sddp.model.autoregression import PARAMETERS
-from sddp.model.lattice import Lattice
+from sddp_labels.par import PARAMETERS
 from sddp_labels.transitions import transition_matrices
 
 _NOT_DRAWN = ("probability", "transition", "state", *PARAMETERS)
 
 
-def spread(data: xr.Dataset, lattice: Lattice, groups: Groups) -> xr.Dataset:
-    """`data`, whose lattice is given, with one outcome in each later period of a group.
+def spread(data: xr.Dataset, table: xr.Dataset, groups: Groups) -> xr.Dataset:
+    """`data`, whose `sddp.outcomes` are `table`, with one outcome in each later period of a group.
 
     Known data is repeated. Random data is 0 there, as the model keeps what the first period drew.
     """
-    if lattice.kind == "tree":
-        return _tree(data, lattice, groups)
-    if lattice.kind == "known":
+    if table.attrs["kind"] == "tree":
+        return _tree(data, table, groups)
+    if table.attrs["kind"] == "known":
         return repeated(data, groups)
     whole, opens = drawn_once(repeated(data, groups), groups), xr.DataArray(groups.opens, dims="period")
     if count := data.sizes.get("opening"):
         chance = whole["probability"] if "probability" in whole.variables else 1 / count
         whole["probability"] = xr.where(opens, chance, xr.DataArray(np.eye(1, count)[0], dims="opening"))
-    if lattice.kind == "markov":
+    if table.attrs["kind"] == "markov":
         moves = transition_matrices(data, InputError)[groups.of_period]
         moves[~groups.opens] = np.eye(moves.shape[1])
         whole = whole.drop_vars(["transition", "from_state"], errors="ignore")
@@ -47,10 +46,10 @@ def drawn_once(data: xr.Dataset, groups: Groups, but: tuple[str, ...] = ()) -> x
     return data.assign({name: data[name].where(opens, 0) for name in data if name not in _NOT_DRAWN + but})
 
 
-def _tree(data: xr.Dataset, lattice: Lattice, groups: Groups) -> xr.Dataset:
+def _tree(data: xr.Dataset, table: xr.Dataset, groups: Groups) -> xr.Dataset:
     """Each node becomes a chain. The last link keeps the name, since the node's future cost begins there."""
-    names, group = np.array(lattice.labels[1:], object), lattice.period[1:] - 1
-    parents, sizes = np.repeat(np.array(lattice.labels, object), lattice.degree), groups.sizes[group]
+    names, group = table.node.values, table.period.values - 1
+    parents, sizes = table.parent.values, groups.sizes[group]
     node = np.repeat(np.arange(len(names)), sizes)
     link = np.arange(len(node)) - (np.cumsum(sizes) - sizes)[node]
     period, mark = groups.first[group[node]] + link + 1, "@"
@@ -58,9 +57,9 @@ def _tree(data: xr.Dataset, lattice: Lattice, groups: Groups) -> xr.Dataset:
         mark += "@"
     labels = np.where(link == sizes[node] - 1, names[node], names[node] + mark + period.astype(str).astype(object))
     position = pd.Index(data.get_index("node").astype(str)).get_indexer(names)[node]
-    values = data[list(lattice.variables)].isel(node=position).reset_coords(drop=True).assign_coords(node=labels)
+    values = data[list(table.data_vars)].isel(node=position).reset_coords(drop=True).assign_coords(node=labels)
     return values.where(xr.DataArray(link == 0, dims="node"), 0).assign(
         parent=("node", np.where(link == 0, parents[node], np.roll(labels, 1))),
-        probability=("node", np.where(link == 0, lattice.probability[node], 1.0)),
+        probability=("node", np.where(link == 0, table.probability.values[node], 1.0)),
         node_period=("node", period),
     )

@@ -3,10 +3,9 @@
 import numpy as np
 import xarray as xr
 
+from sddp import Expression, Period
 from sddp.arrays import Floats
 from sddp.hydro.case.energy import HM3_PER_M3S_MONTH, down_river
-from sddp.model.expression import Expression
-from sddp.model.period import Period
 
 
 class StoredEnergy:

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sddp import Expression
 from sddp.hydro.case.schema import LINE_QUANTITIES
 from sddp.hydro.model.slots import Slots
-from sddp.model.expression import Expression
 
 
 class Sums:
