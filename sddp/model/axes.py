@@ -88,10 +88,10 @@ def axes_of(over: Over | None) -> Axes:
         return ()
     if not isinstance(over, Mapping):
         raise InputError("`over` maps each dimension to its labels, as in over={'plant': ['A', 'B']}")
-    return tuple([_axis(name, labels) for name, labels in over.items()])
+    return tuple([axis_of(name, labels) for name, labels in over.items()])
 
 
-def _axis(name: str, labels: Any) -> Axis:
+def axis_of(name: str, labels: Any) -> Axis:
     """A model lists the same labels in every period. They get the same Axis, which lines up with itself at once."""
     # Labels of other types may be equal and yet differ, as 1 and 1.0 do.
     if isinstance(labels, list | tuple | range | dict | KeysView) and set(map(type, labels)) <= {str, int}:
@@ -146,10 +146,11 @@ def labelled(value: Any, like: Axes) -> tuple[Floats, Axes]:
         if _names_each_label(value, like):
             return np.array([value[label] for label in like[0].labels.tolist()], dtype=float), like
         value = pd.Series(value)
-    if value is None or (hasattr(value, "between") and not isinstance(value, pd.Series)):
+    has_labels = isinstance(value, pd.Series | xr.DataArray)  # whose attributes numpy is slow to search
+    if value is None or (not has_labels and hasattr(value, "between")):
         raise InputError(f"expected numbers, not {value!r}; for no bound, use an infinite one")
     try:
-        numbers = np.asarray(value, dtype=float)
+        numbers = np.asarray(value.values if has_labels else value, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"expected numbers, not {value!r}") from None
     if not numbers.ndim:
@@ -157,7 +158,7 @@ def labelled(value: Any, like: Axes) -> tuple[Floats, Axes]:
     if isinstance(value, pd.DataFrame):
         return numbers, _frame_axes(value, like)
     if isinstance(value, xr.DataArray) and (axes := _array_axes(value, like)):
-        return np.broadcast_to(numbers, shape_of(axes)), axes
+        return (numbers if numbers.shape == shape_of(axes) else np.broadcast_to(numbers, shape_of(axes))), axes
     if isinstance(value, pd.Series):
         if len(like) != 1 and isinstance(value.index, pd.MultiIndex) and (found := _unstacked(value, like)):
             return found
@@ -198,14 +199,14 @@ def _frame_axes(frame: pd.DataFrame, like: Axes) -> Axes:
 
 def _array_axes(array: xr.DataArray, like: Axes) -> Axes | None:
     """A dimension without labels takes those of its namesake in `like`, or else of one that is left over."""
-    known = {axis.name: axis for axis in like}
-    if not any(dim in array.indexes or dim in known for dim in array.dims):
+    known, indexes = {axis.name: axis for axis in like}, array.indexes
+    if not any(dim in indexes or dim in known for dim in array.dims):
         return None
     spare = [axis for axis in like if axis.name not in array.dims]
     axes = []
     for dim, size in reversed(list(array.sizes.items())):
-        if dim in array.indexes:
-            axes.append(Axis(str(dim), array.indexes[dim]))
+        if dim in indexes:
+            axes.append(Axis(str(dim), indexes[dim]))
             continue
         axis = known[str(dim)] if dim in known else spare.pop() if spare else Axis(None, pd.RangeIndex(size))
         if size not in (1, len(axis)):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sddp.arrays import offsets
+from sddp.arrays import Floats, Ints, offsets, sum_at
 from sddp.errors import InfeasibleError, InputError
 from sddp.model.block import Block, Field, name_in
 from sddp.model.infinities import check_infinities
@@ -26,15 +26,11 @@ def check_numbers(blocks: list[Block], numbers: list[int]) -> None:
     constants = np.flatnonzero(~np.isfinite([block.constant for block in blocks])).tolist()
     faults = [(at, "a constant of the objective is NaN or infinite") for at in constants]
     for field, cause in reversed(_CAUSES.items()):
-        parts = [block.field(field) for block in blocks]
-        values, starts = np.concatenate(parts), offsets(list(map(len, parts)))
+        values, random, starts = _stacked(blocks, field)
         # An infinite bound is no bound, but only on its own side.
         open_side = -np.inf if field.endswith("lower") else np.inf if field.endswith("upper") else np.nan
         wrong = ~np.isfinite(values) & (values != open_side)
-        if random := {at: block.random[field] for at, block in enumerate(blocks) if field in block.random}:
-            terms = Terms.joined(list(random.values()))
-            first = np.repeat(starts[list(random)], [len(part.value) for part in random.values()])
-            wrong[(first + terms.element)[~np.isfinite(terms.value)]] = True
+        wrong[random.element[~np.isfinite(random.value)]] = True
         if wrong.any():
             block = blocks[at := int(np.searchsorted(starts, wrong.argmax(), side="right")) - 1]
             index = int(wrong.argmax() - starts[at])
@@ -54,11 +50,11 @@ def check_program(program: Program) -> None:
 
 def _check_bounds(program: Program) -> None:
     """Bounds that cross are the one infeasibility that no relaxation of the rows can explain."""
-    # Random data moves both sides of a row alike, so it can make only a column's bounds cross.
-    suspects = {at for at, block in enumerate(program.blocks) if "lower" in block.random or "upper" in block.random}
+    apart = _extreme(program, "lower", np.maximum) <= _extreme(program, "upper", np.minimum)
+    suspects = program.blocks_with(~apart, "lower")
+    # Random data moves both sides of a row alike.
+    suspects |= program.blocks_with(program.stacked("row_lower") > program.stacked("row_upper"), "row_lower")
     sides: tuple[tuple[Field, Field], ...] = (("lower", "upper"), ("row_lower", "row_upper"))
-    for low, high in sides:
-        suspects |= program.blocks_with(program.stacked(low) > program.stacked(high), low)
     for at in sorted(suspects):
         block, data = program.blocks[at], program.lattice.values[program.lattice.value_rows(at + 1)]
         for (low, high), groups in zip(sides, (block.variables, block.constraints), strict=True):
@@ -68,6 +64,23 @@ def _check_bounds(program: Program) -> None:
             if crossed.any():
                 name = name_in(groups, int(np.argmax(crossed)))
                 raise InfeasibleError(f"infeasible in period {at + 1}: the lower bound of {name} is above its upper")
+
+
+def _extreme(program: Program, field: Field, pick: np.ufunc) -> Floats:
+    """A limit on each element of a field, from the range of the random data over all periods. It may be NaN."""
+    (values, random, _), data = _stacked(program.blocks, field), program.lattice.values
+    with np.errstate(invalid="ignore"):
+        ends = (random.value * end[random.random] for end in (data.min(axis=0), data.max(axis=0)))
+        return values + sum_at(random.element, pick(*ends), len(values))
+
+
+def _stacked(blocks: list[Block], field: Field) -> tuple[Floats, Terms, Ints]:
+    """A field's numbers and random terms in all blocks, end to end, and where each block starts."""
+    parts = [block.field(field) for block in blocks]
+    random = {at: block.random[field] for at, block in enumerate(blocks) if field in block.random}
+    terms, starts = Terms.joined(list(random.values())), offsets(list(map(len, parts)))
+    first = np.repeat(starts[list(random)], np.array([len(part.value) for part in random.values()], dtype=int))
+    return np.concatenate(parts), terms.moved(first + terms.element), starts
 
 
 def _check_reports(blocks: list[Block]) -> None:

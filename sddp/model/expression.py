@@ -57,9 +57,9 @@ class Expression:
         for name, wanted in labels.items():
             where = result._find(name)
             single = isinstance(wanted, str | tuple) or not np.ndim(wanted)
-            index = ax.index_of([wanted] if single else wanted)
-            chosen = result._grid().take(result._axes[where].locate(index), axis=where)
-            kept = () if single else (Axis(name, index),)
+            axis = ax.axis_of(name, [wanted] if single else wanted)
+            chosen = result._grid().take(result._axes[where].locate(axis.labels), axis=where)
+            kept = () if single else (axis,)
             result = result._take(chosen.ravel(), result._axes[:where] + kept + result._axes[where + 1 :])
         return result
 

@@ -74,6 +74,8 @@ class Terms(NamedTuple):
 
     def take(self, elements: Ints, size: int) -> "Terms":
         """New element i is old element ``elements[i]``, of `size` old ones."""
+        if self.element is counting(size):  # as in a variable, term i is all of element i
+            return Terms(counting(len(elements)), self.column[elements], self.random[elements], self.value[elements])
         counts = np.bincount(self.element, minlength=size)
         order = np.argsort(self.element, kind="stable")
         taken = order[ranges((np.cumsum(counts) - counts)[elements], counts[elements])]
