@@ -17,22 +17,24 @@ from sddp.results.finish import final_trajectories
 from sddp.results.following import Follower, check_periods, fresh_scenarios
 from sddp.results.result import Result, open_result, trained
 from sddp.risk.nested import Risk
-from sddp.running import Callback, given_scenarios, listed, prepared, watched
+from sddp.running import Callback, check_surroundings, given_scenarios, listed, prepared, watched
 from sddp.signals import end_if_terminated
-from sddp.solver.options import Options
+from sddp.solver.options import Options, periods_listed
 from sddp.solver.plan import StageHints, plan
 from sddp.solver.samplers import PathSampler, Sampler
 from sddp.solver.train import train
+from sddp.tuning import Tuning
 
-_BUILT_IN_SELECTION = RecentlyBinding()
+_BUILT_IN_SELECTION, _TUNING = RecentlyBinding(), Tuning()
 
 
 def solve(
     problem: Problem | xr.Dataset,
     k: int | Literal["auto"] | None = "auto",
     *,
-    stage_ends: Iterable[int] | None = None,
-    future_cost_at: Iterable[int] = (),
+    goal: Literal["schedule", "policy"] | None = None,
+    stage_ends: int | Iterable[int] | None = None,
+    future_cost_at: int | Iterable[int] = (),
     partition: Any = None,
     method: Literal["tree", "sample"] | None = None,
     gap: float = 1e-6,
@@ -59,6 +61,7 @@ def solve(
     max_lp_columns: int = Options.max_lp_columns,
     max_values: int = Options.max_values,
     progress: bool | Callable[[dict[str, float]], None] = False,
+    _tuning: Tuning = _TUNING,
 ) -> Result:
     """Solve a problem, or a hydrothermal case, by nested Benders decomposition.
 
@@ -66,6 +69,8 @@ def solve(
 
     Args:
         k: Periods per stage. The whole horizon or more gives the single LP.
+        goal: ``"schedule"`` for the best decisions, soonest, or ``"policy"`` for future-cost functions that can be
+            followed. It guides ``k="auto"``. By default, it is inferred from the other options.
         stage_ends: In place of `k`, the periods in which stages end.
         future_cost_at: Further periods in which a stage must end, to have a future-cost function there.
         partition: In place of those three, a `trees.Partition` of the problem's scenario tree.
@@ -106,10 +111,11 @@ def solve(
     end_if_terminated()
     deadline, problem = Deadline(), as_problem(problem)
     options = Options(
-        method=method or problem.method,
-        k=None if k == "auto" else k,
-        stage_ends=None if stage_ends is None else tuple(stage_ends),
-        future_cost_at=tuple(future_cost_at),
+        method=problem.method if method is None else method,
+        goal=goal,
+        k=None if isinstance(k, str) and k == "auto" else k,
+        stage_ends=periods_listed("stage_ends", stage_ends),
+        future_cost_at=periods_listed("future_cost_at", future_cost_at) or (),
         gap=gap,
         iterations=iterations,
         time_limit=time_limit,
@@ -129,8 +135,10 @@ def solve(
         max_tree_nodes=max_tree_nodes,
         max_lp_columns=max_lp_columns,
         max_values=max_values,
+        tuning=_tuning,
     )
     deadline.limit = np.inf if time_limit is None else time_limit
+    check_surroundings(checkpoint, resume, progress)
     callbacks, saver = listed(on_iteration), None if checkpoint is None else Checkpoint(checkpoint)
     saved = resume if resume is None or isinstance(resume, Result) else open_result(resume)
     resumed = [end for end in saved.stage_ends if end < problem.periods] if saved else []
@@ -138,12 +146,12 @@ def solve(
     hints = StageHints(bool(saver or saved), resumed, hints_of(problem).stage_ends)
     planned = plan(program_of(problem, cyclic=True), options, partition, hints)
     collect = Collector(problem, planned, saved)
-    with prepared(problem, planned, deadline, cluster, saved, collect.fingerprint, bool(callbacks)) as training:
-        with watched(problem, training, collect, callbacks, saver, progress):
-            status = train(training)
-        solution = final_trajectories(problem, training)
-        result = collect(training, "interrupted" if deadline.interrupted else status, solution)
-        stored = saver is not None and saver.save(result)
+    with prepared(problem, planned, deadline, cluster, saved, collect.fingerprint, bool(callbacks)) as loop:
+        with watched(problem, loop, collect, callbacks, saver, progress):
+            status = train(loop)
+        solution = final_trajectories(problem, loop)
+        result = collect(loop, "interrupted" if deadline.interrupted else status, solution)
+        stored = saver is not None and saver.save(lambda: result)
     if stored:
         end_if_terminated()
     return result

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
+from numbers import Integral
+from os import PathLike
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from sddp.errors import InputError, SolverError
+from sddp.errors import InputError
 from sddp.lp.deadline import Deadline
 from sddp.model.paths import path_data
 from sddp.model.problem import Problem, hints_of, unrolled
@@ -20,17 +22,16 @@ from sddp.results.result import Result
 from sddp.results.run import Run, view
 from sddp.results.saved_risk import other_risk
 from sddp.signals import catching_signals
+from sddp.solver.loop import Loop
+from sddp.solver.method import Iteration
 from sddp.solver.plan import Plan
 from sddp.solver.simulation.scenarios import Scenarios, matched, source
+from sddp.solver.train import first_method
 from sddp.solver.training import Training
 from sddp.workers.started import started
 from sddp_labels.periods import in_period_order
 
 Callback = Callable[[Run], object]
-
-
-class _UsersError(Exception):
-    """Carries the error of a user's function past the loop, which would take it for a failure of its own LPs."""
 
 
 def given_scenarios(
@@ -42,6 +43,17 @@ def given_scenarios(
     data = problem.translate_paths(in_period_order(given, "the paths")) if problem.translate_paths else given
     program = unrolled(problem, periods or data.sizes.get("period") or 1) if problem.cycle else plan.program
     return matched(plan.program.lattice, *path_data(program, data))
+
+
+def check_surroundings(checkpoint: object, resume: object, progress: object) -> None:
+    if not isinstance(checkpoint, str | PathLike | None):
+        raise InputError(f"checkpoint is the name of a file, not {checkpoint!r}")
+    if not isinstance(resume, Result | str | PathLike | None):
+        raise InputError(f"resume is a result or the name of its file, not {resume!r}")
+    if not (
+        callable(progress) or (isinstance(progress, Integral | np.bool_ | None) and progress in (True, False, None))
+    ):
+        raise InputError(f"progress is True, False or a function of each iteration's figures, not {progress!r}")
 
 
 def listed(on_iteration: Callback | Iterable[Callback] | None) -> list[Callback]:
@@ -61,7 +73,7 @@ def prepared(
     saved: Result | None,
     fingerprint: str,
     observed: bool,
-) -> Iterator[Training]:
+) -> Iterator[Loop]:
     """A run that is ready to start, with its workers, and with the cuts of a `saved` one."""
     paths = source(plan.options.sampler, plan.program.lattice, lambda given: given_scenarios(problem, plan, given))
     plan.risk.warn_if_incoherent()
@@ -75,47 +87,52 @@ def prepared(
     ):
         if saved:
             load_cuts(saved.cuts, scaled, engine.context.store, plan.graph)
-        training = Training(plan, engine, paths, observed)
+        training = Training(plan, engine, observed)
         if saved and saved.fingerprint == fingerprint and not other_risk(saved.cuts, plan.risk).any():
             training.bounds.raise_lower(proven_bound(saved))
-        yield training
+        yield Loop(training, first_method(training, paths))
 
 
 @contextmanager
 def watched(
     problem: Problem,
-    training: Training,
+    loop: Loop,
     collect: Collector,
     callbacks: list[Callback],
     saver: Checkpoint | None,
     progress: bool | Show,
 ) -> Iterator[None]:
     """After each iteration: the checkpoint, the progress line, and the user's functions, which may stop the run."""
+    training = loop.training
 
     def save() -> None:
         if saver:
-            saver.offer(lambda: collect(training, "running", xr.Dataset()))
+            saver.offer(lambda: collect(loop, "running", xr.Dataset()))
 
-    def on_iteration() -> bool:
+    def on_iteration(finished: Iteration) -> bool:
         save()
         if show:
             show({"iteration": len(training.history)} | oriented(training.history[-1], problem.sense))
         if not callbacks:
             return False
-        run = view(problem, training, collect)
-        try:
-            answers = [callback(run) for callback in callbacks]
-        except SolverError as error:
-            raise _UsersError(error) from None
+        run = view(problem, loop, finished, collect)
+        answers = [callback(run) for callback in callbacks]
         return any(map(_is_true, answers))
 
     adjusted = not training.plan.risk.neutral
-    with progress_display(problem.name, adjusted) if progress is True else nullcontext(progress or None) as show:
-        training.on_iteration, training.meanwhile = on_iteration, save if saver else None
+    with (
+        progress_display(problem.name, adjusted)
+        if progress and not callable(progress)
+        else nullcontext(progress or None) as show
+    ):
+        loop.on_iteration, training.meanwhile = on_iteration, save if saver else None
         try:
             yield
-        except _UsersError as carrier:
-            raise carrier.args[0] from None
+        except BaseException:
+            # Whatever went wrong, the cuts made so far hold.
+            if saver and training.history:
+                saver.save(lambda: collect(loop, "interrupted", xr.Dataset()))
+            raise
 
 
 def _is_true(answer: object) -> bool:

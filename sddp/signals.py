@@ -13,16 +13,21 @@ _caught: list[int] = []
 
 @contextmanager
 def catching_signals(stop: Callable[[], None]) -> Iterator[None]:
-    """Turn both signals into a call of `stop`, so that no update is left half done."""
+    """Turn both signals into a call of `stop`, so that no update is left half done.
+
+    The user's own code may never return to heed that, so a third Ctrl-C raises `KeyboardInterrupt` as usual.
+    """
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    caught = set()
+    caught: list[int] = []
 
     def request(number: int, _: object) -> None:
-        caught.add(number)
+        caught.append(number)
         _caught.append(number)
         stop()
+        if number == signal.SIGINT and caught.count(number) >= 3:
+            raise KeyboardInterrupt
 
     heeded = [number for number in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(number) != signal.SIG_IGN]
     earlier = {number: signal.signal(number, request) for number in heeded}

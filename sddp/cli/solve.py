@@ -78,6 +78,9 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
     metavar="N|auto",
     help="Periods per stage; all of them give the single LP.  [default: auto]",
 )
+@click.option(
+    "--goal", type=click.Choice(["schedule", "policy"]), help="The best decisions, or future costs to follow."
+)
 @click.option("--stage-ends", callback=whole_numbers, metavar="T1,T2,...", help="The last period of each stage.")
 @click.option("--future-cost-at", callback=whole_numbers, metavar="T1,...", help="Also end a stage in these periods.")
 @solver_options

@@ -12,7 +12,7 @@ from sddp.api import as_problem
 from sddp.errors import InputError, did_you_mean
 from sddp.lp.context import Context, Setup
 from sddp.lp.deadline import Deadline
-from sddp.lp.highs import Lp
+from sddp.lp.highs import HighsLp
 from sddp.lp.live import LiveLp
 from sddp.lp.solution import Job
 from sddp.model.block import name_in
@@ -64,7 +64,7 @@ def write_mps(
     else:
         future, chosen = _find(graph, period, node)
 
-    context = Context(Setup(unscaled(program), None, planned.risk, 1, lazy_rows=False), Deadline())
+    context = Context(Setup(unscaled(program), None, planned.risk, 1, False, options.tuning), Deadline())
     scaled, store = context.scaled, context.store
     guess = np.nan_to_num(np.concatenate([block.guess for block in program.blocks]))
     store[future].reference = np.clip(guess[program.states[future.period]], store[future].lower, store[future].upper)
@@ -81,7 +81,7 @@ def write_mps(
     rows += [f"cut_{cut + 1}@exit_{slot + 1}" for slot, cut in zip(live.lp.cut_slot, live.cut_rows.cut, strict=True)]
     constant = scaled.total(0.0, future.period)
     with replacing(path, ".mps") as scratch:
-        lp = Lp(live.lp.current(), context.deadline, Counter())
+        lp = HighsLp(live.lp.current(), context.deadline, Counter(), context.tuning)
         lp.write_mps(scratch, _distinct(columns), _distinct(rows), constant, problem.sense == "max")
 
 

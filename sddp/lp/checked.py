@@ -1,16 +1,17 @@
-"""A stage's LP, with a copy of its data outside HiGHS against which every answer is checked."""
+"""A stage's LP, with a copy of its data outside the back end against which every answer is checked."""
 
 from collections import Counter
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from sddp.arrays import NO_FLOATS, NO_INTS, Bools, Floats, Ints, ranges, sum_at
+from sddp.lp.backend import AT_LOWER, BASIC, TOLERANCE, Algorithm, Status, Statuses
 from sddp.lp.checks import ROUNDING, Verdict, least_terms, sifted, violations
 from sddp.lp.context import Context
 from sddp.lp.fixed_columns import FixedColumns
-from sddp.lp.highs import AT_LOWER, BASIC, TOLERANCE, Lp, Settings, Status, Statuses
 from sddp.lp.lazy_rows import LazyRows
 from sddp.lp.refinement import refined
 from sddp.stages.template import LpData, Template
@@ -29,22 +30,16 @@ class Answer(NamedTuple):
 
 
 class CheckedLp:
-    """`copies` of a template along the diagonal, followed by cuts. HiGHS sees it without the known columns.
+    """`copies` of a template along the diagonal, followed by cuts. The back end sees it without the known columns.
 
     A cut is a row ``values · x[columns[slot]] >= lower`` on the columns of one *slot*: its arguments, then
     the variable that it bounds.
     """
 
     def __init__(self, template: Template, copies: int, context: Context, work: Counter[str]) -> None:
-        scaled, deadline = context.scaled, context.deadline
         linear = template.linear.repeated(copies)
-        self._template, self._copies, self._scaled, self._deadline, self._work = (
-            template,
-            copies,
-            scaled,
-            deadline,
-            work,
-        )
+        self._template, self._copies, self._scaled = template, copies, context.scaled
+        self._new_lp = partial(context.new_lp, work=work)
         self.cost, self.lower, self.upper = linear.cost.copy(), linear.lower.copy(), linear.upper.copy()
         self.row_lower, self.row_upper = linear.row_lower.copy(), linear.row_upper.copy()
         self._matrix = matrix = sparse.csr_array(linear.matrix, copy=True)
@@ -67,7 +62,7 @@ class CheckedLp:
         self._moving = np.flatnonzero(moving & ~fixed.rows)
         optional = (self.row_lower < self.row_upper) & ~fixed.rows & context.setup.lazy_rows
         optional[(first_row + template.varying_rows).ravel()] = optional[entry_row[varying.ravel()]] = False
-        self._rows, self._last = LazyRows(~fixed.rows, optional, _kinds(template, copies)), NO_FLOATS
+        self._rows, self._last = LazyRows(~fixed.rows, optional, _kinds(template, copies), context.tuning), NO_FLOATS
         self._passing = bool(fixed.columns[self.columns[:, :-1][np.tile(template.slot_used, (copies, 1))]].any())
         """Whether the cuts have known arguments, so that their sides move too."""
         self._dearest = np.abs(np.append(template.linear.cost, template.node_cost)).max(initial=0.0)
@@ -80,7 +75,7 @@ class CheckedLp:
         seen = LpData(
             self.cost[mine], self.lower[mine], self.upper[mine], part, self.row_lower[own], self.row_upper[own]
         )
-        self.lp = Lp(seen, deadline, work, branching=len(template.weight) > len(template.layers))
+        self.lp = self._new_lp(seen, branching=len(template.weight) > len(template.layers))
 
     def locate(self, rows: Ints, columns: Ints) -> Ints:
         """The positions of these entries, for `set_entries`."""
@@ -135,13 +130,13 @@ class CheckedLp:
         activity: Floats = np.einsum("ij,ij->i", self.cut_values, x[self.columns][self.cut_slot])
         return activity
 
-    def solve(self, cold: Settings | None = None) -> Status:
+    def solve(self, cold: Algorithm | None = None, feasibility: float | None = None) -> Status:
         if cold is None and (idle := self._rows.idle()) is not None:
             activity = self._matrix @ self._last
             slack = np.minimum(activity - self.row_lower, self.row_upper - activity) > VIOLATED
             self._delete(self._rows.place[idle & slack])
         self._move_sides()
-        return self.lp.solve() if cold is None else self.lp.solve_cold(cold)
+        return self.lp.solve() if cold is None else self.lp.solve_cold(cold, feasibility)
 
     def solve_finely(self) -> Status:
         self._move_sides()
@@ -156,12 +151,11 @@ class CheckedLp:
         return x, duals
 
     def complete(self, x: Floats | None) -> bool:
-        """Give HiGHS the rows that `x` violates, or without it all that it lacks. Tells whether there were none."""
-        if len(rows := self._rows.out) and x is not None:
-            activity = (self._matrix @ x)[rows]
-            rows = rows[
-                violations(activity, self.row_lower[rows], self.row_upper[rows]) > 1e-9 + ROUNDING * abs(activity)
-            ]
+        """Add the lazy rows that `x` violates, or without it all of them. Tells whether there were none."""
+        rows = self._rows.out
+        if len(rows) and x is not None:
+            activity = self._matrix @ x
+            rows = self._rows.violated(activity, self.row_lower, self.row_upper, 1e-9, ROUNDING)
         self._take(rows)
         return not len(rows)
 
@@ -172,7 +166,7 @@ class CheckedLp:
         """A more accurate answer than `start`, from an LP apart."""
         self._move_sides()
         point = None if start is None else (start.x, np.append(start.duals, start.cut_duals))
-        found = refined(self.current(), point, start and self.basis(), self._deadline, self._work)
+        found = refined(self.current(), point, start and self.basis(), self._new_lp)
         if found is None:
             return None
         duals, cut_duals = np.split(found[1], [len(self.row_lower)])

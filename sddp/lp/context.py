@@ -1,16 +1,21 @@
 """What the live LPs of one process share."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple
 
+from sddp.lp.backend import Backend
 from sddp.lp.cut_selection import CutSelection
 from sddp.lp.cuts import CutStore
 from sddp.lp.deadline import Deadline
+from sddp.lp.highs import HighsLp
 from sddp.model.program import Program
 from sddp.model.scaling import Scaled
 from sddp.risk.nested import Nested
 from sddp.stages.data import DataTables
+from sddp.stages.template import LpData
+from sddp.tuning import Tuning
 
 
 class Setup(NamedTuple):
@@ -21,6 +26,7 @@ class Setup(NamedTuple):
     risk: Nested
     batch: int
     lazy_rows: bool
+    tuning: Tuning
 
 
 class Tolerances(NamedTuple):
@@ -50,6 +56,14 @@ class Context:
     @property
     def program(self) -> Program:
         return self.setup.scaled.program
+
+    @property
+    def tuning(self) -> Tuning:
+        return self.setup.tuning
+
+    def new_lp(self, data: LpData, work: Counter[str], branching: bool = False) -> Backend:
+        """Hand an LP to the back end, which counts its `work`. With `branching`, the LP is that of a tree."""
+        return HighsLp(data, self.deadline, work, self.tuning, branching)
 
     def reprice(self, scaled: Scaled) -> None:
         """Go on with higher penalties, and so perhaps another unit of cost. The cuts still hold."""

@@ -7,12 +7,9 @@ import numpy as np
 from sddp.arrays import NO_FLOATS, NO_INTS, Bools, Floats, Ints
 from sddp.errors import InputError
 from sddp.lp.checked import CheckedLp
-from sddp.lp.cut_selection import CutSelection
+from sddp.lp.context import Setup
 from sddp.lp.cuts import CutPool, negligible
 
-_FRESH = 4
-"""New cuts join an LP unseen up to this number; beyond it, only when violated."""
-_PER_ROUND = 4
 GENERATED, FIRST_GENERATED = -1, -2
 """In place of a cut's index: a row of a risk measure, and one that must stay so that its column is bounded."""
 
@@ -27,17 +24,17 @@ class Slots(NamedTuple):
 class CutRows:
     """Keeps an LP's solution equal to the one that it would have with all the cuts.
 
-    With a `selection`, the LP holds only the cuts that it keeps, and gets others back from the pool when they are
+    With a cut selection, the LP holds only the cuts that it keeps, and gets others back from the pool when they are
     violated. An `elastic` LP takes the feasibility cuts alone, with its future-cost variables as their slacks.
     """
 
-    def __init__(self, lp: CheckedLp, copies: int, selection: CutSelection | None, elastic: bool) -> None:
-        self._lp, self._selection, self._elastic = lp, None if elastic else selection, elastic
+    def __init__(self, lp: CheckedLp, copies: int, setup: Setup, elastic: bool) -> None:
+        self._lp, self._selection, self._elastic = lp, None if elastic else setup.selection, elastic
         self.cut, self.scale = NO_INTS, NO_FLOATS
         self._used, self._born = NO_INTS, NO_INTS
         self._seen = np.zeros(len(lp.columns), dtype=np.int64)
         self._free = np.zeros(len(lp.columns), dtype=bool)
-        self._clock, self._fresh = 0, _FRESH * copies
+        self._clock, self._fresh, self._copies = 0, setup.tuning.fresh_cuts, copies
         self._last: Floats | None = None
         self._may_prune = False
 
@@ -53,7 +50,7 @@ class CutRows:
                 slots, cuts = group[seen == start], np.arange(start, pool.size)
                 if self._elastic:
                     cuts = cuts[pool.table[cuts, -1] == 0]
-                elif self._selection and (len(cuts) > _FRESH or len(cuts) * len(slots) > self._fresh):
+                elif self._selection and (len(cuts) * max(len(slots) / self._copies, 1) > self._fresh):
                     # θ needs one optimality cut under it; the others can wait until they are violated.
                     cuts = cuts[:0] if self._free[slots[0]] else cuts[pool.table[cuts, -1] == 1][-1:]
                 if len(cuts):
@@ -77,7 +74,7 @@ class CutRows:
             violation, least = pool.violations(values, values[:, -1]), negligible(values[:, -1])
             if (violation.max(axis=1) > least).any():
                 violation[self._held(slots)] = 0
-                count = min(_PER_ROUND, pool.size)
+                count = min(self._fresh, pool.size)
                 worst = np.argpartition(violation, -count, axis=1)[:, -count:]
                 row, rank = np.nonzero(violation[np.arange(len(slots))[:, None], worst] > least[:, None])
                 if len(row):

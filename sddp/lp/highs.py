@@ -1,43 +1,37 @@
-"""A live HiGHS model. No other file imports highspy."""
+"""HiGHS as a back end. No other file imports highspy, or names one of its options."""
 
 from collections import Counter
-from enum import Enum, auto
 from functools import cache
+from math import inf
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
 import highspy
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from sddp.arrays import Floats, Ints
 from sddp.errors import SolverError
+from sddp.lp.backend import AT_LOWER, AT_UPPER, BASIC, TOLERANCE, Algorithm, Basis, Point, Status, Statuses
 from sddp.lp.deadline import Deadline
 from sddp.lp.subprocess_solve import run_in_subprocess
 from sddp.stages.template import LpData
+from sddp.tuning import Tuning
 
 Settings = dict[str, Any]
-Statuses = NDArray[np.int8]
 
-AT_LOWER, BASIC, AT_UPPER = np.arange(3, dtype=np.int8)
 _BASIS_STATUS = np.array([highspy.HighsBasisStatus(code) for code in range(3)], dtype=object)
-
-TOLERANCE = 1e-7
-_LARGE = 30_000
-"""From this many columns, a cold start is faster by interior point, and a solve is worth interrupting."""
-
 
 _ALWAYS: Settings = {
     "output_flag": False,
     "small_matrix_value": 1e-12,
+    "ipm_iteration_limit": 1000,
     # Scaling has turned what stands for infinity into it, so any other number means itself.
     "large_matrix_value": 1e30,
     "infinite_bound": 1e30,
     "infinite_cost": 1e30,
 }
 _WARM: Settings = {
-    "simplex_iteration_limit": 2**31 - 1,
     "solver": "simplex",
     "presolve": "off",
     "simplex_strategy": 1,
@@ -51,25 +45,14 @@ _WARM: Settings = {
     "dual_feasibility_tolerance": TOLERANCE,
 }
 _CAREFUL: Settings = {"simplex_scale_strategy": 2, "dual_simplex_cost_perturbation_multiplier": 1.0}
-INTERIOR: Settings = {"solver": "hipo", "presolve": "on"} | _CAREFUL
-PRESOLVED: Settings = _CAREFUL | {"presolve": "on"}
-LADDER: dict[str, Settings] = {
-    "cold": {},
-    "perturbed": _CAREFUL | {"random_seed": 1},
-    "presolve": PRESOLVED,
-    "primal": _CAREFUL | {"simplex_strategy": 4},
-    "interior": INTERIOR | {"solver": "ipx"},
+_PRESOLVED: Settings = _CAREFUL | {"presolve": "on"}
+_COLD: dict[Algorithm, Settings] = {
+    Algorithm.COLD: {},
+    Algorithm.PERTURBED: _CAREFUL | {"random_seed": 1},
+    Algorithm.PRESOLVE: _PRESOLVED,
+    Algorithm.PRIMAL: _CAREFUL | {"simplex_strategy": 4},
+    Algorithm.INTERIOR: _PRESOLVED | {"solver": "ipx"},
 }
-"""What to try, each from cold, when a solve fails."""
-
-
-class Status(Enum):
-    OPTIMAL = auto()
-    INFEASIBLE = auto()
-    UNBOUNDED = auto()
-    FAILED = auto()
-
-
 _STATUS = {
     highspy.HighsModelStatus.kOptimal: Status.OPTIMAL,
     highspy.HighsModelStatus.kInfeasible: Status.INFEASIBLE,
@@ -78,9 +61,7 @@ _STATUS = {
 }
 
 
-class Point(NamedTuple):
-    """A primal and dual solution."""
-
+class _Point(NamedTuple):
     x: Floats
     row_dual: Floats
     raw: Any
@@ -89,21 +70,20 @@ class Point(NamedTuple):
         return np.array(self.raw.col_dual)
 
 
-class Lp:
-    """Keeps its basis between solves, and counts its work in `work`.
+class HighsLp:
+    """A `Backend`. It counts in `work`. With `branching`, the LP is that of a tree."""
 
-    The count ``effort`` is a rough number of microseconds, from sizes and pivots, so that it repeats exactly.
-    """
-
-    def __init__(self, linear: LpData, deadline: Deadline, work: Counter[str], branching: bool = False) -> None:
+    def __init__(
+        self, linear: LpData, deadline: Deadline, work: Counter[str], tuning: Tuning, branching: bool = False
+    ) -> None:
         # The base class, because highspy.Highs() prints a banner before any option can stop it.
         self._highs = cast(Any, highspy._core._Highs())
-        self._deadline, self._work = deadline, work
-        self._large = len(linear.cost) >= _LARGE
+        self._deadline, self._work, self._tuning = deadline, work, tuning
+        self._large = len(linear.cost) >= tuning.large_columns
         self._glance = max(20_000, len(linear.cost) // 4) if branching else 0
-        self._cold, self._solved = True, False
+        self._cold, self._solved, self._pivot_limit = True, False, 0
         self._size, self._per_pivot, self._limited = len(linear.cost), 20 + len(linear.cost) // 50, False
-        self.configure(_ALWAYS | _WARM)
+        self._configure(_ALWAYS | _WARM)
         matrix = linear.matrix
         rows, columns = matrix.shape
         # HiGHS does not solve a model without columns, so each gets one that is fixed at 0.
@@ -123,9 +103,14 @@ class Lp:
             self._highs.startCallback(highspy.cb.HighsCallbackType.kCallbackSimplexInterrupt)
             self._highs.startCallback(highspy.cb.HighsCallbackType.kCallbackIpmInterrupt)
 
-    def configure(self, settings: Settings) -> None:
-        for name, value in settings.items():
-            _check(self._highs.setOptionValue(name, value))
+    def set_tolerance(self, tolerance: float) -> None:
+        self._configure(_tolerances(tolerance))
+
+    def expect_few_pivots(self) -> None:
+        self._configure({"no_unnecessary_rebuild_refactor": True})
+
+    def expect_poor_basis(self) -> None:
+        self._configure(_COLD[Algorithm.PERTURBED])
 
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         _check(self._highs.changeColsBounds(len(columns), columns, lower, upper))
@@ -147,8 +132,7 @@ class Lp:
     def delete_rows(self, rows: Ints) -> None:
         _check(self._highs.deleteRows(len(rows), rows))
 
-    def basis(self, point: Point | None = None) -> tuple[Statuses, Statuses] | None:
-        """The status of each column and row, if the last solve left a basis."""
+    def basis(self, point: Point | None = None) -> Basis | None:
         if not self._highs.getNumNz() or not self._highs.getInfoValue("basis_validity")[1] or not self._solved:
             return None
         status, basic = self._highs.getBasicVariables()
@@ -161,47 +145,31 @@ class Lp:
         return columns, rows
 
     def start_from(self, columns: Statuses, rows: Statuses) -> None:
-        """Set a basis. HiGHS completes one that is singular or of the wrong size."""
         basis = highspy.HighsBasis()
         basis.col_status, basis.row_status = _BASIS_STATUS[columns].tolist(), _BASIS_STATUS[rows].tolist()
-        basis.alien = True
+        basis.alien = True  # HiGHS then completes one that is singular or of the wrong size
         self._cold &= self._highs.setBasis(basis) == highspy.HighsStatus.kError
 
-    def solve(self) -> Status:
-        """Solve from the last basis or, the first time, by the method that suits the size."""
+    def solve(self, effort: float = inf) -> Status:
         cold, self._cold = self._cold, False
-        if not (cold and self._large):
-            return self._run()
+        if effort < inf or not (cold and self._large):
+            return self._run(max(effort, 0) / self._per_pivot + 1)
         # The simplex is done in a moment with many trees. Give it that moment, counted in pivots so as to repeat.
-        status = (
-            self.solve_cold(PRESOLVED | {"simplex_iteration_limit": self._glance}) if self._glance else Status.FAILED
-        )
-        return self.solve_cold(INTERIOR) if status is Status.FAILED else status
-
-    def solve_within(self, effort: float) -> Status:
-        """Like `solve` from a basis, but it fails once it has cost this much."""
-        if (pivots := max(effort, 0) / self._per_pivot + 1) >= 2**31 - 1:
-            return self.solve()
-        self._cold = False
-        return self._run_with({"simplex_iteration_limit": int(pivots)})
+        status = self._run_cold(_PRESOLVED, self._glance) if self._glance else Status.FAILED
+        if status is Status.FAILED:
+            return self._run_cold(_PRESOLVED | {"solver": "hipo" if _has_hipo() else "ipx"})
+        return status
 
     def solve_finely(self) -> Status:
-        """Go on from the last basis, with the tightest tolerances that HiGHS takes."""
-        return self._run_with({"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10})
+        return self._run_with(_tolerances(1e-10))
 
-    def solve_cold(self, settings: Settings) -> Status:
-        self._highs.clearSolver()
-        self._cold = False
-        if settings.get("solver") == "hipo" and not _has_hipo():
-            settings = settings | {"solver": "ipx"}
-        if self._large and settings.get("solver") in ("hipo", "ipx") and self._deadline.limit < np.inf:
-            return self._run_in_subprocess(settings)
-        return self._run_with(settings)
+    def solve_cold(self, algorithm: Algorithm, feasibility: float | None = None) -> Status:
+        return self._run_cold(_COLD[algorithm] | ({"primal_feasibility_tolerance": feasibility} if feasibility else {}))
 
     def point(self) -> Point:
         raw = self._highs.getSolution()
         x, y = raw.col_value, raw.row_dual
-        return Point(np.fromiter(x, float, len(x)), np.fromiter(y, float, len(y)), raw)
+        return _Point(np.fromiter(x, float, len(x)), np.fromiter(y, float, len(y)), raw)
 
     def write_mps(self, path: Path, columns: list[str], rows: list[str], constant: float, maximise: bool) -> None:
         """Write the model under these names; with `maximise`, as the maximisation of its negative."""
@@ -215,12 +183,23 @@ class Lp:
         if writer.writeModel(str(path)) == highspy.HighsStatus.kError:
             raise OSError("HiGHS could not write the file")
 
-    def _run_with(self, settings: Settings) -> Status:
-        self.configure(settings)
+    def _configure(self, settings: Settings) -> None:
+        for name, value in settings.items():
+            _check(self._highs.setOptionValue(name, value))
+
+    def _run_cold(self, settings: Settings, pivots: float = inf) -> Status:
+        self._highs.clearSolver()
+        self._cold = False
+        if self._large and "solver" in settings and self._deadline.limit < inf:
+            return self._run_in_subprocess(settings)
+        return self._run_with(settings, pivots)
+
+    def _run_with(self, settings: Settings, pivots: float = inf) -> Status:
+        self._configure(settings)
         try:
-            return self._run()
+            return self._run(pivots)
         finally:
-            self.configure({name: _WARM[name] for name in settings})
+            self._configure({name: _WARM[name] for name in settings})
 
     def _run_in_subprocess(self, settings: Settings) -> Status:
         """An interior-point solve has long phases that heed no limit. In a process of its own, it can be ended."""
@@ -231,7 +210,7 @@ class Lp:
         )
         columns = np.array(lp.col_cost_), np.array(lp.col_lower_), np.array(lp.col_upper_)
         linear = LpData(*columns, matrix, np.array(lp.row_lower_), np.array(lp.row_upper_))
-        if (answer := run_in_subprocess(_final_basis, (linear, settings), self._deadline)) is None:
+        if (answer := run_in_subprocess(_final_basis, (linear, settings, self._tuning), self._deadline)) is None:
             return self._run_with(settings)
         status, basis = answer
         if basis is None:
@@ -239,9 +218,14 @@ class Lp:
         self.start_from(*basis)
         return self._run()
 
-    def _run(self) -> Status:
+    def _run(self, most_pivots: float = inf) -> Status:
         deadline, highs = self._deadline, self._highs
         deadline.check()
+        # The simplex can cycle for ever. No honest solve comes near this many pivots.
+        limit = int(min(most_pivots, 10_000 + 50 * (self._size + highs.getNumRow()), 2**31 - 1))
+        if limit != self._pivot_limit:
+            self._configure({"simplex_iteration_limit": limit})
+            self._pivot_limit = limit
         if self._limited or deadline.limit < np.inf:
             # The limit counts over all of an object's runs.
             highs.setOptionValue("time_limit", highs.getRunTime() + max(deadline.remaining, 0) + 0.01)
@@ -259,9 +243,13 @@ class Lp:
         return status
 
 
-def _final_basis(linear: LpData, settings: Settings) -> tuple[Status, tuple[Statuses, Statuses] | None]:
-    lp = Lp(linear, Deadline(), Counter())
-    status = lp.solve_cold(settings)
+def _tolerances(tolerance: float) -> Settings:
+    return {"primal_feasibility_tolerance": tolerance, "dual_feasibility_tolerance": tolerance}
+
+
+def _final_basis(linear: LpData, settings: Settings, tuning: Tuning) -> tuple[Status, Basis | None]:
+    lp = HighsLp(linear, Deadline(), Counter(), tuning)
+    status = lp._run_cold(settings)
     return status, lp.basis() if status is Status.OPTIMAL else None
 
 

@@ -1,4 +1,4 @@
-"""Which of a template's rows HiGHS holds, and where.
+"""Which of an LP's rows the back end holds, and where.
 
 Most inequalities, such as the planes of a production function, never bind in a given LP, and yet each
 makes every pivot dearer. So those that have long been slack are taken out until a solution violates them.
@@ -10,29 +10,32 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sddp.arrays import NO_INTS, Bools, Floats, Ints
+from sddp.lp.checks import violations
+from sddp.tuning import Tuning
 
 T = TypeVar("T", bound=np.generic)
 
-_WORTHWHILE = 200
-"""Fewer optional rows cost less than it does to watch them."""
-_MEMORY = 300
-"""Solves. A row stays this long after it last had a price."""
 _CUT = -1
 
 
 class LazyRows:
-    """HiGHS starts with the rows `held`, of which those that are `optional` may come and go. Cuts lie among them."""
+    """It starts with the rows `held`. Those that are `optional` may come and go, and cuts lie among them."""
 
-    def __init__(self, held: Bools, optional: Bools, kind: Ints) -> None:
+    def __init__(self, held: Bools, optional: Bools, kind: Ints, tuning: Tuning) -> None:
         """Rows of one `kind` are the same row in different nodes. Where one is needed, the others soon will be."""
-        self._kind = kind
-        self.optional = optional & (optional.sum() >= max(_WORTHWHILE, held.sum() / 3))
+        self._kind, self._memory = kind, tuning.lazy_row_solves
+        worthwhile = optional.sum() >= max(tuning.lazy_rows, held.sum() / 3)
+        self.optional = optional & (worthwhile | ~held)
         self.out: Ints = NO_INTS
-        """The optional rows that HiGHS lacks."""
+        """The optional rows that it lacks."""
         self._content = np.flatnonzero(held)
-        self._priced_at, self._solves, self._due = np.full(len(held), -_MEMORY), 0, 1 if self.optional.any() else np.inf
+        self._priced_at, self._solves, self._due = (
+            np.full(len(held), -self._memory),
+            0,
+            1 if self.optional.any() else np.inf,
+        )
         self.cuts: Ints = NO_INTS
-        """Their places in HiGHS."""
+        """Their places in the back end."""
         self._index()
 
     def akin(self, rows: Bools | Ints) -> Bools:
@@ -40,6 +43,11 @@ class LazyRows:
         found = np.zeros(len(self._kind), dtype=bool)
         found[self._kind[rows]] = True
         return found[self._kind]
+
+    def violated(self, activity: Floats, lower: Floats, upper: Floats, absolute: float, relative: float = 0.0) -> Ints:
+        """The rows that are left out, and that this activity violates by more than the two tolerances."""
+        rows = self.out
+        return rows[violations(activity[rows], lower[rows], upper[rows]) > absolute + relative * abs(activity[rows])]
 
     def add(self, rows: Ints) -> None:
         self._content, self._priced_at[rows] = np.append(self._content, rows), self._solves
@@ -54,7 +62,7 @@ class LazyRows:
         self._index()
 
     def ordered(self, values: NDArray[T], blank: float | T = 0.0) -> NDArray[T]:
-        """From a value for each row in HiGHS to one for each of the template's rows, and then for each cut."""
+        """From a value for each row that is held to one for each of the LP's rows, and then for each cut."""
         found = np.full(len(self.place) + len(self.cuts), blank, dtype=values.dtype)
         found[self.held], found[len(self.place) :] = values[self._places], values[self.cuts]
         return found
@@ -75,14 +83,14 @@ class LazyRows:
         """Now and then, the rows that have had no price for long."""
         if self._solves < self._due:
             return None
-        self._due = self._solves + _MEMORY
-        idle: Bools = self.optional & (self.place >= 0) & ~self.akin(self._priced_at > self._solves - _MEMORY)
+        self._due = self._solves + self._memory
+        idle: Bools = self.optional & (self.place >= 0) & ~self.akin(self._priced_at > self._solves - self._memory)
         return idle
 
     def _index(self) -> None:
         self._places, self.cuts = np.flatnonzero(self._content != _CUT), np.flatnonzero(self._content == _CUT)
         self.held = self._content[self._places]
         self.place = np.full(len(self.optional), -1)
-        """Of each of the template's rows in HiGHS, or −1."""
+        """Of each of the LP's rows in the back end, or −1."""
         self.place[self.held] = self._places
         self.out = np.flatnonzero(self.optional & (self.place < 0))

@@ -1,4 +1,4 @@
-"""A template in HiGHS, into which super-nodes and states are loaded."""
+"""A template in the back end, into which super-nodes and states are loaded."""
 
 from collections import Counter
 from math import inf
@@ -6,11 +6,11 @@ from math import inf
 import numpy as np
 
 from sddp.arrays import NO_FLOATS, Floats, Ints, sum_at
+from sddp.lp.backend import AT_LOWER, BASIC
 from sddp.lp.checked import Answer, CheckedLp
 from sddp.lp.checks import DIGITS, Verdict
 from sddp.lp.context import Context
 from sddp.lp.cut_rows import CutRows, Slots
-from sddp.lp.highs import AT_LOWER, BASIC
 from sddp.lp.risk_rows import RiskRows
 from sddp.lp.solution import Detail, Duals, Job, Solution
 from sddp.lp.warm_starts import NodeBasis, WarmStart
@@ -34,7 +34,7 @@ class LiveLp:
         if (extra := context.scaled.surcharge) is not None:
             first = context.program.first_column
             self._surcharge = np.concatenate([extra[first[t - 1] : first[t]] for t in template.shape.period])
-        self.cut_rows = CutRows(self.lp, copies, context.setup.selection, elastic)
+        self.cut_rows = CutRows(self.lp, copies, context.setup, elastic)
         self.risk_rows: RiskRows | None = None
         if template.value_scale is not None:
             self.risk_rows = RiskRows(template, context.setup.risk, self.lp, self.cut_rows, copies)
@@ -81,6 +81,18 @@ class LiveLp:
         if bodies != self._bodies:
             self._bodies, self.groups = bodies, self._grouped(bodies)
         self.cut_rows.refresh(self.groups)
+
+    def reveal(self, node: int, data: Floats) -> None:
+        """Give one node of the first copy these random data, in place of its own."""
+        template, first = self.template, np.zeros(1, dtype=np.int64)
+        period, nodes, entries = template.layers[template.shape.period[node] - template.shape.period[0]]
+        table = realise(self.context.program.blocks[period - 1], data[None])
+        self._fill(first, Layer(period, slice(node, node + 1), entries[[node - nodes.start]]), table, first)
+
+    def fix(self, nodes: list[int], decisions: Floats) -> None:
+        """Fix the columns of these nodes of the first copy. `decisions` has those of all its nodes."""
+        own = np.concatenate([np.arange(*self.template.first_column[node : node + 2]) for node in nodes])
+        self.lp.set_bounds(own, decisions[own - self.template.states], decisions[own - self.template.states])
 
     def complete(self, x: Floats, tolerance: float) -> bool:
         """Add the cuts and the risk measure's rows that `x` violates, and tell whether there were none."""

@@ -8,9 +8,9 @@ from math import isfinite
 import numpy as np
 
 from sddp.arrays import Floats
+from sddp.lp.backend import Algorithm, Status
 from sddp.lp.checked import Answer
 from sddp.lp.checks import DIGITS, Verdict
-from sddp.lp.highs import Settings, Status
 from sddp.lp.live import LiveLp
 from sddp.lp.solution import Job, Solution
 
@@ -18,12 +18,12 @@ _REFINEMENTS = 5
 
 
 def optimise(
-    live: LiveLp, jobs: list[Job], work: Counter[str], retry: Settings | None = None
+    live: LiveLp, jobs: list[Job], work: Counter[str], retry: Algorithm | None = None, feasibility: float | None = None
 ) -> list[Solution] | Status:
-    """From the last basis or, with the settings of a `retry`, from cold."""
+    """Solve from the last basis or, in a `retry`, from cold and perhaps with a looser tolerance of `feasibility`."""
     if retry is None and (tolerance := live.context.tolerances.tolerance):
-        live.lp.lp.configure({"primal_feasibility_tolerance": tolerance, "dual_feasibility_tolerance": tolerance})
-    solve = live.lp.solve_finely if retry is None and live.needs_care else partial(live.lp.solve, retry)
+        live.lp.lp.set_tolerance(tolerance)
+    solve = live.lp.solve_finely if retry is None and live.needs_care else partial(live.lp.solve, retry, feasibility)
     if retry is not None:  # or each round of rows would start from cold
         live.lp.complete(None)
     if isinstance(point := _point_with_all_cuts(live, solve), Status):

@@ -4,15 +4,14 @@ The errors of a solution are worked out in extended precision and magnified, and
 solved for the correction (Gleixner, Steffy and Wolter, 2016).
 """
 
-from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from sddp.arrays import Floats
-from sddp.lp.deadline import Deadline
-from sddp.lp.highs import AT_LOWER, PRESOLVED, Lp, Status, Statuses
+from sddp.lp.backend import AT_LOWER, Algorithm, Backend, Status, Statuses
 from sddp.stages.template import LpData
 
 _ROUNDS = 10
@@ -27,8 +26,7 @@ def refined(
     linear: LpData,
     start: tuple[Floats, Floats] | None,
     basis: tuple[Statuses, Statuses] | None,
-    deadline: Deadline,
-    work: Counter[str],
+    new_lp: Callable[[LpData], Backend],
 ) -> tuple[Floats, Floats] | None:
     """Better primal and dual solutions than `start`, or None if no round succeeded."""
     rows, columns = linear.matrix.shape
@@ -40,7 +38,7 @@ def refined(
     x, y = (np.zeros(columns), np.zeros(rows)) if start is None else start
     point: Any = np.append(x, linear.matrix @ x).astype(np.longdouble)
     duals: Any = y.astype(np.longdouble)
-    lp, everything = Lp(LpData(cost, lower, upper, matrix, 0 * y, 0 * y), deadline, work), np.arange(len(cost))
+    lp, everything = new_lp(LpData(cost, lower, upper, matrix, 0 * y, 0 * y)), np.arange(len(cost))
     if basis is not None:
         lp.start_from(np.append(*basis), np.full(rows, AT_LOWER))
     primal = dual = 1.0
@@ -60,7 +58,7 @@ def refined(
         lp.set_bounds(everything, low, high)
         lp.set_row_bounds(np.arange(rows), *[(primal * residual).astype(float)] * 2)
         lp.set_costs(everything, np.clip(dual * reduced, -_HUGE, _HUGE).astype(float))
-        if lp.solve() is not Status.OPTIMAL and lp.solve_cold(PRESOLVED) is not Status.OPTIMAL:
+        if lp.solve() is not Status.OPTIMAL and lp.solve_cold(Algorithm.PRESOLVE) is not Status.OPTIMAL:
             # A state may be infeasible by less than the tolerance. The duals can be improved all the same.
             most = primal / _STEP if primal <= 1 else max(primal / _STEP, 1.0)
             continue

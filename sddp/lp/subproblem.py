@@ -8,14 +8,14 @@ import numpy as np
 
 from sddp.arrays import NO_INTS, Floats, Ints
 from sddp.errors import SolverError
+from sddp.lp.backend import TOLERANCE, Algorithm, Status
 from sddp.lp.checked import VIOLATED
 from sddp.lp.context import Context
 from sddp.lp.diagnosis import Ray
-from sddp.lp.highs import LADDER, TOLERANCE, Lp, Settings, Status
 from sddp.lp.live import LiveLp
 from sddp.lp.optimise import make_consistent, optimise, refined_from_nothing
 from sddp.lp.solution import Involved, Job, Solution
-from sddp.lp.warm_starts import WORTH_A_WARM_START, WarmStart
+from sddp.lp.warm_starts import WarmStart
 from sddp.model.period import HELPER
 from sddp.stages.template import Template, elastic
 
@@ -56,7 +56,8 @@ class Subproblem:
         ]
 
     def _load(self, live: LiveLp, jobs: list[Job], warm_start: WarmStart | None) -> None:
-        if warm_start is None and len(self.template.node_cost) >= WORTH_A_WARM_START and live.swaps_cuts(jobs[0]):
+        large = len(self.template.node_cost) >= self._context.tuning.warm_start_columns
+        if warm_start is None and large and live.swaps_cuts(jobs[0]):
             warm_start = live.warm_start()
         live.load(jobs)
         self._last = live
@@ -84,13 +85,13 @@ class Subproblem:
 
     def _climb(self, live: LiveLp, job: Job) -> Solution | None:
         """Go down the retry ladder, for an LP known to be feasible to within `VIOLATED`."""
-        loose: Settings = {}
-        for step, settings in LADDER.items():
-            self.work[f"retry_{step}"] += 1
-            if not isinstance(found := optimise(live, [job], self.work, settings | loose), Status):
+        loose = None
+        for algorithm in Algorithm:
+            self.work[f"retry_{algorithm.name.lower()}"] += 1
+            if not isinstance(found := optimise(live, [job], self.work, algorithm, loose), Status):
                 return found[0]
             if found is Status.INFEASIBLE:
-                loose = {"primal_feasibility_tolerance": 2 * VIOLATED}
+                loose = 2 * VIOLATED
         return None
 
     def _last_resort(self, live: LiveLp, job: Job) -> Solution:
@@ -99,7 +100,7 @@ class Subproblem:
             return found[0]
         periods = self.template.shape.period
         raise SolverError(
-            f"the LP of periods {periods[0]} to {periods[-1]} failed with every method ({', '.join(LADDER)}); "
+            f"the LP of periods {periods[0]} to {periods[-1]} failed with every method; "
             "look for coefficients of very different sizes in the model"
         )
 
@@ -148,7 +149,7 @@ class Subproblem:
             for radius in context.tolerances.reach * min(context.scaled.magnitude, 1e15) * 10.0 ** np.arange(8):
                 box = np.where(np.isinf(lower), -radius, lower), np.where(np.isinf(upper), radius, upper)
                 live.lp.set_bounds(states, *box)
-                if not isinstance(found := optimise(live, [job], self.work, {}), Status):
+                if not isinstance(found := optimise(live, [job], self.work, Algorithm.COLD), Status):
                     return replace(found[0], proven=False, unbounded_column=self._column(ray))
         finally:
             live.lp.set_bounds(states, lower, upper)
@@ -166,7 +167,7 @@ class Subproblem:
             lower, upper = cone(linear.lower, 1.0), cone(linear.upper, 1.0)
             lower[fixed] = upper[fixed] = 0
             rows = {"row_lower": cone(linear.row_lower, np.inf), "row_upper": cone(linear.row_upper, np.inf)}
-            recession = Lp(replace(linear, lower=lower, upper=upper, **rows), self._context.deadline, self.work)
+            recession = self._context.new_lp(replace(linear, lower=lower, upper=upper, **rows), self.work)
             if recession.solve() is not Status.OPTIMAL or linear.cost @ (ray := recession.point().x) > -TOLERANCE:
                 return None
             if live.complete_risk(ray, 0.0):

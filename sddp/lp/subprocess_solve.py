@@ -18,7 +18,7 @@ T = TypeVar("T")
 def run_in_subprocess(function: Callable[..., T], arguments: tuple[Any, ...], deadline: Deadline) -> T | None:
     """What the function returns, or None if the process could not be started or gave no answer."""
     command = [sys.executable, "-P", "-c", "from sddp.lp.subprocess_solve import serve; serve()"]
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(entry for entry in sys.path if isinstance(entry, str))}
     pipe = subprocess.PIPE
     try:
         process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=environment)

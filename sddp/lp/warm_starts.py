@@ -4,14 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sddp.lp.highs import AT_LOWER, BASIC, Statuses
-from sddp.model.axes import size_of
-from sddp.model.block import Group
+from sddp.arrays import Ints
+from sddp.lp.backend import AT_LOWER, BASIC, Statuses
 from sddp.model.program import Program
 from sddp.stages.graph import Shape
-
-WORTH_A_WARM_START = 300
-"""Columns. A smaller LP is solved from cold as fast as a basis is copied."""
 
 
 class NodeBasis(NamedTuple):
@@ -27,20 +23,17 @@ WarmStart = list[NodeBasis]
 def borrowed(program: Program, donor: WarmStart, shape: Shape) -> WarmStart:
     """Periods resemble each other, so a node starts from the donor's node at the same depth."""
     by_depth = list({node.period: node for node in donor}.values())
-    warm_start = []
+    column_kinds, row_kinds, warm_start = program.column_kinds.of_period, program.row_kinds.of_period, []
     for depth, (period, nodes) in enumerate(shape.layers):
         model = by_depth[depth % len(by_depth)]
-        source, target = program.blocks[model.period - 1], program.blocks[period - 1]
-        columns = _by_name(model.columns, source.variables, target.variables, np.full(target.columns, AT_LOWER))
-        rows = _by_name(model.rows, source.constraints, target.constraints, np.full(target.rows, BASIC))
+        columns = by_kind(model.columns, column_kinds[model.period - 1], column_kinds[period - 1], AT_LOWER)
+        rows = by_kind(model.rows, row_kinds[model.period - 1], row_kinds[period - 1], BASIC)
         warm_start += [NodeBasis(period, columns, rows)] * (nodes.stop - nodes.start)
     return warm_start
 
 
-def _by_name(statuses: Statuses, source: tuple[Group, ...], target: tuple[Group, ...], result: Statuses) -> Statuses:
-    starts = {(group.name, size_of(group.axes)): group.start for group in source}
-    for group in target:
-        size = size_of(group.axes)
-        if (start := starts.get((group.name, size))) is not None:
-            result[group.start : group.start + size] = statuses[start : start + size]
-    return result
+def by_kind(statuses: Statuses, source: Ints, target: Ints, blank: np.int8) -> Statuses:
+    """Give each column or row of the kinds `target` the status of the one of its kind in `source`, or else `blank`."""
+    table = np.full(max(source.max(initial=0), target.max(initial=0)) + 1, blank)
+    table[source] = statuses
+    return table[target]

@@ -3,13 +3,36 @@
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from sddp.arrays import NO_INTS, Bools, Floats, Ints, offsets
-from sddp.model.axes import element_labels, quoted
+from sddp.model.axes import element_labels, quoted, size_of
 from sddp.model.block import Block, Field, Group, group_at, name_in
 from sddp.model.lattice import Lattice
+
+
+class Kinds(NamedTuple):
+    """Numbers that tell which columns, or rows, are the same element of the model in different periods."""
+
+    of_period: list[Ints]
+    group: Ints
+    """For each kind, a number that it shares with the rest of its variable or constraint."""
+
+    @staticmethod
+    def of(periods: list[tuple[Group, ...]]) -> "Kinds":
+        starts: dict[tuple[str, int], int] = {}
+        count, kinds = 0, []
+        for groups in periods:
+            parts = [NO_INTS]
+            for group in groups:
+                size = size_of(group.axes)
+                if (group.name, size) not in starts:
+                    starts[group.name, size], count = count, count + size
+                parts.append(starts[group.name, size] + np.arange(size))
+            kinds.append(np.concatenate(parts))
+        return Kinds(kinds, np.repeat(np.arange(len(starts)), np.array([size for _, size in starts], dtype=np.int64)))
 
 
 @dataclass(frozen=True)
@@ -27,6 +50,14 @@ class Program:
     def first_column(self) -> Ints:
         """Period t has the columns ``first_column[t - 1] .. first_column[t]``."""
         return offsets([block.columns for block in self.blocks])
+
+    @cached_property
+    def column_kinds(self) -> Kinds:
+        return Kinds.of([block.variables for block in self.blocks])
+
+    @cached_property
+    def row_kinds(self) -> Kinds:
+        return Kinds.of([block.constraints for block in self.blocks])
 
     def period_of(self, columns: Ints) -> Ints:
         return np.searchsorted(self.first_column, columns, side="right")

@@ -21,14 +21,11 @@ class Checkpoint:
     def offer(self, snapshot: Callable[[], Result]) -> None:
         """Save, if it is time to."""
         if (start := monotonic()) >= self._due:
-            self._save(snapshot)
+            self.save(snapshot)
             self._due = start + max(_INTERVAL, (monotonic() - start) / _SHARE)
 
-    def save(self, result: Result) -> bool:
+    def save(self, snapshot: Callable[[], Result]) -> bool:
         """Tells whether it worked. A checkpoint that cannot be written is no reason to lose the run."""
-        return self._save(lambda: result)
-
-    def _save(self, snapshot: Callable[[], Result]) -> bool:
         try:
             snapshot().to_netcdf(self._path)
         except Exception as error:

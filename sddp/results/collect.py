@@ -17,6 +17,7 @@ from sddp.results.cuts import cuts_dataset
 from sddp.results.result import Result, trained
 from sddp.results.unproven import with_doubts_of
 from sddp.risk.record import described, recorded
+from sddp.solver.loop import Loop
 from sddp.solver.plan import Plan
 from sddp.solver.training import Training
 
@@ -46,10 +47,11 @@ class Collector:
         cuts = cuts_dataset(self._problem, scaled, pools, self._plan.graph, self._plan.risk)
         return cuts.assign(digest=xr.DataArray(self._digests, {"part": list(PARTS)}, ("digest_period", "part")))
 
-    def __call__(self, training: Training, status: str, solution: xr.Dataset) -> Result:
+    def __call__(self, loop: Loop, status: str, solution: xr.Dataset) -> Result:
+        training = loop.training
         problem, plan, scaled, work = self._problem, self._plan, training.context.scaled, training.engine.work
         # Stages that the user chose remain those of the policy, even if the single LP had to give the bounds.
-        graph = plan.graph if work["retry_single_lp"] and not plan.falls_back else training.passes.graph
+        graph = plan.graph if work["retry_single_lp"] and not plan.falls_back else loop.method.graph
         final, audit = oriented(training.bounds.figures(), problem.sense), training.bounds.audit
         ends = [end for end in graph.ends if end <= problem.periods]
         result = Result(
@@ -58,9 +60,9 @@ class Collector:
             status=status,
             method=plan.options.method,
             relaxation=plan.options.foresight,
-            lower_bound=_finite(final["lower_bound"]),
-            upper_bound=_finite(final["upper_bound"]),
-            gap=_finite(final["gap"]),
+            lower_bound=finite(final["lower_bound"]),
+            upper_bound=finite(final["upper_bound"]),
+            gap=finite(final["gap"]),
             iterations=len(training.history),
             stages=len(ends) or graph.stages,
             stage_ends=ends,
@@ -88,9 +90,10 @@ class Collector:
 def _options(plan: Plan) -> dict[str, Any]:
     """As JSON gives them back. A plug-in is kept as its description."""
     options = plan.options
-    given = {each.name: getattr(options, each.name) for each in fields(options)}
+    given = {each.name: getattr(options, each.name) for each in fields(options) if each.name != "tuning"}
     sampler = "paths" if isinstance(options.sampler, xr.Dataset | xr.DataArray) else options.sampler
     return {name: np.asarray(v).tolist() if isinstance(v, tuple | np.generic) else v for name, v in given.items()} | {
+        "goal": plan.goal,
         "risk": recorded(options.risk),
         "sampler": sampler if sampler is None or isinstance(sampler, str) else described(sampler),
         "cut_selection": plan.selection and described(plan.selection),
@@ -109,7 +112,7 @@ def _convergence(problem: Problem, training: Training) -> xr.Dataset:
     return xr.Dataset(variables, {"iteration": np.arange(1, len(rows) + 1)})
 
 
-def _finite(value: float) -> float | None:
+def finite(value: float) -> float | None:
     return float(value) + 0.0 if isfinite(value) else None
 
 

@@ -18,7 +18,7 @@ from sddp.results.escaping import escaped, restored
 from sddp.results.integrity import append_checksum, read_checked
 
 FORMAT = "sddp-trees"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _NETCDF = threading.RLock()
 """netCDF-C and HDF5 crash if two threads are in them at once, and xarray's own locks leave gaps."""

@@ -11,7 +11,9 @@ from sddp.lp.cuts import CutStore
 from sddp.lp.deadline import Halt
 from sddp.model.problem import Problem
 from sddp.results.trajectories import simulated, trajectories
-from sddp.solver.benders.every_node import chances
+from sddp.solver.decisions import chances
+from sddp.solver.loop import Loop
+from sddp.solver.method import Method
 from sddp.solver.simulation.following import Simulation, states_after
 from sddp.solver.simulation.paths import Paths
 from sddp.solver.simulation.scenarios import drawn
@@ -20,11 +22,11 @@ from sddp.solver.training import Training
 from sddp.stages.graph import StageGraph
 
 
-def final_trajectories(problem: Problem, training: Training) -> xr.Dataset:
+def final_trajectories(problem: Problem, loop: Loop) -> xr.Dataset:
     """Simulated if that is asked for or usual, or else those of the upper bound. No failure here loses the run."""
     for step, name in ((_simulated, "simulation"), (_of_upper_bound, "trajectories")):
         try:
-            if (found := step(problem, training)) is not None:
+            if (found := step(problem, loop.training, loop.method)) is not None:
                 return found
         except Halt:
             continue
@@ -33,24 +35,24 @@ def final_trajectories(problem: Problem, training: Training) -> xr.Dataset:
     return xr.Dataset()
 
 
-def _simulated(problem: Problem, training: Training) -> xr.Dataset | None:
-    plan, passes, engine, best = training.plan, training.passes, training.engine, training.bounds.best
+def _simulated(problem: Problem, training: Training, method: Method) -> xr.Dataset | None:
+    plan, graph, engine, best = training.plan, method.graph, training.engine, training.bounds.best
     count = plan.options.simulate
     if count is None and training.history and plan.options.method == "sample" and (plan.sampled or best is None):
         # Enough for a first look, at a small share of the work that training took.
         loop = plan.program.lattice.loop
-        stages = len(passes.graph.seams(loop.long_horizon)) if loop else passes.graph.stages
+        stages = len(graph.seams(loop.long_horizon)) if loop else graph.stages
         count = int(np.clip((500 + engine.work["lp_solves"] // 40) // stages, 10, 100))
     if not count:
         return None
     training.context.deadline.limit = inf
     training.precision.settle()
     engine.release()
-    whole = best and passes.graph.stages == 1 and best.levels[0][0].future is passes.graph.root
+    whole = best and graph.stages == 1 and best.levels[0][0].future is graph.root
     known = best.levels[0][0].visits if best and whole and best.scaled is training.context.scaled else []
-    simulation = Simulation(passes.graph, engine, {visit.node: visit.solution for visit in known})
+    simulation = Simulation(graph, engine, {visit.node: visit.solution for visit in known})
     scenarios = drawn(plan.program.lattice, count, np.random.default_rng([plan.options.seed, 1]))
-    parts = _visiting(simulation.parts(scenarios), plan.graph, passes.store)
+    parts = _visiting(simulation.parts(scenarios), plan.graph, training.context.store)
     return simulated(problem, training.context.scaled, parts, scenarios.outcome.shape, plan.options.max_values)
 
 
@@ -69,15 +71,15 @@ def _visiting(parts: Iterator[Paths], graph: StageGraph, store: CutStore) -> Ite
         yield paths
 
 
-def _of_upper_bound(problem: Problem, training: Training) -> xr.Dataset | None:
-    passes, best = training.passes, training.bounds.best
+def _of_upper_bound(problem: Problem, training: Training, method: Method) -> xr.Dataset | None:
+    store, graph, best = training.context.store, method.graph, training.bounds.best
     if best is None:
         return None
     for trial in (probability := chances(best.levels)):
-        passes.store[trial.future].forget_visits()
+        store[trial.future].forget_visits()
     for trial, chance in probability.items():
-        passes.store[trial.future].visit(trial.state, chance)
+        store[trial.future].visit(trial.state, chance)
     root = best.levels[0][0]
-    current = best.scaled is training.context.scaled and root.future is passes.graph.root
-    paths = unfold(best.scaled.program, root, (passes.store, passes.first) if current else None)
+    current = best.scaled is training.context.scaled and root.future is graph.root
+    paths = unfold(best.scaled.program, root, (store, method.first) if current else None)
     return trajectories(problem, best.scaled, paths, training.plan.options.max_values)

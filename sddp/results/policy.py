@@ -147,7 +147,7 @@ class Policy:
         if not isinstance(period, Real) or period not in self.periods:
             raise InputError(
                 f"no stage ends in period {period!r}; they end in {self.periods}. "
-                f"Solve with future_cost_at=[{period!r}] to have a function there"
+                f'Solve with goal="policy" to have future costs, and with future_cost_at=[{period!r}] to have one there'
             )
         cuts = self._cuts
         chosen = cuts.function_period.values == period

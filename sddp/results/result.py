@@ -90,12 +90,23 @@ class Result:
         found = {name.removeprefix("estimate_"): np.asarray(value).item() for name, value in attrs.items()}
         return Estimate(**found) if found else None
 
+    @property
+    def exact_duals(self) -> bool:
+        """Whether the duals in the trajectories are those of the single LP. Others are only as good as the gap."""
+        if self.status != "optimal" or self.stages > 1 or not self.trajectories:
+            return False
+        return self.gap == 0 or bool(self.convergence.stages[-1] == 1)
+
     def summary(self) -> dict[str, Any]:
         """The headline figures, as ``sddp solve --json`` prints them."""
         names = (*_FACTS, *_OPTIONAL, "relaxation", "stage_ends", "retries", "residuals")
         facts = {name: getattr(self, name) for name in self.__dataclass_fields__ if name in names}
         risk = None if self.risk is None else described(self.risk)
-        return facts | {"risk": risk, "estimate": asdict(self.estimate) if self.estimate else None}
+        return facts | {
+            "exact_duals": self.exact_duals,
+            "risk": risk,
+            "estimate": asdict(self.estimate) if self.estimate else None,
+        }
 
     def to_netcdf(self, path: str | PathLike[str]) -> None:
         """Write the result. An earlier file is replaced only once the new one is whole."""
@@ -161,9 +172,12 @@ def open_result(path: str | PathLike[str]) -> Result:
 
 
 def migrated(attrs: dict[str, Any]) -> dict[str, Any]:
-    """A file's attributes as the present format has them. The groups of version 1 are valid as they are."""
+    """A file's attributes as the present format has them. The groups of earlier versions are valid as they are."""
     if attrs["format_version"] == 1:
         options = json.loads(attrs["options"])
         options |= {"sampler": None, "cut_selection": None if options["plain"] else "RecentlyBinding(patience=20)"}
         attrs = attrs | {"format_version": 2, "residuals": "{}", "options": json.dumps(options)}
+    if attrs["format_version"] == 2:
+        goal = "policy" if attrs["stages"] > 1 else "schedule"
+        attrs = attrs | {"format_version": 3, "options": json.dumps(json.loads(attrs["options"]) | {"goal": goal})}
     return attrs

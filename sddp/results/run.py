@@ -6,22 +6,21 @@ from functools import cached_property, partial
 
 import xarray as xr
 
+from sddp.errors import InputError
 from sddp.model.problem import Problem
-from sddp.results.collect import Collector, oriented
+from sddp.results.collect import Collector, finite, oriented
 from sddp.results.policy import Policy
 from sddp.results.trajectories import trajectories
 from sddp.risk.nested import Risk
-from sddp.solver.benders.every_node import visits
-from sddp.solver.benders.sampled import SampledPaths
-from sddp.solver.simulation.paths import Paths
+from sddp.solver.benders.sampling import estimate
+from sddp.solver.loop import Loop
+from sddp.solver.method import Iteration
+from sddp.solver.options import require_count
 from sddp.solver.simulation.statistics import Estimate
-from sddp.solver.simulation.unfold import unfold
-from sddp.solver.stopping import Progress
-from sddp.solver.training import Training
 
 
 @dataclass(frozen=True, eq=False)
-class Run(Progress):
+class Run:
     """A run after one of its iterations. Reading it does not change the run.
 
     It has `iteration`, `lower_bound`, `upper_bound`, `gap` and `seconds`; a bound that is not established is None.
@@ -29,6 +28,14 @@ class Run(Progress):
     ties otherwise. The datasets are built when first asked for.
     """
 
+    iteration: int
+    lower_bound: float | None
+    upper_bound: float | None
+    gap: float | None
+    seconds: float
+    sense: str
+    estimate: Callable[[int], Estimate | None] = field(repr=False)
+    """Gives the mean objective of the present policy over a number of fresh paths."""
     _cuts: Callable[[], xr.Dataset] = field(repr=False)
     _trajectories: Callable[[], xr.Dataset] = field(repr=False)
     _risk: Risk = field(repr=False)
@@ -48,30 +55,30 @@ class Run(Progress):
         return self._trajectories()
 
 
-def view(problem: Problem, training: Training, collect: Collector) -> Run:
-    context, sign, decisions = training.context, 1 if problem.sense == "min" else -1, _decisions(training)
-    scaled, iteration = context.scaled, len(training.history)
+def view(problem: Problem, loop: Loop, finished: Iteration, collect: Collector) -> Run:
+    training, context = loop.training, loop.training.context
+    scaled, iteration, row = context.scaled, len(training.history), oriented(training.history[-1], problem.sense)
 
-    def estimate(paths: int) -> Estimate | None:
-        found = training.estimate(paths, iteration)
-        return found if found is None or sign > 0 else Estimate(-found.mean, -found.high, -found.low, found.samples)
+    def fresh_estimate(paths: int) -> Estimate | None:
+        require_count("paths", paths, 2)
+        if iteration != len(training.history) or loop.ended:
+            raise InputError(f"the policy of iteration {iteration} can be followed only before the run goes on")
+        if not loop.method.graph.ends:
+            raise InputError("only stages that end in whole periods can be simulated, not a partition")
+        found = estimate(training, loop.method.graph, paths, iteration)
+        if found is None or problem.sense == "min":
+            return found
+        return Estimate(-found.mean, -found.high, -found.low, found.samples)
 
-    return Run.of(
+    return Run(
         iteration,
-        oriented(training.history[-1], problem.sense),
-        problem.sense,
-        estimate,
+        lower_bound=finite(row["lower_bound"]),
+        upper_bound=finite(row["upper_bound"]),
+        gap=finite(row["gap"]),
+        seconds=row["seconds"],
+        sense=problem.sense,
+        estimate=fresh_estimate,
         _cuts=partial(collect.cuts, scaled, context.store.snapshot()),
-        _trajectories=lambda: trajectories(problem, scaled, decisions(), training.plan.options.max_values),
+        _trajectories=lambda: trajectories(problem, scaled, finished.decisions(), training.plan.options.max_values),
         _risk=training.plan.risk.risk,
     )
-
-
-def _decisions(training: Training) -> Callable[[], Paths]:
-    walk, passes = training.walk, training.passes
-    if isinstance(walk, SampledPaths) and walk.decisions:
-        return walk.decisions
-    while not training.engine.workers.fetch([visit.solution for visit in visits(training.levels)]):
-        passes.forget()
-        training.levels = walk.forward()
-    return partial(unfold, training.context.program, training.levels[0][0] if training.levels else None, None)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from sddp.arrays import Floats
-from sddp.errors import InputError, StagesTooLarge
+from sddp.errors import InputError, StagesTooLarge, warn
 from sddp.model.program import Program
 from sddp.solver.options import Options
 
@@ -48,9 +48,18 @@ def tree_bytes(program: Program) -> float:
 
 
 def holds_whole(program: Program) -> bool:
-    """Whether the memory has room for the whole tree's matrix, and for the blocks that are cut from it."""
+    """Whether the memory has room for the extensive form, and for the pieces that are cut from it."""
     sizes = [400 * block.columns + 50 * len(block.entries) for block in program.blocks]
-    return float(program.lattice.node_counts() @ sizes) <= memory() / 2
+    return has_room(2 * float(program.lattice.node_counts() @ sizes), "use the multilevel method")
+
+
+def has_room(size: float, purpose: str) -> bool:
+    """Whether there are so many bytes. If not, the run goes another way than on a larger machine, and says so."""
+    if size > (most := memory()):
+        warn(
+            f"it would take {size / 1e9:,.3g} GB to {purpose}, and there are {most / 1e9:,.3g} GB; the run does without"
+        )
+    return size <= most
 
 
 def check_stages(sizes: Floats, ends: list[int], options: Options) -> None:

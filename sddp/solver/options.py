@@ -1,12 +1,16 @@
 """The options of a run, as the user gave them."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 from sddp.errors import InputError
 from sddp.lp.cut_selection import CutSelection, RecentlyBinding
 from sddp.risk.nested import Risk, is_neutral
+from sddp.tuning import Tuning
 
 _COUNTS = ("k", "iterations", "paths", "batch", "stall", "workers", "max_tree_nodes", "max_lp_columns", "max_values")
 
@@ -16,6 +20,7 @@ class Options:
     """See `sddp.solve`, whose arguments these are."""
 
     method: str = "tree"
+    goal: str | None = None
     k: int | None = None
     stage_ends: tuple[int, ...] | None = None
     future_cost_at: tuple[int, ...] = ()
@@ -38,8 +43,15 @@ class Options:
     max_tree_nodes: int = 1_000_000
     max_lp_columns: int = 3_000_000
     max_values: int = 100_000_000
+    tuning: Tuning = field(default_factory=Tuning)
 
     def __post_init__(self) -> None:
+        for name in ("gap", "seed", "max_tree_nodes", "max_lp_columns", "max_values"):
+            if getattr(self, name) is None:
+                raise InputError(f"{name} must be a number, not None; leave it out for {getattr(Options, name):g}")
+        for name in ("multicut", "foresight", "plain"):
+            if not isinstance(value := getattr(self, name), Integral | np.bool_ | None):
+                raise InputError(f"{name} is True or False, not {value!r}")
         for name in _COUNTS:
             require_count(name, getattr(self, name))
         for name, least in (("simulate", 0), ("seed", 0), ("confidence_test", 2)):
@@ -48,8 +60,10 @@ class Options:
             value = getattr(self, name)
             if value is not None and not (isinstance(value, Real) and 0 <= float(value) < float("inf")):
                 raise InputError(f"{name} must be a number of 0 or more, not {value!r}")
-        if self.method not in ("tree", "sample"):
+        if not (isinstance(self.method, str) and self.method in ("tree", "sample")):
             raise InputError(f"method is 'tree' or 'sample', not {self.method!r}")
+        if not (self.goal is None or (isinstance(self.goal, str) and self.goal in ("schedule", "policy"))):
+            raise InputError(f"goal is 'schedule' or 'policy', not {self.goal!r}")
         if self.k is not None and self.stage_ends is not None:
             raise InputError("give k or stage_ends, not both")
         for name in ("paths", "stall", "confidence_test", "sampler"):
@@ -66,6 +80,15 @@ class Options:
             )
         if not is_neutral(self.risk) and self.foresight:
             raise InputError("under risk aversion foresight is no relaxation, so it would give no bound")
+
+
+def periods_listed(name: str, given: Any) -> tuple[int, ...] | None:
+    """One period, or any number of them."""
+    if given is None:
+        return None
+    if isinstance(given, str | bytes | Mapping):
+        raise InputError(f"{name} is a period or a list of periods, not {given!r}")
+    return tuple(np.ravel(given).tolist() if hasattr(given, "ndim") or not isinstance(given, Iterable) else given)
 
 
 def require_count(name: str, value: object, least: int = 1) -> None:

@@ -22,13 +22,6 @@ from sddp.stages.foresight import with_foresight
 from sddp.stages.graph import StageGraph
 from sddp.stages.partition import stage_ends, stage_sizes
 
-_PATIENCE = 10
-"""Iterations that a run which is after cuts gets to make them, before its stages may merge."""
-_TINY_COLUMNS, _TINY_BATCH = 250, 4
-"""A call to HiGHS costs such an LP more than its pivots do, so several go in one call: alternative B."""
-_DEFAULT_ITERATIONS = 1000
-"""Sampling has no gap to close, so without a limit of the user's it gets this one."""
-
 
 class StageHints(NamedTuple):
     """What an automatic choice of stages heeds."""
@@ -49,6 +42,7 @@ class Plan:
     graph: StageGraph
     options: Options
     risk: Nested
+    goal: str
     paths: int = 1
     batch: int = 1
     merge_after: int | None = None
@@ -66,7 +60,9 @@ class Plan:
     @property
     def iterations(self) -> int | None:
         options = self.options
-        return options.iterations or (_DEFAULT_ITERATIONS if self.sampled and options.time_limit is None else None)
+        return options.iterations or (
+            options.tuning.default_iterations if self.sampled and options.time_limit is None else None
+        )
 
     @property
     def stalls(self) -> bool:
@@ -95,13 +91,17 @@ class Plan:
         return float(self.program.lattice.node_counts()[[0, *self.graph.ends[:-1]]].sum())
 
     @property
+    def single_lp_effort(self) -> float:
+        """A guess at what it takes to solve the extensive form."""
+        return float(1e6 * (self.tree_columns / 1e4) ** 1.2)
+
     def looks_ahead(self) -> bool:
         """Whether a sweep over the whole tree comes before the first iteration."""
         if self.options.plain or self.graph.stages == 1 or self.program.lattice.loop:
             return False
         if self.sampled and self.program.lattice.node_counts()[-1] > 1:
             return False
-        return suits_look_ahead(self.program) and limits.holds_whole(self.program)
+        return suits_look_ahead(self.program, self.options.tuning) and limits.holds_whole(self.program)
 
     @property
     def fits_one_lp(self) -> bool:
@@ -110,7 +110,27 @@ class Plan:
     def setup(self, scaled: Scaled) -> Setup:
         # Sampled states and openings lie far apart, so rows that were left out would have to return in most solves.
         lazy_rows = not (self.options.plain or self.sampled)
-        return Setup(scaled, self.selection, self.risk, self.batch, lazy_rows)
+        return Setup(scaled, self.selection, self.risk, self.batch, lazy_rows, self.options.tuning)
+
+
+class _Aim(NamedTuple):
+    """What the goal means for automatic stages."""
+
+    goal: str
+    merge_after: int | None
+    falls_back: bool
+
+
+def _aim(options: Options, hints: StageHints) -> _Aim:
+    """Without a goal, it is inferred here from what the other options seem to need."""
+    if options.goal == "policy":
+        return _Aim("policy", None, False)
+    if options.goal == "schedule":
+        return _Aim("schedule", 0, not (options.plain or options.foresight))
+    studied = options.plain or options.future_cost_at or options.iterations or options.sampler is not None
+    wants_cuts = studied or hints.keeps_cuts or options.simulate or options.method == "sample"
+    merge_after = None if options.simulate else options.tuning.merge_patience if studied or hints.resumed else 0
+    return _Aim("policy" if wants_cuts else "schedule", merge_after, not (studied or options.foresight))
 
 
 def plan(program: Program, options: Options, partition: Any = None, hints: StageHints = StageHints()) -> Plan:  # noqa: B008
@@ -124,18 +144,17 @@ def plan(program: Program, options: Options, partition: Any = None, hints: Stage
         return _partitioned(program, options, partition)
     chosen, merge_after, falls_back = options.stage_ends, None, False
     longer: tuple[int, ...] = ()
+    aim, tuning = _aim(options, hints), options.tuning
     if options.k is None and chosen is None:
         if options.foresight and not hints.resumed:
             raise InputError("with foresight the stages change the answer, so give k or stage_ends")
-        sampled = options.method == "sample"
-        studied = options.plain or options.future_cost_at or options.iterations or options.sampler is not None
-        wants_cuts = bool(studied or hints.keeps_cuts or options.simulate)
-        chosen = tuple(hints.resumed or (hints.hinted if sampled else ()) or automatic(program, sampled, wants_cuts))
-        if not sampled and not options.simulate and has_stretches(program):
-            merge_after = _PATIENCE if studied or hints.resumed else 0
-        if not (sampled or wants_cuts) and (short := short_stages(program)):
+        sampled, wants_cuts = options.method == "sample", aim.goal == "policy"
+        hinted = hints.hinted if sampled and wants_cuts else ()
+        chosen = tuple(hints.resumed or hinted or automatic(program, sampled, wants_cuts, tuning))
+        merge_after = aim.merge_after if not sampled and has_stretches(program, tuning) else None
+        if not (sampled or wants_cuts) and (short := short_stages(program, tuning)):
             chosen, longer = tuple(short), tuple(stage_ends(program.periods, None, chosen))
-        falls_back = not (studied or options.foresight)
+        falls_back = aim.falls_back
         chosen = tuple(end for end in chosen if not loop or end <= loop.last)
     ends = stage_ends(program.lattice.number(program.periods), options.k, chosen, options.future_cost_at)
     if loop:
@@ -147,7 +166,13 @@ def plan(program: Program, options: Options, partition: Any = None, hints: Stage
     graph = StageGraph(program.lattice, ends, multicut=options.multicut)
     paths, batch = _paths_and_batch(program, graph, options, sizes)
     risk = Nested(options.risk, program.lattice)
-    return Plan(program, graph, options, risk, paths, batch, merge_after, falls_back, longer)
+    goal = options.goal or (aim.goal if options.k is None and options.stage_ends is None else _goal_of(graph))
+    return Plan(program, graph, options, risk, goal, paths, batch, merge_after, falls_back, longer)
+
+
+def _goal_of(graph: StageGraph) -> str:
+    """The goal that the user's own stages serve."""
+    return "policy" if graph.stages > 1 else "schedule"
 
 
 def _check_cycle(options: Options, partition: Any) -> None:
@@ -164,9 +189,9 @@ def _paths_and_batch(program: Program, graph: StageGraph, options: Options, size
     if options.method == "tree":
         paths, batch = 1, min(options.batch or 1, int(program.lattice.node_counts()[-1]))
     else:
-        tiny = not options.plain and len(sizes) > 1 and sizes.max() <= _TINY_COLUMNS
-        paths = options.paths or (_TINY_BATCH if tiny else 2)
-        batch = options.batch or (min(paths, _TINY_BATCH) if tiny else 1)
+        tiny = not options.plain and len(sizes) > 1 and sizes.max() <= options.tuning.tiny_columns
+        paths = options.paths or (options.tuning.tiny_batch if tiny else 2)
+        batch = options.batch or (min(paths, options.tuning.tiny_batch) if tiny else 1)
         batch = min(batch, paths * max(len(future.children) for future in graph.futures))
         limits.check_paths(program, len(sizes), paths, batch)
     limits.check_batch(batch, float(sizes.sum()), options)
@@ -179,7 +204,9 @@ def _partitioned(program: Program, options: Options, partition: Any) -> Plan:
     graph = StageGraph(program.lattice, [], owner, options.multicut or not risk.neutral)
     if not risk.neutral and any(len(node.root_values) > 1 for node in graph.nodes):
         raise InputError("under risk aversion, sibling sub-trees cannot be merged")
-    return Plan(program, graph, options, risk, batch=min(options.batch or 1, len(graph.nodes)))
+    return Plan(
+        program, graph, options, risk, options.goal or _goal_of(graph), batch=min(options.batch or 1, len(graph.nodes))
+    )
 
 
 def _owners(lattice: Lattice, partition: Any, options: Options) -> Ints:

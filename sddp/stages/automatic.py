@@ -1,55 +1,53 @@
-"""The stages that ``k="auto"`` chooses. The clock has no say, so a run repeats exactly on any machine."""
+"""The stages that ``k="auto"`` chooses. Sizes decide, and the clock has no say."""
 
+from bisect import bisect_left
 from math import ceil
 
 import numpy as np
 
+from sddp.arrays import NO_INTS
 from sddp.model.program import Program
 from sddp.stages.partition import stage_sizes
-
-_SINGLE = 10_000
-"""Up to this many columns, nothing beats the single LP."""
-_SINGLE_ROWS = 16_000
-"""With up to this many rows, a tree that branches in most periods may have four times the columns."""
-_STAGE = 12_000
-"""Beyond about this many columns, the dearer pivots of a stage's LP outweigh the iterations that it saves."""
-_SAMPLED_STAGE = 3_000
-_FIRST_STAGES = 14
-"""Known data get cuts at the ends of this many stages, or of more if those would be long."""
+from sddp.tuning import Tuning
 
 
-def automatic(program: Program, sampled: bool, wants_cuts: bool) -> list[int]:
+def automatic(program: Program, sampled: bool, wants_cuts: bool, tuning: Tuning) -> list[int]:
     """The ends of the stages that a run starts with."""
     periods, nodes = program.periods, program.lattice.node_counts()
     columns = np.diff(program.first_column)
+    branching, capped = np.append(nodes[1:] > nodes[:-1], True), nodes >= 1e300
+    nodes = np.minimum(nodes, 1e100)
+    bushy = nodes[-1] > 1 and not has_stretches(program, tuning)
+    rows = nodes @ [block.rows for block in program.blocks]
+    small = nodes @ columns <= (4 if bushy and rows <= tuning.single_rows else 1) * tuning.single_columns
+    if small and not wants_cuts and not program.lattice.loop:
+        return [periods]
     if sampled:
         # Combinations of openings cost more than they save, so only periods without branching join a stage.
-        return _greedy(program, _SAMPLED_STAGE, np.append(nodes[1:] > nodes[:-1], True) | (nodes >= 1e300))
-    bushy = nodes[-1] > 1 and not has_stretches(program)
-    rows = nodes @ [block.rows for block in program.blocks]
-    small = nodes @ columns <= (4 * _SINGLE if bushy and rows <= _SINGLE_ROWS else _SINGLE)
-    if small and not wants_cuts:
-        return [periods]
+        return _greedy(program, tuning.sampled_stage_columns, branching | capped)
     if nodes[-1] == 1:
-        if not wants_cuts and has_stretches(program):
-            length = min(ceil(periods / _FIRST_STAGES), ceil(3 * _STAGE / columns.mean()))
+        if not wants_cuts and has_stretches(program, tuning):
+            length = min(ceil(periods / tuning.first_stages), ceil(3 * tuning.stage_columns / columns.mean()))
             return [*range(length, periods, length), periods]
-        return _greedy(program, min(_STAGE / 2, columns.sum() / 4))
-    branching = np.append(nodes[1:] > nodes[:-1], True)
-    if has_stretches(program):
-        return _greedy(program, 1.1 * _STAGE, branching)
-    return _greedy(program, min(_STAGE, float(nodes @ columns) / 2))
+        return _greedy(program, min(tuning.stage_columns / 2, columns.sum() / 4))
+    if has_stretches(program, tuning):
+        return _greedy(program, 1.1 * tuning.stage_columns, branching)
+    return _greedy(program, min(tuning.stage_columns, float(nodes @ columns) / 2))
 
 
-def short_stages(program: Program) -> list[int] | None:
+def short_stages(program: Program, tuning: Tuning) -> list[int] | None:
     """Stages that end wherever a large tree branches, if they are worth a try before the automatic ones.
 
     Paths with the same future that reach the same state share their LPs, which they cannot within a stage.
     """
     nodes = program.lattice.node_counts()
-    if has_stretches(program) or not _shares_cuts(program) or nodes @ np.diff(program.first_column) <= 3 * _STAGE:
+    if (
+        has_stretches(program, tuning)
+        or not _shares_cuts(program)
+        or nodes @ np.diff(program.first_column) <= 3 * tuning.stage_columns
+    ):
         return None
-    return automatic(program, sampled=True, wants_cuts=True)
+    return automatic(program, sampled=True, wants_cuts=True, tuning=tuning)
 
 
 def _shares_cuts(program: Program) -> bool:
@@ -57,25 +55,37 @@ def _shares_cuts(program: Program) -> bool:
     return bool(program.lattice.node_counts()[:-1].sum() > 2 * len(program.lattice.period))
 
 
-def has_stretches(program: Program) -> bool:
+def has_stretches(program: Program, tuning: Tuning) -> bool:
     """Whether most nodes lie in runs of periods without branching, which a coarser problem can lump together."""
     nodes = np.minimum(program.lattice.node_counts(), 1e100)
     if nodes[-1] == 1:
-        return program.periods > _FIRST_STAGES
+        return program.periods > tuning.first_stages
     return bool(nodes[np.append(True, nodes[1:] > nodes[:-1])].sum() <= nodes.sum() / 3)
 
 
-def suits_look_ahead(program: Program) -> bool:
+def suits_look_ahead(program: Program, tuning: Tuning) -> bool:
     """Where the tree branches in most periods, no coarser problem guesses its states well enough to save pivots."""
     columns = np.minimum(program.lattice.node_counts(), 1e100) @ np.diff(program.first_column)
-    return bool(columns > _SINGLE and program.lattice.probability.all()) and has_stretches(program)
+    return bool(columns > tuning.single_columns and program.lattice.probability.all()) and has_stretches(
+        program, tuning
+    )
 
 
 def _greedy(program: Program, budget: float, forced: np.ndarray | None = None) -> list[int]:
     """From the first period on, the longest stages whose LPs stay within the budget."""
+    stops = np.append(np.flatnonzero(forced) + 1 if forced is not None else NO_INTS, program.periods)
     ends: list[int] = []
-    for period in range(1, program.periods):
-        after = ends[-1] if ends else 0
-        if (forced is not None and forced[period - 1]) or stage_sizes(program, [period + 1], after)[0] > budget:
-            ends.append(period)
-    return ends
+    after = 0
+
+    def too_large(last: int) -> bool:
+        return bool(stage_sizes(program, [last], after)[0] > budget)
+
+    while True:
+        # Sizing a stage takes time in proportion to its length, so its end is found by doubling and bisection.
+        most, length = int(stops[stops.searchsorted(after, side="right")]), 2
+        while after + length < most and not too_large(after + length):
+            length *= 2
+        tried = range(after + length // 2 + 1, min(after + length, most) + 1)
+        if (after := tried.start - 1 + bisect_left(tried, True, key=too_large)) == program.periods:
+            return ends
+        ends.append(after)

@@ -6,14 +6,10 @@ import numpy as np
 
 from sddp.lp.context import Context
 from sddp.lp.solution import Job, Solution
-from sddp.lp.warm_starts import WORTH_A_WARM_START, WarmStart, borrowed
+from sddp.lp.warm_starts import WarmStart, borrowed
 from sddp.model.scaling import Scaled
 from sddp.stages.graph import Shape, SuperNode
 from sddp.workers.lp_slots import LpSlot, Task, Workers
-
-_OWN_LPS, _OWN_COLUMNS = 256, 400_000
-"""Up to these totals a super-node keeps an LP to itself. The rest take turns in shared ones."""
-_SHARED_LANES = 8
 
 
 class Engine:
@@ -76,16 +72,16 @@ class Engine:
         if job.lp_slot is not None:
             return int(shape.period[0]), *job.lp_slot
         if node not in self._slot_of:
-            columns, batch = self.columns(shape), self.context.setup.batch
-            if batch == 1 and self._own_lps < _OWN_LPS and self._own_columns + columns <= _OWN_COLUMNS:
+            columns, batch, tuning = self.columns(shape), self.context.setup.batch, self.context.tuning
+            if batch == 1 and self._own_lps < tuning.own_lps and self._own_columns + columns <= tuning.own_columns:
                 self._own_lps, self._own_columns = self._own_lps + 1, self._own_columns + columns
                 self._slot_of[node] = (-1, node.index)
             else:
-                self._slot_of[node] = (int(shape.period[0]), node.index // batch % _SHARED_LANES)
+                self._slot_of[node] = (int(shape.period[0]), node.index // batch % tuning.shared_lps)
         return self._slot_of[node]
 
     def _is_cold(self, lp_slot: LpSlot, job: Job) -> bool:
-        return lp_slot not in self._open and self.columns(job.node.body.shape) >= WORTH_A_WARM_START
+        return lp_slot not in self._open and self.columns(job.node.body.shape) >= self.context.tuning.warm_start_columns
 
     def _task(self, lp_slot: LpSlot, jobs: list[Job], last: bool) -> Task:
         cold, warm_start = self._is_cold(lp_slot, jobs[0]), self.warm_starts.pop(jobs[0].node, None)

@@ -10,9 +10,6 @@ from sddp.lp.context import Context
 from sddp.lp.solution import Solution
 from sddp.workers.lp_slots import Done, LpSlot, LpSlots, T, Task
 
-_WORTH_A_THREAD = 4e-4
-"""Seconds per job. Shorter ones are mostly Python, which threads only slow down."""
-
 
 class Threads:
     """HiGHS releases the interpreter while it solves."""
@@ -23,7 +20,7 @@ class Threads:
         self._seconds_per_job, self._tasks = 0.0, count_from(0)
 
     def run(self, tasks: list[Task]) -> list[Done]:
-        if self._seconds_per_job < _WORTH_A_THREAD:
+        if self._seconds_per_job < self._lp_slots.context.tuning.thread_seconds:
             return list(map(self._timed, tasks))
         return self.side_by_side([partial(self._timed, task) for task in tasks])
 

@@ -127,3 +127,14 @@ def test_a_cycle_of_format_version_2_opens_whole_and_resumes():
     assert result.trajectories.cycle_period.values[:5].tolist() == [1, 2, 3, 2, 3]
     problem = sddp.Problem(seller(), uncertainty=OPENINGS, cycle=CYCLE)
     assert sddp.solve(problem, resume=result, iterations=1, simulate=0).lower_bound >= result.lower_bound
+
+
+def test_earlier_format_versions_gain_a_goal():
+    for name in ("result-v1.nc", "result-v2.nc"):
+        assert sddp.open_result(VERSION_1.with_name(name)).options["goal"] == "policy"
+
+
+def test_format_version_3_opens_whole_and_resumes():
+    result = sddp.open_result(VERSION_1.with_name("result-v3.nc"))
+    assert (result.options["goal"], result.stage_ends, result.estimate.samples) == ("policy", [2, 4, 5], 10)
+    assert sddp.solve(stochastic(), resume=result, iterations=1).lower_bound >= result.lower_bound

@@ -24,7 +24,7 @@ BEST = optimum(lambda _: [(1 / 3, inflow, "") for inflow in INFLOWS], 3)
 
 @pytest.fixture
 def no_solving(monkeypatch):
-    monkeypatch.setattr("sddp.lp.highs.Lp.__init__", lambda *_, **__: pytest.fail("an LP was built"))
+    monkeypatch.setattr("sddp.lp.highs.HighsLp.__init__", lambda *_, **__: pytest.fail("an LP was built"))
 
 
 @pytest.mark.parametrize(

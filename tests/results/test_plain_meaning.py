@@ -109,10 +109,10 @@ def test_residuals_are_in_the_units_of_the_user(monkeypatch, error):
     """The decisions are spoiled after the LP's own checks, so that only the audit can tell."""
     take = sddp.solver.checks.bounds.Bounds.take
 
-    def spoil(bounds, candidate):
+    def spoil(bounds, candidate, settled):
         x = candidate.levels[0][0].visits[0].solution.detail.x
         x[1] = (6 + error) / candidate.scaled.column_scale[1]
-        take(bounds, candidate)
+        take(bounds, candidate, settled)
 
     monkeypatch.setattr(sddp.solver.checks.bounds.Bounds, "take", spoil)
     problem = sddp.Problem(warehouse, uncertainty=xr.Dataset({"demand": ("period", [6, 6])}))

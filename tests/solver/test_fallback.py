@@ -1,7 +1,10 @@
 """The default gives way to the single LP, and a large LP is solved whatever the means."""
 
 import os
+import sys
 import time
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,11 +14,13 @@ from scipy.optimize import linprog
 import sampling
 import sddp
 from sddp.lp import highs
+from sddp.lp.backend import Status
 from sddp.lp.deadline import Deadline, Halt
 from sddp.lp.subprocess_solve import run_in_subprocess
-from sddp.solver.benders import single_lp
-from sddp.stages import automatic
+from sddp.solver.benders.passes import Passes
+from sddp.tuning import Tuning
 from tests.reservoir import optimum, reservoir
+from tests.solver.tunings import IMPATIENT
 
 GOODS = 12
 
@@ -46,16 +51,6 @@ def assembly(openings):
     return sddp.Problem(model, uncertainty=xr.Dataset(data, {"good": range(GOODS)})), best
 
 
-@pytest.fixture
-def impatient(monkeypatch):
-    """Small problems get stages, and are given no time to spare."""
-    monkeypatch.setattr(automatic, "_SINGLE", 0)
-    monkeypatch.setattr(automatic, "_SINGLE_ROWS", 0)
-    monkeypatch.setattr(automatic, "_STAGE", 20)
-    monkeypatch.setattr(automatic, "_FIRST_STAGES", 5)
-    monkeypatch.setattr(single_lp, "_LEAST_EFFORT", 0)
-
-
 def test_two_stages_with_many_openings_end_in_the_single_lp():
     problem, best = assembly(100)
     result = sddp.solve(problem)
@@ -64,23 +59,25 @@ def test_two_stages_with_many_openings_end_in_the_single_lp():
     assert result.estimate.low < best < result.estimate.high
 
 
-def test_a_slow_tree_ends_in_the_single_lp(impatient):
+def test_a_slow_tree_ends_in_the_single_lp():
     problem, best = assembly(10)
-    result = sddp.solve(problem, method="tree")
+    result = sddp.solve(problem, method="tree", _tuning=IMPATIENT)
     assert (result.status, result.convergence.stages[0], result.stages) == ("optimal", 2, 1)
     assert result.iterations < 10 and result.upper_bound == pytest.approx(best, rel=1e-8)
 
 
 @pytest.mark.parametrize("options", [{"k": 1}, {"plain": True}, {"iterations": 12}, {"max_lp_columns": 100}])
-def test_stages_stay_if_they_are_asked_for_or_the_single_lp_is_too_large(impatient, options):
+def test_stages_stay_if_they_are_asked_for_or_the_single_lp_is_too_large(options):
     problem, best = assembly(10)
-    result = sddp.solve(problem, method="tree", on_iteration=lambda run: run.iteration == 12, **options)
+    result = sddp.solve(
+        problem, method="tree", on_iteration=lambda run: run.iteration == 12, _tuning=IMPATIENT, **options
+    )
     assert (result.stages, result.iterations) == (2, 12)
     assert result.lower_bound < best < result.upper_bound
 
 
-def test_a_single_lp_that_runs_out_of_time_leaves_the_stages_to_go_on(impatient, monkeypatch):
-    solve, tried = single_lp.Passes.solve, []
+def test_a_single_lp_that_runs_out_of_time_leaves_the_stages_to_go_on(monkeypatch):
+    solve, tried = Passes.solve, []
 
     def late(passes, jobs):
         if passes.graph.stages == 1:
@@ -88,9 +85,9 @@ def test_a_single_lp_that_runs_out_of_time_leaves_the_stages_to_go_on(impatient,
             raise Halt("time_limit")
         return solve(passes, jobs)
 
-    monkeypatch.setattr(single_lp.Passes, "solve", late)
+    monkeypatch.setattr(Passes, "solve", late)
     problem, best = assembly(10)
-    result = sddp.solve(problem, method="tree", time_limit=1000, gap=0.02)
+    result = sddp.solve(problem, method="tree", time_limit=1000, gap=0.02, _tuning=IMPATIENT)
     assert (result.status, result.stages, len(tried)) == ("optimal", 2, 1)
     assert result.lower_bound <= best <= result.upper_bound
 
@@ -113,30 +110,34 @@ def test_infinite_random_sides_are_no_limits(k, method):
 
 
 @pytest.fixture
-def large(monkeypatch):
-    """A small problem that goes straight to the interior-point method, and its optimum."""
-    monkeypatch.setattr(highs, "_LARGE", 0)
+def large():
+    """Solves a small problem straight by interior point, and has its optimum."""
     inflows = [20, 75, 0, 35, 90]
     problem = sddp.Problem(reservoir, uncertainty=xr.Dataset({"inflow": ("period", inflows)}))
-    return problem, optimum(lambda path: [(1, inflows[len(path)], "")], 5)
+    return partial(sddp.solve, problem, 5, _tuning=Tuning(large_columns=0)), optimum(
+        lambda path: [(1, inflows[len(path)], "")], 5
+    )
 
 
 def test_ipx_stands_in_for_hipo(large, monkeypatch):
-    configure, solvers = highs.Lp.configure, set()
+    configure, solvers = highs.HighsLp._configure, set()
     monkeypatch.setattr(highs, "_has_hipo", lambda: False)
-    monkeypatch.setattr(highs.Lp, "configure", lambda lp, how: (solvers.add(how.get("solver")), configure(lp, how)))
-    result = sddp.solve(large[0], 5)
+    monkeypatch.setattr(
+        highs.HighsLp, "_configure", lambda lp, how: (solvers.add(how.get("solver")), configure(lp, how))
+    )
+    result = large[0]()
     assert "ipx" in solvers and "hipo" not in solvers and not result.retries
     assert result.upper_bound == pytest.approx(large[1])
 
 
 def test_under_a_time_limit_the_interior_point_solve_runs_apart(large, monkeypatch):
     answers = []
+    monkeypatch.setattr(sys, "path", [*sys.path, Path("Python skips what is no text")])
     monkeypatch.setattr(
         highs, "run_in_subprocess", lambda *call: answers.append(run_in_subprocess(*call)) or answers[-1]
     )
-    result = sddp.solve(large[0], 5, time_limit=1000)
-    assert [status for status, _ in answers] == [highs.Status.OPTIMAL]
+    result = large[0](time_limit=1000)
+    assert [status for status, _ in answers] == [Status.OPTIMAL]
     assert (result.status, result.lp_solves, result.retries) == ("optimal", 1, {})
     assert result.upper_bound == pytest.approx(large[1])
 
@@ -145,13 +146,13 @@ def test_a_solve_apart_that_heeds_no_limit_is_ended(large, monkeypatch):
     monkeypatch.setattr(
         highs, "run_in_subprocess", lambda _, __, deadline: run_in_subprocess(time.sleep, (600,), deadline)
     )
-    result = sddp.solve(large[0], 5, time_limit=0.5)
+    result = large[0](time_limit=0.5)
     assert (result.status, result.upper_bound) == ("time_limit", None) and result.seconds < 60
 
 
 def test_without_another_process_the_solve_runs_here(large, monkeypatch, tmp_path):
     monkeypatch.setattr("sys.executable", str(tmp_path / "missing"))
-    assert sddp.solve(large[0], 5, time_limit=1000).upper_bound == pytest.approx(large[1])
+    assert large[0](time_limit=1000).upper_bound == pytest.approx(large[1])
 
 
 def test_a_process_that_dies_gives_no_answer():

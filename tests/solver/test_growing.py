@@ -1,5 +1,8 @@
 """Blocks that grow on a tree, against LPs written apart."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -10,16 +13,19 @@ import sddp
 import trees
 from sddp.hydro.ensembles.with_tree import with_tree
 from sddp.lp.deadline import Halt
-from sddp.solver.multilevel import method as grow
 from sddp.solver.multilevel.growing import Growing, OverBudget
+from sddp.solver.multilevel.method import Multilevel
 from sddp.solver.multilevel.subtrees import Subtrees
 from sddp.solver.multilevel.windows import _ward
 from tests.hydro.cases import tight_day
 from tests.hydro.reference import reference_optimum
 from tests.random_lp import RandomLp
-from tests.solver.test_random_problems import check_cuts, check_optimum, random_partition
+from tests.solver import test_random_problems
+from tests.solver.test_random_problems import check_cuts, random_partition
+from tests.solver.tunings import GROWING
 
-pytestmark = pytest.mark.usefixtures("even_small_problems_grow")
+solve = partial(sddp.solve, _tuning=GROWING)
+check_optimum = partial(test_random_problems.check_optimum, _tuning=GROWING)
 seeds, forks = st.integers(0, 10**6), st.sets(st.integers(1, 8), max_size=2)
 
 
@@ -71,7 +77,7 @@ def test_risk_aversion_gives_the_nested_optimum(seed, periods, forks, weight, k)
 
 @pytest.mark.parametrize("risk", [None, sddp.MeanCVaR(0.5, 0.3)])
 def test_a_wide_gap_is_met_before_the_blocks_are_one(forked, risk):
-    result, exact = sddp.solve(forked, gap=0.05, risk=risk), sddp.solve(forked, 24, risk=risk)
+    result, exact = solve(forked, gap=0.05, risk=risk), solve(forked, 24, risk=risk)
     assert (result.status, result.stages) == ("optimal", 1) and result.convergence.stages[-1] > 1
     assert result.lower_bound <= exact.lower_bound <= result.upper_bound <= 1.05 * result.lower_bound
     paths = result.trajectories
@@ -80,13 +86,13 @@ def test_a_wide_gap_is_met_before_the_blocks_are_one(forked, risk):
 
 
 def test_the_duals_are_those_of_the_single_lp(forked):
-    result, exact = sddp.solve(forked, gap=1e-11), sddp.solve(forked, 24)
+    result, exact = solve(forked, gap=1e-11), solve(forked, 24)
     assert result.upper_bound == pytest.approx(exact.upper_bound, rel=1e-10)
     assert result.trajectories.marginal_cost.values == pytest.approx(exact.trajectories.marginal_cost.values, rel=1e-3)
 
 
 def test_the_number_of_workers_changes_nothing(forked):
-    one, three = (sddp.solve(forked, gap=1e-9, workers=count) for count in (1, 3))
+    one, three = (solve(forked, gap=1e-9, workers=count) for count in (1, 3))
     xr.testing.assert_equal(one.trajectories, three.trajectories)
     xr.testing.assert_equal(one.convergence.drop_vars("seconds"), three.convergence.drop_vars("seconds"))
 
@@ -101,13 +107,13 @@ def test_a_run_that_ends_in_a_merge_keeps_its_schedule_and_its_checkpoint(monkey
     monkeypatch.setattr("sddp.results.checkpoint._INTERVAL", 0)
     monkeypatch.setattr("sddp.results.checkpoint._SHARE", np.inf)
     with monkeypatch.context() as patch:
-        patch.setattr(grow.EveryBlock, "merge", late)
-        result = sddp.solve(tight_day(), gap=1e-12, time_limit=1000, checkpoint=path)
+        patch.setattr(Multilevel, "_merge", late)
+        result = solve(tight_day(), gap=1e-12, time_limit=1000, checkpoint=path)
     best = reference_optimum(tight_day())
     assert result.status == "time_limit" and result.lower_bound <= best <= result.upper_bound
     assert result.trajectories.cost.sum().item() == pytest.approx(result.upper_bound)
     assert (seen[0].status, seen[0].lower_bound) == ("running", result.lower_bound) and seen[0].cuts.sizes["cut"]
-    assert sddp.solve(tight_day(), gap=1e-9, resume=path).upper_bound == pytest.approx(best, rel=1e-8)
+    assert solve(tight_day(), gap=1e-9, resume=path).upper_bound == pytest.approx(best, rel=1e-8)
 
 
 def test_merges_that_cost_too_much_give_way_to_the_single_lp(monkeypatch):
@@ -119,7 +125,7 @@ def test_merges_that_cost_too_much_give_way_to_the_single_lp(monkeypatch):
         merge(growing, *arguments)
 
     monkeypatch.setattr(Growing, "merge", dear)
-    result = sddp.solve(tight_day(), gap=1e-10)
+    result = solve(tight_day(), gap=1e-10)
     assert (result.status, result.iterations, result.convergence.stages[-1]) == ("optimal", 2, 1)
     assert result.upper_bound == pytest.approx(reference_optimum(tight_day()), rel=1e-8)
 
@@ -136,9 +142,9 @@ def test_lumps_follow_the_steps_of_the_data_and_keep_the_ends_they_are_given():
     assert np.flatnonzero(_ward(load, np.ones(8), kept, 4)).tolist() == [2, 4, 5, 7]
 
 
-def test_under_a_time_limit_a_rough_guess_gives_the_first_schedule(monkeypatch):
-    monkeypatch.setattr(grow, "_QUICK_GUESS", 80)
-    hurried, calm = (sddp.solve(tight_day(), gap=1e-10, time_limit=limit) for limit in (1000, None))
+def test_under_a_time_limit_a_rough_guess_gives_the_first_schedule():
+    tuning = replace(GROWING, quick_guess=80)
+    hurried, calm = (solve(tight_day(), gap=1e-10, time_limit=limit, _tuning=tuning) for limit in (1000, None))
     assert hurried.convergence.stages[0] == hurried.convergence.stages[1] and hurried.iterations > calm.iterations
     assert hurried.convergence.gap[0] < np.inf
     assert hurried.upper_bound == pytest.approx(reference_optimum(tight_day()), rel=1e-8)

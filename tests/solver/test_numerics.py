@@ -59,13 +59,13 @@ def test_a_huge_bound_on_a_state(limit):
 @pytest.mark.parametrize("k", [1, 3])
 @pytest.mark.parametrize("part", ["x", "row_dual"])
 def test_a_solver_that_errs_once_is_caught(monkeypatch, k, part):
-    lp, point, calls = FarApart(1, spread=()), highs.Lp.point, []
+    lp, point, calls = FarApart(1, spread=()), highs.HighsLp.point, []
 
     def wrong(self):
         calls.append(found := point(self))
         return found._replace(**{part: 0.9 * getattr(found, part)}) if len(calls) == 1 else found
 
-    monkeypatch.setattr(highs.Lp, "point", wrong)
+    monkeypatch.setattr(highs.HighsLp, "point", wrong)
     result = sddp.solve(lp.problem(), k, method="tree")
     check(result, lp.optimum())
     assert np.max(list(result.residuals.values())[:2]) < 1e-9

@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 
 import sampling
 import sddp
-from sddp.lp.highs import Status
+from sddp.lp.backend import Status
 from sddp.solver.simulation import replanning
 
 PERIODS = 10

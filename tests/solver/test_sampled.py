@@ -11,8 +11,8 @@ import sampling
 import sddp
 from sddp.cli import main
 from sddp.lp.subproblem import Subproblem
-from sddp.solver.stopping import StalledBound
-from sddp.workers import threads as lanes
+from sddp.solver.benders.stall import stalled
+from sddp.tuning import Tuning
 from tests.hydro.cases import hydros, lake
 from tests.hydro.reference import reference_optimum
 from tests.reservoir import optimum, reservoir
@@ -188,10 +188,9 @@ def test_own_paths_are_followed_without_foresight(problem, trained):
     assert np.isinf(paths.cost).values.tolist() == [[False, False, True, True], [False] * 4]
 
 
-def test_the_seed_alone_decides(problem, monkeypatch):
-    monkeypatch.setattr(lanes, "_WORTH_A_THREAD", 0)
+def test_the_seed_alone_decides(problem):
     runs = [
-        sddp.solve(problem, 1, iterations=5, simulate=40, paths=4, seed=s, workers=n)
+        sddp.solve(problem, 1, iterations=5, simulate=40, paths=4, seed=s, workers=n, _tuning=Tuning(thread_seconds=0))
         for s, n in ((1, 1), (1, 3), (2, 1))
     ]
     xr.testing.assert_identical(runs[0].trajectories, runs[1].trajectories)
@@ -203,9 +202,8 @@ def test_stopping_rules(problem):
     assert sddp.solve(problem, 1, confidence_test=50).iterations % 10 == 0
     assert sddp.solve(problem, 1, stall=5, iterations=500).status == "converged"
     assert sddp.solve(problem, 1, stall=50, iterations=7).status == "iteration_limit"
-    assert not StalledBound(1e-6, 3)([0.0] * 100)
-    assert not StalledBound(1e-6, 3)([-np.inf, 5, 5, 5, 5, 5])
-    assert StalledBound(1e-6, 3)([0, 5, 5, 5, 5])
+    assert not stalled([0.0] * 50, 1e-6, 3) and not stalled([-np.inf, 5, 5, 5, 5, 5], 1e-6, 3)
+    assert stalled([0, 5, 5, 5, 5], 1e-6, 3)
 
 
 def test_risk_aversion_shows_no_gap(problem):

@@ -8,6 +8,7 @@ import pytest
 
 import sddp
 from sddp.lp import highs
+from sddp.lp.backend import Algorithm, Status
 from tests.hydro.cases import tight_day
 
 
@@ -99,29 +100,28 @@ def test_unboundedness_names_the_variable(k, lag):
         sddp.solve(sddp.Problem(model, 3), k=k)
 
 
-@pytest.mark.parametrize("lie", [highs.Status.FAILED, highs.Status.INFEASIBLE, highs.Status.UNBOUNDED])
-@pytest.mark.parametrize("step", highs.LADDER)
+@pytest.mark.parametrize("lie", [Status.FAILED, Status.INFEASIBLE, Status.UNBOUNDED])
+@pytest.mark.parametrize("step", Algorithm)
 def test_each_step_of_the_ladder_can_save_a_run(day, optimum, monkeypatch, step, lie):
-    solve, solve_cold, calls = highs.Lp.solve, highs.Lp.solve_cold, []
+    solve, solve_cold, calls = highs.HighsLp.solve, highs.HighsLp.solve_cold, []
 
     def failing(lp):
         calls.append(lp)
         return lie if len(calls) == 5 else solve(lp)
 
-    def cold(lp, settings):
-        own = {name: value for name, value in settings.items() if "tolerance" not in name}
-        return solve_cold(lp, settings) if own == highs.LADDER[step] else lie
+    def cold(lp, algorithm, feasibility=None):
+        return solve_cold(lp, algorithm, feasibility) if algorithm is step else lie
 
-    monkeypatch.setattr(highs.Lp, "solve", failing)
-    monkeypatch.setattr(highs.Lp, "solve_cold", cold)
+    monkeypatch.setattr(highs.HighsLp, "solve", failing)
+    monkeypatch.setattr(highs.HighsLp, "solve_cold", cold)
     result = sddp.solve(day, k=4, gap=1e-9)
-    steps = list(highs.LADDER)
-    assert result.retries == dict.fromkeys(steps[: steps.index(step) + 1], 1)
+    steps = [algorithm.name.lower() for algorithm in Algorithm]
+    assert result.retries == dict.fromkeys(steps[: steps.index(step.name.lower()) + 1], 1)
     assert result.upper_bound == pytest.approx(optimum, rel=1e-8)
 
 
 def test_the_end_of_the_ladder_is_a_clear_error(day, monkeypatch):
-    monkeypatch.setattr(highs.Lp, "_run", lambda lp: highs.Status.FAILED)
+    monkeypatch.setattr(highs.HighsLp, "_run", lambda *_: Status.FAILED)
     with pytest.raises(sddp.SolverError, match="periods 13 to 24 failed with every method"):
         sddp.solve(day, k=12)
 

@@ -11,7 +11,7 @@ import sampling
 import sddp
 import trees
 from sddp.lp import highs
-from sddp.workers import engine
+from sddp.tuning import Tuning
 from tests.hydro.cases import OPENINGS, TREE, tight_day, write_folder
 from tests.hydro.reference import reference_optimum
 from tests.random_lp import RandomLp
@@ -96,15 +96,13 @@ def test_equal_futures_share_their_cuts():
     assert by_tree.policy.future_cost(2, last)(storage=20) == by_openings.policy.future_cost(2)(storage=20)
 
 
-def test_a_large_tree_holds_few_lps(monkeypatch):
-    monkeypatch.setattr(engine, "_OWN_LPS", 5)
-    monkeypatch.setattr(engine, "_SHARED_LANES", 2)
+def test_a_large_tree_holds_few_lps():
     rng, held = np.random.default_rng(0), []
     tree = trees.from_openings(sampling.independent(5, inflow=[0, 0, 0])).to_xarray()
     problem = sddp.Problem(reservoir, uncertainty=tree.assign(inflow=("node", rng.uniform(0, 90, tree.sizes["node"]))))
     gc.collect()
-    count = lambda row: held.append(sum(isinstance(item, highs.Lp) for item in gc.get_objects()))  # noqa: E731
-    result = sddp.solve(problem, 1, gap=1e-9, progress=count)
+    count = lambda row: held.append(sum(isinstance(item, highs.HighsLp) for item in gc.get_objects()))  # noqa: E731
+    result = sddp.solve(problem, 1, gap=1e-9, progress=count, _tuning=Tuning(own_lps=5, shared_lps=2))
     assert max(held) <= 5 + 2 * 5
     assert result.lower_bound == pytest.approx(sddp.solve(problem, 5).lower_bound, rel=1e-8)
 

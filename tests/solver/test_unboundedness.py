@@ -5,6 +5,7 @@ import pytest
 import sampling
 import sddp
 from sddp.solver.checks import unboundedness
+from sddp.tuning import Tuning
 
 RUNS = pytest.mark.parametrize(("k", "method"), [(1, "tree"), (3, "tree"), (1, "sample"), (2, "sample")])
 
@@ -87,28 +88,30 @@ def windfall(m):
     m.objective(-stock - (m.variable("gift") if m.number == 2 else 0))
 
 
-def test_a_tree_too_wide_to_visit_says_what_is_not_proved(monkeypatch):
-    monkeypatch.setattr(unboundedness, "_WIDEST", 1)
+def test_a_tree_too_wide_to_visit_says_what_is_not_proved():
     with pytest.raises(sddp.UnboundedError, match=r"gift in period 2.*too large to rule out"):
-        sddp.solve(sddp.Problem(windfall, uncertainty=sampling.independent(4, supply=[1, 2])), 1)
+        sddp.solve(
+            sddp.Problem(windfall, uncertainty=sampling.independent(4, supply=[1, 2])),
+            1,
+            _tuning=Tuning(widest_proof=1),
+        )
 
 
-def test_a_ray_that_cannot_be_proved_is_a_warning(monkeypatch):
-    monkeypatch.setattr(unboundedness, "_WIDEST", 1)
+def test_a_ray_that_cannot_be_proved_is_a_warning():
     with pytest.warns(UserWarning, match="may be unbounded"):
-        result = sddp.solve(trader([9, 30], [0.5, 0.5]), 1, iterations=40, simulate=0)
+        result = sddp.solve(trader([9, 30], [0.5, 0.5]), 1, iterations=40, simulate=0, _tuning=Tuning(widest_proof=1))
     assert (result.status, result.lower_bound) == ("iteration_limit", None)
 
 
 def test_the_time_limit_holds_while_feasibility_is_confirmed(monkeypatch):
     confirm, entered = unboundedness.confirm_feasible, []
 
-    def late(training):
+    def late(training, graph):
         entered.append(training)
         training.context.deadline.limit = training.context.deadline.seconds
-        return confirm(training)
+        return confirm(training, graph)
 
-    monkeypatch.setattr("sddp.solver.train.confirm_feasible", late)
+    monkeypatch.setattr("sddp.solver.recovery.confirm_feasible", late)
     problem = sddp.Problem(windfall, uncertainty=sampling.independent(4, supply=[1, 2]))
     with pytest.warns(UserWarning, match="gift in period 2"):
         result = sddp.solve(problem, 1, time_limit=1000)
@@ -132,7 +135,6 @@ def test_a_ray_in_an_outcome_that_the_measure_ignores_is_no_proof(k, method):
         sddp.solve(LOTTERY, k, method=method, risk=sddp.MeanCVaR(0.9, 0.5))
 
 
-def test_the_single_lp_gives_the_proof_that_stages_are_too_wide_for(monkeypatch):
-    monkeypatch.setattr(unboundedness, "_WIDEST", 2)
+def test_the_single_lp_gives_the_proof_that_stages_are_too_wide_for():
     with pytest.raises(sddp.UnboundedError, match="prize in period 2"):
-        sddp.solve(LOTTERY, 1, risk=sddp.MeanCVaR(0.9, 0.5))
+        sddp.solve(LOTTERY, 1, risk=sddp.MeanCVaR(0.9, 0.5), _tuning=Tuning(widest_proof=2))

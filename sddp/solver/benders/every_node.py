@@ -2,12 +2,10 @@
 
 from math import inf
 
-import numpy as np
-
 from sddp.arrays import NO_FLOATS
 from sddp.lp.solution import Job, Solution
-from sddp.solver.benders.passes import Key, Levels, Passes, TrialPoint, Visit
-from sddp.stages.nesting import nested_value
+from sddp.solver.benders.passes import Key, Passes
+from sddp.solver.decisions import Levels, TrialPoint, Visit, priced
 
 
 class TooWide(Exception):
@@ -17,7 +15,6 @@ class TooWide(Exception):
 class EveryNode:
     def __init__(self, passes: Passes, widest: float = inf) -> None:
         self.passes, self._widest = passes, widest
-        self.stages = passes.graph.stages
 
     def forward(self) -> Levels:
         """The cost of the first trial is then an upper bound."""
@@ -31,11 +28,7 @@ class EveryNode:
                     onward = [passes.trial_at(node, solution, exit_, reached) for exit_ in exits]
                     trial.visits.append(Visit(node, solution, onward))
             levels.append(list(reached.values()))
-        for trials in reversed(levels):
-            for trial in trials:
-                costs = np.array(list(map(self._cost, trial.visits)))
-                trial.cost = float(passes.weights(trial.future, costs) @ costs) if np.isfinite(costs).all() else inf
-        return levels[:-1]
+        return priced(levels[:-1], passes.risk)
 
     def backward(self, levels: Levels) -> float:
         """Add a cut at each trial, from the last stage to the first. Returns the lower bound."""
@@ -49,28 +42,3 @@ class EveryNode:
             raise TooWide
         jobs = [[Job(node, t.state, consistent=consistent) for node in t.future.children] for t in trials]
         return self.passes.solve_groups(jobs)
-
-    def _cost(self, visit: Visit) -> float:
-        if (detail := visit.solution.detail) is None:
-            return inf
-        return nested_value(self.passes.risk, visit.node.body, detail.costs, np.array([t.cost for t in visit.trials]))
-
-
-def visits(levels: Levels) -> list[Visit]:
-    return [visit for trials in levels for trial in trials for visit in trial.visits]
-
-
-def chances(levels: Levels) -> dict[TrialPoint, float]:
-    """The probability of each trial of a full forward pass."""
-    found = {levels[0][0]: 1.0}
-    for trial in (trial for trials in levels for trial in trials):
-        for share, visit in zip(trial.future.weights.tolist(), trial.visits, strict=True):
-            for weight, onward in zip(visit.node.body.shape.exit_weight.tolist(), visit.trials, strict=False):
-                found[onward] = found.get(onward, 0.0) + found[trial] * share * weight
-    return found
-
-
-def local_gap(levels: Levels) -> float:
-    """The most by which the cuts understated the cost that followed any exit, in the solver's units."""
-    pairs = (zip(visit.trials, visit.solution.theta.tolist(), strict=False) for visit in visits(levels))
-    return max((trial.cost - theta for own in pairs for trial, theta in own), default=0.0)

@@ -7,8 +7,8 @@ from scipy import sparse
 
 from sddp.arrays import Floats
 from sddp.errors import InputError
+from sddp.lp.backend import Algorithm, Status
 from sddp.lp.context import Context
-from sddp.lp.highs import PRESOLVED, Lp, Status
 from sddp.model.block import Field
 from sddp.stages.graph import StageGraph
 from sddp.stages.template import LpData
@@ -41,10 +41,8 @@ def _least(context: Context, period: int, work: Counter[str]) -> float:
             found.append(float(cost[cost > 0] @ lower[cost > 0]))
             continue
         matrix = sparse.csc_array((realised("entries"), (block.entry_row, place)), (block.rows, len(cost)))
-        lp = Lp(
-            LpData(cost, lower, upper, matrix, realised("row_lower"), realised("row_upper")), context.deadline, work
-        )
-        if (status := lp.solve_cold(PRESOLVED)) is Status.OPTIMAL:
+        lp = context.new_lp(LpData(cost, lower, upper, matrix, realised("row_lower"), realised("row_upper")), work)
+        if (status := lp.solve_cold(Algorithm.PRESOLVE)) is Status.OPTIMAL:
             terms = cost * lp.point().x[: len(cost)]
             # Far more than the solver's error. The later cuts make up for it.
             found.append(terms.sum() - 1e-3 * (np.abs(terms).sum() + context.scaled.quantity))

@@ -8,11 +8,6 @@ from sddp.arrays import Floats, Ints
 from sddp.stages.graph import CostToGo
 from sddp.workers.engine import Engine
 
-_LANE_COLUMNS = 15_000
-"""A trial's openings are split among LPs, and so among workers, in shares of about this many columns."""
-_PATH_COLUMNS = 600
-"""Paths share an LP up to this many columns in all: a small one spends less on pivots than on taking in cuts."""
-
 
 class OpeningOrder(NamedTuple):
     """How the work on a future's children is ordered and divided."""
@@ -31,11 +26,13 @@ class OpeningOrder(NamedTuple):
         bodies = np.array([node.body.index for node in children])
         order = order[np.argsort(bodies[order], kind="stable")]
         size = max(engine.columns(children[0].body.shape), 1)
-        shares = int(np.clip(len(order) * size // _LANE_COLUMNS, 1, min(4, len(order))))
+        shares = int(np.clip(len(order) * size // engine.context.tuning.slot_columns, 1, min(4, len(order))))
         # Markov states keep an LP each, as their cuts differ.
         kinds = np.unique(bodies, return_inverse=True)[1]
         share = kinds % 8 if kinds.max() else np.argsort(order) * shares // len(order)
-        return OpeningOrder(order.tolist(), share.tolist(), max(engine.context.setup.batch, _PATH_COLUMNS // size))
+        return OpeningOrder(
+            order.tolist(), share.tolist(), max(engine.context.setup.batch, engine.context.tuning.path_columns // size)
+        )
 
 
 def _short_path(points: Floats) -> Ints:

@@ -1,6 +1,5 @@
 """What every forward pass builds on, and the backward pass."""
 
-from dataclasses import dataclass, field
 from math import inf
 
 import numpy as np
@@ -9,36 +8,11 @@ from sddp.arrays import Floats
 from sddp.lp.cuts import CutSource, negligible
 from sddp.lp.diagnosis import infeasible_error
 from sddp.lp.solution import Job, Solution
+from sddp.solver.decisions import Levels, TrialPoint
 from sddp.stages.graph import CostToGo, StageGraph, SuperNode
 from sddp.workers.engine import Engine
 
 Key = tuple[int, bytes]
-
-
-@dataclass(eq=False)
-class TrialPoint:
-    """A future, reached with a state."""
-
-    future: CostToGo
-    state: Floats
-    path: int = 0
-    """The first sampled path to get here."""
-    visits: list["Visit"] = field(default_factory=list)
-    """The children, where a forward pass solved them all."""
-    cost: float = inf
-    """Of such a forward pass, from here on."""
-
-
-@dataclass(eq=False)
-class Visit:
-    node: SuperNode
-    solution: Solution
-    trials: list[TrialPoint]
-    """One for each exit."""
-
-
-Levels = list[list[TrialPoint]]
-"""The trials of a forward pass, by the number of super-nodes before them."""
 
 
 class Passes:
@@ -49,7 +23,6 @@ class Passes:
         self.store, self.risk = engine.context.store, engine.context.setup.risk
         self.first: list[Solution] = []
         """The first stage's solutions behind the last lower bound."""
-        self.cuts_added = 0
         self.unbounded_column: int | None = None
         """A column that had to be boxed in during this iteration."""
         self.latest_weights: dict[int, Floats] = {}
@@ -131,7 +104,7 @@ class Passes:
             parts = enumerate(zip(future.children, weights, solutions, strict=True))
             sources = [CutSource(i, node, weight, part.duals) for i, (node, weight, part) in parts if part.duals]
             whole = sources if len(sources) == len(weights) else None
-            self.cuts_added += self.store[future].offer(intercept, slope, trial.state, False, whole)
+            self.engine.work["cuts"] += self.store[future].offer(intercept, slope, trial.state, False, whole)
 
     def exclude(self, trial: TrialPoint, solutions: dict[int, Solution]) -> None:
         """Add a feasibility cut for each infeasible child, the worst first."""
@@ -142,7 +115,7 @@ class Passes:
             # A flat cut is stretched, so that the stage before cannot satisfy it by tolerance alone.
             stretch = 1 / np.clip(np.abs(solution.slope).max(initial=0.0), 1e-6, 1.0)
             sources = [CutSource(child, future.children[child], stretch, solution.duals, solution.conflict)]
-            self.cuts_added += pool.offer(
+            self.engine.work["cuts"] += pool.offer(
                 stretch * solution.intercept, stretch * solution.slope, trial.state, True, sources
             )
 

@@ -8,12 +8,13 @@ import numpy as np
 from sddp.arrays import NO_FLOATS, Floats, Ints
 from sddp.lp.solution import Job, Solution
 from sddp.solver.benders.opening_order import OpeningOrder
-from sddp.solver.benders.passes import Key, Levels, Passes, TrialPoint
+from sddp.solver.benders.passes import Key, Passes
 from sddp.solver.benders.shared_duals import SharedDuals, can_share
+from sddp.solver.decisions import Levels, TrialPoint
 from sddp.solver.samplers import Explorer, MonteCarlo
 from sddp.solver.simulation.following import Simulation, states_after
 from sddp.solver.simulation.paths import Paths, Recorder
-from sddp.solver.simulation.scenarios import Scenarios, Source, choosing
+from sddp.solver.simulation.scenarios import PathSource, Scenarios, choosing
 from sddp.stages.graph import CostToGo
 
 Step = tuple[int, Job, Solution, int]
@@ -24,10 +25,9 @@ class SampledPaths:
     """With `observed`, the forward passes keep their decisions."""
 
     def __init__(
-        self, passes: Passes, source: Source, paths: int, rng: np.random.Generator, plain: bool, observed: bool
+        self, passes: Passes, source: PathSource, paths: int, rng: np.random.Generator, plain: bool, observed: bool
     ) -> None:
         self.passes, self.paths, self._source, self._rng, self._observed = passes, paths, source, rng, observed
-        self.stages = passes.graph.stages
         self.explorers = 0
         """Further paths of the next forward pass, which seek out rare outcomes and count in no figure."""
         self.costs: Floats = NO_FLOATS
@@ -36,7 +36,9 @@ class SampledPaths:
         """Those of the last forward pass."""
         program = passes.store.program
         self._explorer = choosing(Explorer(program.periods), program.lattice)
-        self._sharing = {future for future in passes.graph.futures[1:] if not plain and can_share(program, future)}
+        self._sharing = {
+            future for future in passes.graph.futures[1:] if not plain and can_share(passes.engine.context, future)
+        }
         self._shared: dict[CostToGo, SharedDuals] = {}
         self._drawn: dict[TrialPoint, int] = {}
         self._tours: dict[CostToGo, OpeningOrder] = {}
@@ -64,7 +66,7 @@ class SampledPaths:
 
     def backward(self, levels: Levels) -> float:
         """Add a cut at each trial, last stage first. Returns the lower bound."""
-        passes, cuts = self.passes, self.passes.cuts_added
+        passes, cuts = self.passes, self.passes.engine.work["cuts"]
         for trials in reversed(levels[1:]):
             for trial, solved in zip(trials, self._solve(trials, list(map(self._choose, trials))), strict=True):
                 if len(solved) < len(trial.future.children) and not all(s.proven for s in solved.values()):
@@ -73,7 +75,7 @@ class SampledPaths:
                     self._add_shared_cut(trial, solved)
                 else:
                     passes.add_cuts(trial, [solved[child] for child in range(len(solved))])
-        self._learning = passes.cuts_added - cuts > 0.7 * sum(map(len, levels[1:]))
+        self._learning = passes.engine.work["cuts"] - cuts > 0.7 * sum(map(len, levels[1:]))
         root = TrialPoint(passes.graph.root, NO_FLOATS)
         solved = self._solve([root], [self._all(root)])[0]
         return passes.bound([solved[child] for child in range(len(solved))])
@@ -151,7 +153,7 @@ class SampledPaths:
         added = pool.offer(
             float(weights @ planes.intercepts), weights @ planes.slopes, trial.state, False, None, before
         )
-        self.passes.cuts_added += added
+        self.passes.engine.work["cuts"] += added
         if np.isfinite(before):
             shared.adapt(planes.missed, float(weights @ planes.values) - before if added else 0.0)
 

@@ -14,19 +14,14 @@ import numpy as np
 from sddp.arrays import Floats
 from sddp.lp.context import Context
 from sddp.lp.solution import Solution
-from sddp.model.program import Program
 from sddp.stages.graph import CostToGo
 
-_KEPT = 300
-_FEWEST_OPENINGS = 5
-_TOLERATED = 5.0
-"""More openings are solved while the stand-ins miss more than this many times what the cuts gain."""
 
-
-def can_share(program: Program, future: CostToGo) -> bool:
+def can_share(context: Context, future: CostToGo) -> bool:
+    program = context.program
     children, block = future.children, program.blocks[future.period]
     return (
-        len(children) >= _FEWEST_OPENINGS
+        len(children) >= context.tuning.fewest_openings
         and all(node.body is children[0].body and len(node.root_values) == 1 for node in children)
         and "cost" not in block.random
         and bool((block.entry_column[block.varying("entries")] < program.first_column[future.period]).all())
@@ -49,7 +44,11 @@ class SharedDuals:
 
     def __init__(self, context: Context, future: CostToGo) -> None:
         program, block = context.program, context.program.blocks[future.period]
-        self.scaled = context.scaled
+        self.scaled, self._kept, self._tolerated = (
+            context.scaled,
+            context.tuning.kept_duals,
+            context.tuning.tolerated_miss,
+        )
         values = np.array([node.root_values[0] for node in future.children])
         table, rows = context.tables.lookup(future.period + 1, values)
         states = program.states[future.period]
@@ -61,10 +60,10 @@ class SharedDuals:
         self._to_states = np.equal.outer(self._state_of, np.arange(len(states))).astype(float)
         self._of_entries = np.zeros(self._lower.shape[1] + len(self._state_of), dtype=bool)
         self._of_entries[len(table.rows) :][: len(self._state_of)] = True
-        self._heights = np.full((_KEPT, len(values)), -np.inf)
-        self._slopes = np.zeros((_KEPT, len(states)))
+        self._heights = np.full((self._kept, len(values)), -np.inf)
+        self._slopes = np.zeros((self._kept, len(states)))
         """Without the part that the random coefficients give."""
-        self._prices = np.zeros((_KEPT, len(self._state_of)))
+        self._prices = np.zeros((self._kept, len(self._state_of)))
         self._count, self._share = 0, 1.0
         self._missed = self._gained = 0.0
 
@@ -74,7 +73,7 @@ class SharedDuals:
         return [tour[(start + i * len(tour) // count) % len(tour)] for i in range(count)]
 
     def planes(self, state: Floats, solved: dict[int, Solution]) -> Planes:
-        children, rows = list(solved), [(self._count + i) % _KEPT for i in range(len(solved))]
+        children, rows = list(solved), [(self._count + i) % self._kept for i in range(len(solved))]
         varied = bool(len(self._state_of))
         for row, (child, solution) in zip(rows, solved.items(), strict=True):
             assert solution.prices is not None
@@ -103,5 +102,5 @@ class SharedDuals:
 
     def adapt(self, missed: float, gained: float) -> None:
         self._missed, self._gained = 0.8 * self._missed + missed, 0.8 * self._gained + gained
-        factor = 1.2 if self._missed > _TOLERATED * self._gained or not gained else 1 / 1.1
-        self._share = min(max(self._share * factor, 1.0), len(self._entries), _KEPT - 1)
+        factor = 1.2 if self._missed > self._tolerated * self._gained or not gained else 1 / 1.1
+        self._share = min(max(self._share * factor, 1.0), len(self._entries), self._kept - 1)

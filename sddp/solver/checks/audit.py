@@ -10,7 +10,7 @@ from sddp.lp.checked import VIOLATED
 from sddp.lp.checks import violations
 from sddp.model.block import Block, name_in
 from sddp.model.scaling import Scaled
-from sddp.solver.benders.passes import Levels
+from sddp.solver.decisions import Levels
 from sddp.stages.data import Realised, realise
 from sddp.stages.graph import Shape
 

@@ -8,9 +8,8 @@ import numpy as np
 
 from sddp.lp.checks import DIGITS
 from sddp.model.scaling import Scaled
-from sddp.solver.benders.every_node import chances
-from sddp.solver.benders.passes import Levels
 from sddp.solver.checks.audit import Audit, audit
+from sddp.solver.decisions import Levels, chances
 
 
 @dataclass(eq=False)
@@ -48,6 +47,8 @@ class Bounds:
         self.best: Incumbent | None = None
         self.audit: Audit | None = None
         """Of the last forward pass that was verified."""
+        self.settled = True
+        """False while the best decisions may be poor in a branch that the risk measure ignores."""
 
     @property
     def lower(self) -> float:
@@ -70,6 +71,13 @@ class Bounds:
         return 0 <= self.gap <= self.target
 
     @property
+    def solved(self) -> bool:
+        """Whether the gap is met, by decisions that pass the audit."""
+        if self.met:
+            self.verify()
+        return self.met and self.settled
+
+    @property
     def nearly_met(self) -> bool:
         """Whether what is left of the gap is within the LP solver's tolerance."""
         return 0 <= self.gap <= max(self.target, 1e-7)
@@ -85,8 +93,8 @@ class Bounds:
         upper = self._upper(candidate)
         return upper < self.upper or (preferred and self._gap(upper, candidate) <= self.target)
 
-    def take(self, candidate: Incumbent) -> None:
-        self.upper, self.best = self._upper(candidate), candidate
+    def take(self, candidate: Incumbent, settled: bool = True) -> None:
+        self.upper, self.best, self.settled = self._upper(candidate), candidate, settled
 
     def set_aside(self) -> None:
         """Keep of the upper bound only its audit, unless it is evidence of a wrong cut."""

@@ -13,41 +13,43 @@ from sddp.model.program import Program
 from sddp.model.scaling import scale
 from sddp.model.terms import Terms
 from sddp.risk.nested import Nested
-from sddp.solver.benders.every_node import EveryNode, TooWide
-from sddp.solver.benders.strategies import Explore
+from sddp.solver.benders.every_node import TooWide
+from sddp.solver.benders.iterations import ExactPasses
+from sddp.solver.benders.passes import Passes
+from sddp.solver.benders.sampling import Sampling
+from sddp.solver.loop import Loop
+from sddp.solver.method import Stuck
 from sddp.solver.plan import Plan
 from sddp.solver.samplers import MonteCarlo
 from sddp.solver.simulation.scenarios import choosing
-from sddp.solver.training import Stuck, Training
+from sddp.solver.training import Training
+from sddp.stages.graph import StageGraph
 from sddp.workers.started import started
 
-_WIDEST = 20_000
-"""Subproblems in one stage. A sampled run that needs more for the proof goes without."""
 
-
-def has_ray(training: Training) -> bool | None:
+def has_ray(training: Training, graph: StageGraph) -> bool | None:
     """Whether some direction lowers the objective without end, all outcomes considered. None if that is not found."""
     if training.plan.program.lattice.loop:
         return False  # the first cut has bounded each period's gain, from every state
-    plan = _variant(training, _directions(training.context.program), gap=0.5)
+    plan = _variant(training, graph, _directions(training.context.program), gap=0.5)
     with started(plan.setup(scale(plan.program)), training.context.deadline, workers=1) as engine:
-        proof = _exact(Training(plan, engine), training)
+        proof = Training(plan, engine)
         with suppress(TooWide, Stuck, SolverError):
-            proof.run()
+            _exact(proof, training).run()
         best = proof.bounds.best
         if best is not None and best.cost + best.infeasibility_cost < -100 * best.rounding and not best.audit.fault:
             return True
         return False if proof.bounds.met else None
 
 
-def confirm_feasible(training: Training) -> bool:
+def confirm_feasible(training: Training, graph: StageGraph) -> bool:
     """Raise `InfeasibleError` if there is no solution. Tells whether every outcome could be visited."""
     program = training.plan.program
     blocks = [
         replace(block, cost=0 * block.cost, random={f: terms for f, terms in block.random.items() if f != "cost"})
         for block in program.blocks
     ]
-    plan = _variant(training, Program(blocks, program.lattice), gap=0.5)
+    plan = _variant(training, graph, Program(blocks, program.lattice), gap=0.5)
     plan = replace(plan, risk=Nested(None, program.lattice))
     with started(plan.setup(scale(plan.program)), training.context.deadline, workers=1) as engine:
         try:
@@ -57,25 +59,23 @@ def confirm_feasible(training: Training) -> bool:
         except TooWide:
             engine.release()
             plan = replace(plan, options=replace(plan.options, method="sample", iterations=50))
-            sampled = Training(plan, engine, choosing(MonteCarlo(), program.lattice))
-            sampled.strategies = [Explore(plan)]
-            sampled.run()
+            sampled = Training(plan, engine)
+            Loop(sampled, Sampling(sampled, graph, choosing(MonteCarlo(), program.lattice))).run()
             return False
     return True
 
 
-def _variant(training: Training, program: Program, gap: float) -> Plan:
+def _variant(training: Training, graph: StageGraph, program: Program, gap: float) -> Plan:
     """The run's present stages, for another program with the same tree."""
     own = training.plan.options
-    options = type(own)(gap=gap, seed=own.seed, cut_selection=own.cut_selection)
-    return replace(training.plan, program=program, graph=training.passes.graph, options=options)
+    options = type(own)(gap=gap, seed=own.seed, cut_selection=own.cut_selection, tuning=own.tuning)
+    return replace(training.plan, program=program, graph=graph, options=options, falls_back=False)
 
 
-def _exact(proof: Training, training: Training) -> Training:
-    proof.walk = EveryNode(
-        proof.passes, 0 if proof.plan.program.lattice.loop else _WIDEST if training.plan.sampled else inf
-    )
-    return proof
+def _exact(proof: Training, training: Training) -> Loop:
+    plan = training.plan
+    widest = 0 if plan.program.lattice.loop else plan.options.tuning.widest_proof if plan.sampled else inf
+    return Loop(proof, ExactPasses(proof, Passes(proof.plan.graph, proof.engine), widest))
 
 
 def _directions(program: Program) -> Program:

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from sddp.arrays import NO_FLOATS, NO_INTS, Bools, Floats, Ints, offsets, ranges
-from sddp.model.axes import size_of
-from sddp.model.block import Field, Group
+from sddp.model.block import Field
 from sddp.model.lattice import Lattice
+from sddp.model.program import Kinds
 from sddp.model.scaling import Scaled
 from sddp.stages.template import LpData
 
@@ -129,8 +129,8 @@ def tree_of(lattice: Lattice) -> tuple[Nodes, Ints]:
 def extensive_form(scaled: Scaled) -> ExtensiveForm:
     program, (nodes, outcome) = scaled.program, tree_of(scaled.program.lattice)
     units = np.split(scaled.column_scale, program.first_column[1:-1])
-    columns = _elements([block.variables for block in program.blocks], units, nodes)
-    rows = _elements([block.constraints for block in program.blocks], scaled.row_scale, nodes)
+    columns = _elements(program.column_kinds, units, nodes)
+    rows = _elements(program.row_kinds, scaled.row_scale, nodes)
     vectors: dict[str, list[Floats]] = {name: [] for name in (*_VECTORS, "entries")}
     counts, indices, starts = [], [], np.empty((1, 0), dtype=np.int64)
     for layer, (block, here) in enumerate(zip(program.blocks, nodes.layers, strict=True)):
@@ -154,23 +154,13 @@ def extensive_form(scaled: Scaled) -> ExtensiveForm:
     return ExtensiveForm(nodes, columns, rows, linear, _stocks(linear, nodes, columns, rows), closing)
 
 
-def _elements(groups: list[tuple[Group, ...]], units: list[Floats], nodes: Nodes) -> Elements:
-    starts: dict[tuple[str, int], int] = {}
-    count, kinds = 0, []
-    for own in groups:
-        parts = [NO_INTS]
-        for group in own:
-            size = size_of(group.axes)
-            if (group.name, size) not in starts:
-                starts[group.name, size], count = count, count + size
-            parts.append(starts[group.name, size] + np.arange(size))
-        kinds.append(np.concatenate(parts))
-    layers, sizes = nodes.layer.tolist(), np.array([size for _, size in starts], dtype=np.int64)
+def _elements(numbering: Kinds, units: list[Floats], nodes: Nodes) -> Elements:
+    layers, kinds = nodes.layer.tolist(), numbering.of_period
     return Elements(
         first=offsets([len(kinds[layer]) for layer in layers]),
         kind=np.concatenate([kinds[layer] for layer in layers]),
         unit=np.concatenate([units[layer] for layer in layers]),
-        group=np.repeat(np.arange(len(sizes)), sizes),
+        group=numbering.group,
     )
 
 

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sddp.arrays import Floats, Ints, sum_at
-from sddp.lp.deadline import Deadline
-from sddp.lp.highs import Status
+from sddp.lp.backend import Status
+from sddp.lp.context import Context
 from sddp.solver.multilevel.coarse import coarsen
 from sddp.solver.multilevel.extensive_form import ExtensiveForm
 from sddp.solver.multilevel.look_ahead import Guess
@@ -24,16 +24,13 @@ from sddp.solver.multilevel.subtree_lp import Part
 from sddp.solver.multilevel.subtrees import Subtrees
 from sddp.solver.multilevel.windows import Windows
 
-_GROWTH = 6
-"""A merge takes about as many pivots whether it joins two subtrees or six."""
-
 
 class OverBudget(Exception):
     """The subtrees have cost more than they could save."""
 
 
 class Resources(NamedTuple):
-    deadline: Deadline
+    context: Context
     work: Counter[str]
     side_by_side: Callable[[Sequence[Callable[[], Part]]], list[Part]]
 
@@ -42,14 +39,14 @@ class Growing:
     def __init__(self, whole: ExtensiveForm, resources: Resources, longest: float = np.inf) -> None:
         """The subtrees of a coarser problem stop short of `longest` columns along a path. Its guess is then `rough`."""
         self.whole, self._resources, self.rough = whole, resources, False
-        windows = Windows(whole)
+        windows = Windows(whole, resources.context.tuning)
         if (lumps := windows.lumps()) is None:
             guess, ends = Guess.blind(whole), np.zeros_like(windows.ends)
         else:
             coarse, ends = coarsen(whole, lumps), windows.ends
             below = Growing(coarse.whole, resources, longest)
             guess, self.rough = below.solution(longest).refined(coarse, whole), len(below.subtrees.seams) > 0
-        pieces = Pieces(whole, ends, guess, resources.deadline)
+        pieces = Pieces(whole, ends, guess, resources.context)
         self.pieces: Pieces = pieces
         self.subtrees: Subtrees = Subtrees(
             pieces.above, sum_at(pieces.piece, np.diff(whole.columns.first), len(pieces.above))
@@ -77,7 +74,7 @@ class Growing:
                 solved.append(self._for_duals(heads))
         self.exact = all(solved) and not len(self.subtrees.seams)
 
-    def next_size(self, growth: float = _GROWTH) -> float:
+    def next_size(self, growth: float) -> float:
         """The most columns that a subtree may have after the next merge."""
         size, total = growth * self._limit, float(self.subtrees.sizes.sum())
         return total if total <= 1.5 * size else size
@@ -130,7 +127,10 @@ class Growing:
         """That of the single LP, unless a subtree would have more than `longest` columns along one path."""
         self.sweep()
         path = np.diff(self.whole.columns.first)[self.whole.nodes.first[:-1]].sum()
-        while len(self.subtrees.seams) and min(size := self.next_size(), path) <= longest:
+        while (
+            len(self.subtrees.seams)
+            and min(size := self.next_size(self._resources.context.tuning.growth), path) <= longest
+        ):
             self.merge(size)
         x = self.forward() if len(self.subtrees.seams) else None
         return Guess(self.x if x is None else x, self.pieces.duals, *self.pieces.basis)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from sddp.arrays import Floats, Ints, offsets, sum_at
-from sddp.lp.highs import AT_LOWER, BASIC, Statuses
+from sddp.lp.backend import AT_LOWER, BASIC, Statuses
 from sddp.solver.multilevel.coarse import Coarse
 from sddp.solver.multilevel.extensive_form import ExtensiveForm
 

@@ -4,20 +4,21 @@ import numpy as np
 from scipy import sparse
 
 from sddp.arrays import Bools, Floats, Ints, offsets, ranges, sum_at
-from sddp.lp.deadline import Deadline
-from sddp.lp.highs import AT_LOWER, BASIC, Statuses
+from sddp.lp.backend import AT_LOWER, BASIC, Statuses
+from sddp.lp.context import Context
+from sddp.lp.warm_starts import by_kind
 from sddp.solver.multilevel.extensive_form import ExtensiveForm
 from sddp.solver.multilevel.look_ahead import Guess, blends_of, slack_of
-from sddp.solver.multilevel.subtree_lp import Part, ProximalTerm, solved_lazily
+from sddp.solver.multilevel.subtree_lp import Part, ProximalTerm, solve_subtree
 from sddp.stages.template import LpData
 
 
 class Pieces:
     """The tree's columns are followed by those of the slack, and its rows by the blends."""
 
-    def __init__(self, whole: ExtensiveForm, ends: Bools, guess: Guess, deadline: Deadline) -> None:
+    def __init__(self, whole: ExtensiveForm, ends: Bools, guess: Guess, context: Context) -> None:
         nodes, linear = whole.nodes, whole.linear
-        self.whole, self.guess, self._deadline = whole, guess, deadline
+        self.whole, self.guess, self._context = whole, guess, context
         self.piece = piece = nodes.grouped(ends)
         """Of each node."""
         self._order, self._first = np.argsort(piece, kind="stable"), offsets(np.bincount(piece))
@@ -91,7 +92,7 @@ class Pieces:
         needed = np.append(self._needed[whole.rows.kind[rows]], np.ones(len(blends), dtype=bool))
         rows, own = np.append(rows, len(self.y) + blends), np.append(own, len(linear.cost) + copies)
         columns = np.append(self._column_status[own], np.full(len(pulled.cost) - len(own), AT_LOWER))
-        found = solved_lazily(pulled, (columns, self._row_status[rows]), needed, effort, self._deadline, states is None)
+        found = solve_subtree(pulled, (columns, self._row_status[rows]), needed, effort, self._context, states is None)
         x = found.x[: len(own)] if pulled is subtree else proximal.taken_from(found.x)
         return found._replace(
             columns=own, rows=rows[found.rows], x=np.clip(x, subtree.lower, subtree.upper), y=found.y / magnify
@@ -122,10 +123,11 @@ class Pieces:
             (whole.columns, self._column_status, AT_LOWER),
             (whole.rows, self._row_status, BASIC),
         ):
-            counts, table = np.diff(elements.first), np.full((len(mine), len(elements.group)), blank)
+            counts, starts = np.diff(elements.first), len(elements.group) * np.arange(len(mine))
             source, target = elements.of(models), elements.of(mine)
-            table[np.repeat(np.arange(len(mine)), counts[models]), elements.kind[source]] = status[source]
-            status[target] = table[np.repeat(np.arange(len(mine)), counts[mine]), elements.kind[target]]
+            offered = np.repeat(starts, counts[models]) + elements.kind[source]
+            wanted = np.repeat(starts, counts[mine]) + elements.kind[target]
+            status[target] = by_kind(status[source], offered, wanted, blank)
         kinds, status = whole.columns.kind, self._column_status[len(self.guess.x) :]
         target, source = self._copies(np.array([piece])), self._copies(np.array([donor]))
         if np.array_equal(kinds[self._slack.state[target]], kinds[self._slack.state[source]]):

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sddp.arrays import Floats, sum_at
+from sddp.lp.backend import TOLERANCE
 from sddp.lp.checks import sifted
-from sddp.lp.highs import TOLERANCE
 from sddp.model.scaling import Scaled
 from sddp.solver.multilevel.extensive_form import ExtensiveForm
 

@@ -1,14 +1,16 @@
 """The LP of one subtree: drawing its outgoing states to their guess, and solving it with few of its rows."""
 
 from collections import Counter
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from sddp.arrays import NO_INTS, Bools, Floats, Ints
-from sddp.lp.deadline import Deadline
-from sddp.lp.highs import BASIC, PRESOLVED, TOLERANCE, Lp, Status, Statuses
+from sddp.lp.backend import BASIC, TOLERANCE, Algorithm, Basis, Status
+from sddp.lp.context import Context
+from sddp.lp.lazy_rows import LazyRows
 from sddp.stages.template import LpData
 
 _STEPS = (0.25, 0.002), (1.0, 0.01), (np.inf, 0.05)
@@ -24,7 +26,7 @@ class Part(NamedTuple):
     """Those that the LP held in the end."""
     x: Floats
     y: Floats
-    basis: tuple[Statuses, Statuses] | None
+    basis: Basis | None
     work: Counter[str]
 
 
@@ -63,38 +65,31 @@ class ProximalTerm(NamedTuple):
         return x
 
 
-def solved_lazily(
-    subtree: LpData,
-    start: tuple[Statuses, Statuses],
-    needed: Bools,
-    effort: float,
-    deadline: Deadline,
-    wants_basis: bool,
+def solve_subtree(
+    subtree: LpData, start: Basis, needed: Bools, effort: float, context: Context, wants_basis: bool
 ) -> Part:
-    """Rows that are neither `needed` nor binding at the `start` are added when a solution violates them."""
-    cold = (start[1] == BASIC).all()
-    held, work = np.flatnonzero(needed | (start[1] != BASIC) | cold), Counter[str]()
+    """Rows that are neither `needed` nor binding at the `start` are left out until a solution violates them."""
+    cold, work = (start[1] == BASIC).all(), Counter[str]()
+    held = needed | (start[1] != BASIC) | cold
+    rows = LazyRows(held, ~held, np.arange(len(held)), context.tuning)
     matrix, lower, upper = subtree.matrix, subtree.row_lower, subtree.row_upper
-    lp = Lp(
-        LpData(subtree.cost, subtree.lower, subtree.upper, matrix[held].tocsc(), lower[held], upper[held]),
-        deadline,
-        work,
-    )
+    part = replace(subtree, matrix=matrix[rows.held].tocsc(), row_lower=lower[held], row_upper=upper[held])
+    lp = context.new_lp(part, work)
     if not cold:
         lp.start_from(start[0], start[1][held])
     while True:
-        status = lp.solve_cold(PRESOLVED) if cold else lp.solve_within(effort - work["effort"])
+        status = lp.solve_cold(Algorithm.PRESOLVE) if cold else lp.solve(effort - work["effort"])
         if status is Status.FAILED and work["effort"] < effort:
             work["retry_presolve"] += 1
-            status = lp.solve_cold(PRESOLVED)
+            status = lp.solve_cold(Algorithm.PRESOLVE)
         point, cold = lp.point(), False
-        missing = np.full(len(lower), status in (Status.OPTIMAL, Status.UNBOUNDED))
-        missing[held] = False
+        new = rows.out if status is Status.UNBOUNDED else NO_INTS
         if status is Status.OPTIMAL:
-            activity = matrix @ point.x
-            missing &= (activity < lower - TOLERANCE) | (activity > upper + TOLERANCE)
-        if not len(new := np.flatnonzero(missing)):
-            basis = lp.basis(point) if wants_basis else None
-            return Part(status, NO_INTS, held, point.x, point.row_dual, basis, work)
-        part, held = matrix[new], np.append(held, new)
-        lp.add_rows(lower[new], part.indptr[:-1], part.indices, part.data, upper[new])
+            new = rows.violated(matrix @ point.x, lower, upper, TOLERANCE)
+        if not len(new):
+            return Part(
+                status, NO_INTS, rows.held, point.x, point.row_dual, lp.basis(point) if wants_basis else None, work
+            )
+        added = matrix[new]
+        lp.add_rows(lower[new], added.indptr[:-1], added.indices, added.data, upper[new])
+        rows.add(new)

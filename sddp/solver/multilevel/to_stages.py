@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from sddp.arrays import NO_FLOATS, NO_INTS, Floats, Ints, sum_at
+from sddp.lp.backend import Statuses
 from sddp.lp.checks import ROUNDING, violations
 from sddp.lp.cuts import CutSource, CutStore
-from sddp.lp.highs import Statuses
 from sddp.lp.solution import Detail, Duals, Solution
 from sddp.lp.warm_starts import NodeBasis, WarmStart
 from sddp.model.scaling import Scaled

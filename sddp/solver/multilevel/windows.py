@@ -7,19 +7,12 @@ import numpy as np
 
 from sddp.arrays import Bools, Floats, Ints, sum_at
 from sddp.solver.multilevel.extensive_form import ExtensiveForm
-
-_PIECE = 13_000
-"""Columns. Pivots get dearer with the size of an LP, and a guess gets worse with the number of seams."""
-_FEWEST_PIECES = 7
-_COLD = 8_000
-"""Up to this many columns, an LP needs no guess."""
-_LUMP = 4
-"""Layers in a lump, on average."""
+from sddp.tuning import Tuning
 
 
 class Windows:
-    def __init__(self, whole: ExtensiveForm) -> None:
-        self._whole, nodes = whole, whole.nodes
+    def __init__(self, whole: ExtensiveForm, tuning: Tuning) -> None:
+        self._whole, self._tuning, nodes = whole, tuning, whole.nodes
         self._profile = _profile(whole)
         self._branches = np.append(np.diff(nodes.first, 2) > 0, True)
         """Whether the tree branches, or ends, after each layer."""
@@ -30,9 +23,9 @@ class Windows:
     def lumps(self) -> Ints | None:
         """The lump of each node in the next coarser problem. None if this one is small, or lumps do not shrink it."""
         nodes, size = self._whole.nodes, len(self._whole.linear.cost)
-        if size <= _COLD:
+        if size <= self._tuning.cold_columns:
             return None
-        count = round(len(self.ends) / _LUMP)
+        count = round(len(self.ends) / self._tuning.lump_layers)
         for kept in (self.ends | self._branches, self._branches):
             lump = nodes.grouped(_ward(self._profile, (nodes.end - nodes.start)[nodes.first[:-1]], kept, count))
             if self._size(lump) <= size / 2:
@@ -52,7 +45,7 @@ class Windows:
     def _ends(self) -> Bools:
         """Long stretches without branching are cut evenly, and short ones are joined."""
         counts, columns = np.diff(self._whole.nodes.first), self._columns
-        budget = min(_PIECE, float(counts @ columns) / _FEWEST_PIECES)
+        budget = min(self._tuning.piece_columns, float(counts @ columns) / self._tuning.fewest_pieces)
         length = self._rhythm(max(int(budget / max(columns.mean(), 1)), 1))
         ends, start = np.zeros(len(counts), dtype=bool), 0
         for stop in (np.flatnonzero(self._branches) + 1).tolist():

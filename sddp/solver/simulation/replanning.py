@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from sddp.arrays import NO_FLOATS, Bools, Floats
-from sddp.lp.highs import LADDER, Status
+from sddp.lp.backend import Status
 from sddp.lp.live import LiveLp
 from sddp.lp.optimise import optimise
 from sddp.lp.solution import Job, Solution
@@ -24,10 +24,9 @@ from sddp.solver.multilevel.to_stages import node_bases
 from sddp.solver.simulation.paths import Recorder, states_after
 from sddp.solver.simulation.scenarios import Scenarios
 from sddp.stages.automatic import suits_look_ahead
-from sddp.stages.data import realise
 from sddp.stages.graph import Shape, StageGraph
 from sddp.stages.nesting import risk_averse
-from sddp.stages.template import Layer, Template, assemble
+from sddp.stages.template import Template, assemble
 from sddp.workers.engine import Engine
 
 _SMALL = 2000
@@ -122,7 +121,7 @@ class Replanner:
     def _grows(self) -> bool:
         """Whether the policy is the single LP, and growing blocks find its basis."""
         program = self._context.program
-        return self._graph.stages == 1 and suits_look_ahead(program) and holds_whole(program)
+        return self._graph.stages == 1 and suits_look_ahead(program, self._context.tuning) and holds_whole(program)
 
     def _warm_start(self, shape: Shape, outcome: int) -> WarmStart | None:
         if shape in self._first:
@@ -138,7 +137,7 @@ class Replanner:
 
     def _grown(self, shape: Shape) -> WarmStart:
         whole, workers = extensive_form(self._context.scaled), self._engine.workers
-        best = Growing(whole, Resources(self._context.deadline, self._work, workers.side_by_side)).solution()
+        best = Growing(whole, Resources(self._context, self._work, workers.side_by_side)).solution()
         bases = node_bases(whole, best.columns, best.rows)
         later = [node for node in bases if node.period >= shape.period[0]]
         return later if len(later) == len(shape.period) else borrowed(self._context.program, later, shape)
@@ -190,7 +189,7 @@ class _RemainingLp:
         self._warm_start = warm_start
         self._passed: list[int] = []
         self._solution: Solution | None = None
-        live.lp.lp.configure({"no_unnecessary_rebuild_refactor": True})
+        live.lp.lp.expect_few_pivots()
         live.load([job])
         if warm_start:
             live.start_from(warm_start)
@@ -220,23 +219,16 @@ class _RemainingLp:
     def reveal(self, data: Floats) -> None:
         """Fix the decisions on the way to the node, and give it its data."""
         assert self._solution and self._solution.detail
-        live, template = self.live, self.live.template
-        own = np.concatenate([np.arange(*template.first_column[node : node + 2]) for node in self._passed])
-        taken = self._solution.detail.x[own - template.states]
-        live.lp.set_bounds(own, taken, taken)
+        self.live.fix(self._passed, self._solution.detail.x)
+        self.live.reveal(self.node, data)
         self._passed = []
-        layer = template.layers[self.period - template.layers[0].period]
-        entries = layer.random_entry_columns[[self.node - layer.nodes.start]]
-        table = realise(live.context.program.blocks[self.period - 1], data[None])
-        alone, only = Layer(self.period, slice(self.node, self.node + 1), entries), np.zeros(1, dtype=np.int64)
-        live._fill(only, alone, table, only)
 
     def solve(self, work: Counter[str]) -> Solution | None:
         """None if the LP is infeasible or fails. The usual way to solve a stage knows how to tell which."""
         if (found := optimise(self.live, [self.job], work)) is Status.FAILED and self._warm_start:
             # A basis that is pieced together may be badly conditioned.
             work["retry_perturbed"] += 1
-            self.live.lp.lp.configure(LADDER["perturbed"])
+            self.live.lp.lp.expect_poor_basis()
             self.live.start_from(self._warm_start)
             found = optimise(self.live, [self.job], work)
         self._solution = None if isinstance(found, Status) else found[0]

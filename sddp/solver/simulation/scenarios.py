@@ -28,11 +28,11 @@ class Scenarios(NamedTuple):
         return lattice.values[lattice.value[self.outcome]] if self.given is None else self.given
 
 
-Source = Callable[[int, np.random.Generator, Mapping[int, Floats]], Scenarios]
+PathSource = Callable[[int, np.random.Generator, Mapping[int, Floats]], Scenarios]
 """Gives a number of paths. The last argument has the risk measure's latest weights, by situation."""
 
 
-def source(sampler: Any, lattice: Lattice, read: Callable[[xr.Dataset | xr.DataArray], Scenarios]) -> Source:
+def source(sampler: Any, lattice: Lattice, read: Callable[[xr.Dataset | xr.DataArray], Scenarios]) -> PathSource:
     """Any of the things that `sampler` may be, in one form."""
     if isinstance(sampler, xr.Dataset | xr.DataArray):
         paths = _long_enough(read(sampler), lattice)
@@ -61,7 +61,7 @@ def _long_enough(paths: Scenarios, lattice: Lattice) -> Scenarios:
     return paths
 
 
-def choosing(sampler: Any, lattice: Lattice) -> Source:
+def choosing(sampler: Any, lattice: Lattice) -> PathSource:
     weighs = declares(sampler.choose, "weights", 4)
     first, target, chances = lattice.first.tolist(), lattice.onward.tolist(), lattice.probability.view()
     chances.flags.writeable = False

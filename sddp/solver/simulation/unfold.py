@@ -8,7 +8,7 @@ from sddp.arrays import Ints, offsets, ranges
 from sddp.lp.cuts import CutStore
 from sddp.lp.solution import Duals, Solution
 from sddp.model.program import Program
-from sddp.solver.benders.passes import TrialPoint, Visit
+from sddp.solver.decisions import TrialPoint, Visit
 from sddp.solver.simulation.paths import Paths, PeriodValues, blank
 from sddp.stages.graph import CostToGo, SuperNode
 

@@ -1,0 +1,94 @@
+"""Every threshold by which the solver chooses what to do. They change the time of a run, and never its optimum."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tuning:
+    """Sizes count the columns of an LP, unless they say otherwise. Effort is a rough count of microseconds."""
+
+    # The choice of stages.
+    single_columns: int = 10_000
+    """Up to this size, nothing beats the single LP."""
+    single_rows: int = 16_000
+    """With up to this many rows, that holds for a bushy tree of four times the size."""
+    stage_columns: int = 12_000
+    """Beyond this size, the dearer pivots of a stage's LP outweigh the iterations that it saves."""
+    sampled_stage_columns: int = 3_000
+    """The same when sampling, which solves each stage far more often."""
+    first_stages: int = 14
+    """Known data get cuts at the ends of this many stages, or of more if those would be long."""
+
+    # Going from one method to another.
+    merge_patience: int = 10
+    """Iterations that a run which may need cuts gets to make them, before its stages merge."""
+    least_effort: float = 1.5e6
+    """A run that has cost less is too quick for the single LP to be worth a try."""
+    single_lp_time: float = 0.7
+    """The share of a time limit that the single LP may use. It gives no bound until it is solved."""
+    quick_pass: int = 2_000
+    """A pass over so few super-nodes is always worth its time, to confirm a sampled run."""
+    unbounded_iterations: int = 30
+    """After so many iterations in a row with an unbounded stage, the problem itself is suspected."""
+    widest_proof: int = 20_000
+    """Subproblems in one stage. A sampled run that needs more to prove unboundedness goes without the proof."""
+
+    # Sampling.
+    default_iterations: int = 1_000
+    """Sampling has no gap to close, so it gets this limit if the user gives none."""
+    tiny_columns: int = 250
+    """A call to HiGHS costs such an LP more than its pivots do, so several go in one call."""
+    tiny_batch: int = 4
+    """So many go in one call."""
+    slot_columns: int = 15_000
+    """A trial point's openings are split among LPs, and so among workers, in shares of about this size."""
+    path_columns: int = 600
+    """Paths share an LP up to this size in all: a small one spends less on pivots than on taking in cuts."""
+    fewest_openings: int = 5
+    """With fewer openings, solving them all costs no more than sharing their duals."""
+    kept_duals: int = 300
+    """The dual solutions that a stage keeps for sharing. Older ones are seldom the best."""
+    tolerated_miss: float = 5.0
+    """More openings are solved while shared duals miss more than this many times what the cuts gain."""
+
+    # The multilevel method.
+    piece_columns: int = 13_000
+    """Pivots get dearer with the size of a piece, and a guess gets worse with the number of pieces."""
+    fewest_pieces: int = 7
+    """A small tree gets smaller pieces, so that most of its pivots are still cheap."""
+    cold_columns: int = 8_000
+    """Up to this size, an LP needs no guess from a coarser problem."""
+    lump_layers: int = 4
+    """Periods in a lump of the next coarser problem, on average."""
+    growth: float = 6
+    """A merge takes about as many pivots whether it joins two subtrees or six."""
+    small_growth: float = 3.2
+    """Subtrees grow by less while a forward pass after the merge may close the gap."""
+    gap_shrink: float = 0.55
+    """What such a merge typically leaves of the gap."""
+    quick_guess: float = 130_000
+    """A coarser problem with more columns along a path takes too long for a first schedule to wait for it."""
+    exact_columns: int = 200_000
+    """Up to this size the single LP, with its exact duals, is so near that only a run in a hurry stops short."""
+    wide_gap: float = 1e-5
+    """A run that accepts this gap is in a hurry."""
+
+    # Live LPs.
+    large_columns: int = 30_000
+    """From this size, a cold start is faster by interior point, and a solve is worth interrupting."""
+    warm_start_columns: int = 300
+    """A smaller LP is solved from cold as fast as a basis is copied."""
+    lazy_rows: int = 200
+    """Fewer optional rows cost less than it does to watch them."""
+    lazy_row_solves: int = 300
+    """A lazy row stays for so many solves after it last had a price."""
+    fresh_cuts: int = 4
+    """New cuts join an LP unseen up to this number, and so many violated ones join in each round."""
+    own_lps: int = 256
+    """So many super-nodes keep an LP to themselves. The rest take turns, which bounds the memory."""
+    own_columns: int = 400_000
+    """The same limit, for the size of those LPs together."""
+    shared_lps: int = 8
+    """The LPs in which the other super-nodes of a stage take turns, and so the workers that they can occupy."""
+    thread_seconds: float = 4e-4
+    """A shorter job is mostly Python, which threads only slow down."""
