@@ -1,6 +1,7 @@
 """Array types and the index arithmetic that several layers share."""
 
-from typing import TypeAlias
+from itertools import pairwise
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,14 +20,27 @@ def ranges(starts: Ints, counts: Ints) -> Ints:
     >>> ranges(np.array([5, 0]), np.array([2, 3])).tolist()
     [5, 6, 0, 1, 2]
     """
-    ends = np.cumsum(counts)
-    joined: Ints = np.repeat(starts - ends + counts, counts) + np.arange(ends[-1] if len(ends) else 0)
+    ends = counts.cumsum()
+    joined: Ints = (starts - ends + counts).repeat(counts) + np.arange(ends[-1] if len(ends) else 0)
     return joined
 
 
 def offsets(counts: Ints | list[int]) -> Ints:
     """Where each of consecutive pieces starts, followed by the total."""
     return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+
+
+def pieces(array: np.ndarray, starts: Ints) -> list[Any]:
+    """Views from each start to the next. This is many times as fast as `np.split`."""
+    return [array[start:stop] for start, stop in pairwise(starts.tolist())]
+
+
+def shares(sizes: Ints, total: int = 100_000) -> list[slice]:
+    """Runs of items whose sizes add up to about `total`. Work on one at a time needs little memory."""
+    if sizes.sum() < total:
+        return [slice(0, len(sizes))]
+    starts = np.flatnonzero(np.diff(offsets(sizes)[:-1] // total, prepend=-1)).tolist()
+    return list(map(slice, starts, [*starts[1:], len(sizes)]))
 
 
 def sum_at(index: Ints, values: Floats, size: int) -> Floats:

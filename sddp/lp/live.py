@@ -222,9 +222,12 @@ class LiveLp:
             self.cut_rows.clear(self._exits(copy))
         if self.risk_rows:
             self.risk_rows.load(copy, node.body)
-        values = node.values
-        for layer in self.template.layers[1:]:
-            self._fill(np.array([copy]), layer, *self.context.tables.lookup(layer.period, values[layer.nodes]))
+        template, roots = self.template, len(node.root_values)
+        if len(node.body.values):  # the nodes below the roots are filled as one
+            table = self.context.tables.joined(template.shape.period[roots:], node.body.values)
+            entries = template.varying_entries[1, None, template.layers[0].random_entry_columns.size :]
+            below = Layer(0, slice(roots, roots + 1), entries[:, : len(table.entry_rows)])
+            self._fill(np.array([copy]), below, table, np.zeros(1, dtype=np.int64))
 
     def _grouped(self, bodies: list[Body]) -> list[Slots]:
         found: dict[CostToGo, list[Ints]] = {}
@@ -250,10 +253,11 @@ class LiveLp:
         if len(table.costed) and not self._elastic:
             costed = start + template.first_column[layer.nodes, None] + table.costed
             self._node_cost[costed] = costs = table.cost[outcomes].reshape(costed.shape)
+            nodes = self._node_of[costed - start - template.states]
             if template.value_scale is None:
-                lp.set_costs(costed.ravel(), (template.weight[layer.nodes, None] * costs).ravel())
+                lp.set_costs(costed.ravel(), (template.weight[nodes] * costs).ravel())
             else:
-                value_rows = copies * self._rows + self._value_rows(0)[layer.nodes, None]
+                value_rows = copies * self._rows + self._value_rows(0)[nodes]
                 lp.set_entries(lp.locate(value_rows, costed).ravel(), -costs.ravel() / template.value_scale)
 
     def _exits(self, copy: int) -> Ints:

@@ -6,11 +6,12 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from sddp.arrays import Floats, Ints
+from sddp.arrays import NO_INTS, Floats, Ints
 from sddp.model.axes import Axes, element_name, size_of
 from sddp.model.terms import FIRST_DUAL, Terms
 
 Field: TypeAlias = Literal["cost", "lower", "upper", "row_lower", "row_upper", "entries"]
+FIELDS: tuple[Field, ...] = ("cost", "lower", "upper", "row_lower", "row_upper", "entries")
 
 
 class Group(NamedTuple):
@@ -92,8 +93,14 @@ class Block:
 
     def varying(self, *names: Field) -> Ints:
         """The elements that are random in any of these fields."""
-        parts = [self.random[name].element for name in names if name in self.random]
-        return np.unique(np.concatenate(parts)) if parts else np.empty(0, dtype=np.int64)
+        if (found := self._varying.get(names)) is None:
+            parts = [self.random[name].element for name in names if name in self.random]
+            found = self._varying[names] = np.unique(np.concatenate(parts)) if parts else NO_INTS
+        return found
+
+    @cached_property
+    def _varying(self) -> dict[tuple[Field, ...], Ints]:
+        return {}
 
     @cached_property
     def reported_rows(self) -> Ints:

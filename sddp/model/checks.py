@@ -53,7 +53,7 @@ def _check_bounds(program: Program) -> None:
     apart = _extreme(program, "lower", np.maximum) <= _extreme(program, "upper", np.minimum)
     suspects = program.blocks_with(~apart, "lower")
     # Random data moves both sides of a row alike.
-    suspects |= program.blocks_with(program.stacked("row_lower") > program.stacked("row_upper"), "row_lower")
+    suspects |= program.blocks_with(program.whole.row_lower > program.whole.row_upper, "row_lower")
     sides: tuple[tuple[Field, Field], ...] = (("lower", "upper"), ("row_lower", "row_upper"))
     for at in sorted(suspects):
         block, data = program.blocks[at], program.lattice.values[program.lattice.value_rows(at + 1)]
@@ -68,7 +68,8 @@ def _check_bounds(program: Program) -> None:
 
 def _extreme(program: Program, field: Field, pick: np.ufunc) -> Floats:
     """A limit on each element of a field, from the range of the random data over all periods. It may be NaN."""
-    (values, random, _), data = _stacked(program.blocks, field), program.lattice.values
+    values, data = program.whole.field(field), program.lattice.values
+    random = program.whole.random.get(field, Terms.joined([]))
     with np.errstate(invalid="ignore"):
         ends = (random.value * end[random.random] for end in (data.min(axis=0), data.max(axis=0)))
         return values + sum_at(random.element, pick(*ends), len(values))

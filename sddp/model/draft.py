@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sddp.arrays import Bools, Floats, Ints, offsets, sum_at
+from sddp.arrays import Bools, Floats, Ints, offsets, pieces, sum_at
 from sddp.model.block import Block, Field, Group, Report
 from sddp.model.terms import NONE, Terms
 
@@ -63,7 +62,7 @@ def compiled(drafts: list[Draft]) -> list[Block]:
             side = np.concatenate([[], *(part for draft in drafts for part in getattr(draft, name))])
             with np.errstate(invalid="ignore"):  # `check_numbers` reports inf − inf, by name
                 values = np.where(np.isinf(side), side, side + values)
-        fields[name] = _pieces(values, starts)
+        fields[name] = pieces(values, starts)
         for at, terms in gathered.where(~is_fixed).by_draft():
             random[at][name] = terms
     constant = {at: float(terms.value.sum()) for at, terms in constants.by_draft()}
@@ -72,11 +71,11 @@ def compiled(drafts: list[Draft]) -> list[Block]:
         map(
             Block,
             *fields.values(),
-            _pieces(entry_row - np.repeat(rows[:-1], np.diff(entries)), entries),
-            _pieces(entry_column, entries),
+            pieces(entry_row - np.repeat(rows[:-1], np.diff(entries)), entries),
+            pieces(entry_column, entries),
             random,
             [constant.get(at, 0.0) for at in range(len(drafts))],
-            _pieces(guess, columns),
+            pieces(guess, columns),
             [tuple(draft.variables.values()) for draft in drafts],
             [tuple(draft.constraints.values()) for draft in drafts],
             [tuple(draft.reports.values()) for draft in drafts],
@@ -98,15 +97,11 @@ class _Gathered(NamedTuple):
 
     def by_draft(self) -> Iterator[tuple[int, Terms]]:
         drafts, starts = np.unique(self.draft, return_index=True)
-        pieces = (_pieces(array, np.append(starts, len(array))) for array in self.terms)
-        return zip(drafts.tolist(), map(Terms, *pieces), strict=True)
+        parts = (pieces(array, np.append(starts, len(array))) for array in self.terms)
+        return zip(drafts.tolist(), map(Terms, *parts), strict=True)
 
 
 def _gathered(parts: list[list[Terms]]) -> _Gathered:
     terms = Terms.joined([part for own in parts for part in own])
     counts = [sum([len(part.value) for part in own]) for own in parts]
     return _Gathered(terms, np.repeat(np.arange(len(parts)), counts)).where(terms.value != 0)
-
-
-def _pieces(array: np.ndarray, starts: Ints) -> list[Any]:
-    return [array[start:stop] for start, stop in pairwise(starts.tolist())]

@@ -1,10 +1,15 @@
 """Digests that tell whether two problems are the same, period by period and part by part."""
 
+from collections.abc import Iterable, Iterator
+from functools import cache
 from hashlib import sha256
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from sddp.arrays import Ints
+from sddp.model.axes import Axis
 from sddp.model.block import Field
 from sddp.model.program import Program
 
@@ -13,41 +18,59 @@ PARTS = ("variables", "objective", "bounds", "right-hand sides", "coefficients",
 
 def digests(program: Program) -> list[list[str]]:
     """For each period, a digest of each of `PARTS`."""
-    labels: dict[int, bytes] = {}
+    whole, lattice, blocks = program.whole, program.lattice, program.blocks
 
-    def of(period: int) -> list[str]:
-        block, lattice = program.blocks[period - 1], program.lattice
+    @cache
+    def labels(axis: Axis) -> bytes:
+        return _sized("\0".join(map(str, axis.labels.tolist())).encode(errors="surrogatepass"))
 
-        def fields(*names: Field) -> list[Any]:
-            return [array for name in names for array in (block.field(name), *block.random.get(name, ()))]
+    @cache
+    def variable(name: str, axes: tuple[Axis, ...]) -> bytes:
+        return b"".join([_sized(name.encode(errors="surrogatepass")), *map(labels, axes)])
 
-        names = []
-        for group in block.variables:
-            names.append(group.name.encode(errors="surrogatepass"))
-            for axis in group.axes:
-                if id(axis.labels) not in labels:
-                    labels[id(axis.labels)] = "\0".join(map(str, axis.labels.tolist())).encode(errors="surrogatepass")
-                names.append(labels[id(axis.labels)])
-        before, rows = lattice.situations(period - 1), lattice.value_rows(period)
-        out = slice(lattice.first[before.start], lattice.first[before.stop])
-        shape = lattice.degree[before.start : before.stop], lattice.target[out] - before.stop
-        parts = (
-            names,
-            [*fields("cost"), np.array([block.constant])],
-            fields("lower", "upper"),
-            fields("row_lower", "row_upper"),
-            [*fields("entries"), block.entry_row, block.entry_column - program.first_column[period - 1]],
-            [*shape, lattice.probability[out], lattice.value[out] - rows.start, lattice.values[rows]],
-        )
-        return [digest(part) for part in parts]
+    def fields(*names: Field) -> Iterator[Iterable[bytes]]:
+        for name in names:
+            yield _each(whole.field(name), first := program.first(name))
+            if terms := whole.random.get(name):
+                starts = terms.element.searchsorted(first)
+                own = [_each(terms.element, starts, first), *(_each(array, starts) for array in terms[1:])]
+                yield [b"".join(items) * (name in block.random) for block, *items in zip(blocks, *own, strict=True)]
 
-    return [of(period) for period in range(1, program.periods + 1)]
+    situations, entries, (start, stop) = np.array(lattice.starts), program.first_entry, lattice.value_limits
+    outcomes, values = lattice.first[situations[:-1]], lattice.values + 0
+    parts: tuple[Iterable[Iterable[bytes]], ...] = (
+        [(b"".join([variable(name, axes) for name, axes, _ in block.variables]) for block in blocks)],
+        [*fields("cost"), _each(np.array([block.constant for block in blocks]), np.arange(len(blocks) + 1))],
+        fields("lower", "upper"),
+        fields("row_lower", "row_upper"),
+        [
+            *fields("entries"),
+            _each(whole.entry_row, entries, program.first_row),
+            _each(whole.entry_column, entries, program.first_column),
+        ],
+        [
+            _each(lattice.degree, situations[:-1]),
+            _each(lattice.target, outcomes, situations[1:]),
+            _each(lattice.probability, outcomes),
+            _each(lattice.value, outcomes, start),
+            (_sized(values[rows].tobytes()) for rows in map(slice, start.tolist(), stop.tolist())),
+        ],
+    )
+    found = [[sha256(b"".join(items)).hexdigest()[:16] for items in zip(*part, strict=True)] for part in parts]
+    return list(map(list, zip(*found, strict=True)))
 
 
-def digest(items: list[Any]) -> str:
-    total = sha256()
-    for item in items:
-        # Adding 0 turns −0.0 into 0.0.
-        data = item if isinstance(item, bytes) else (item + 0).tobytes()
-        total.update(len(data).to_bytes(8, "little") + data)
-    return total.hexdigest()[:16]
+def digest(items: list[bytes]) -> str:
+    return sha256(b"".join(map(_sized, items))).hexdigest()[:16]
+
+
+def _sized(data: bytes) -> bytes:
+    return len(data).to_bytes(8, "little") + data
+
+
+def _each(array: Any, starts: Ints, origins: Ints | None = None) -> Iterator[bytes]:
+    """Each period's part of an array, counted from that period's origin. Adding 0 turns −0.0 into 0.0."""
+    array = array + 0 if origins is None else array - origins[: len(starts) - 1].repeat(np.diff(starts))
+    data, edges = array.tobytes(), (starts * array.itemsize).tolist()
+    for start, stop in pairwise(edges):
+        yield (stop - start).to_bytes(8, "little") + data[start:stop]

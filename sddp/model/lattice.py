@@ -89,30 +89,63 @@ class Lattice:
             autoregression=self.autoregression and self.autoregression.until(period),
         )
 
+    @cached_property
+    def starts(self) -> list[int]:
+        """The first situation of each period from 0 on, followed by the number of situations."""
+        return list(np.searchsorted(self.period, np.arange(self.periods + 2)).tolist())
+
+    @cached_property
+    def straight(self) -> list[bool]:
+        """Whether each situation of a period has one outcome, which leads to the same place in the next period."""
+        widths, source = np.diff(self.starts), np.repeat(np.arange(len(self.degree)), self.degree)
+        turns = (self.degree[source] != 1) | (self.target != source + widths[self.period[source]])
+        straight = np.append(widths[:-1] == widths[1:], False)
+        straight[self.period[source[turns]]] = False
+        return list(straight.tolist())
+
     def situations(self, period: int) -> range:
-        return range(*np.searchsorted(self.period, [period, period + 1]))
+        return range(*self.starts[period : period + 2])
 
     def outcomes(self, situations: Ints) -> Ints:
         """The outcomes of these situations, end to end."""
         return ranges(self.first[situations], self.degree[situations])
 
+    @cached_property
+    def value_limits(self) -> tuple[Ints, Ints]:
+        """Where the rows of `values` that each period may reveal start, and where they stop."""
+        first = self.first[self.starts[:-2]]
+        return np.minimum.reduceat(self.value, first), np.maximum.reduceat(self.value, first) + 1
+
     def value_rows(self, period: int) -> slice:
-        """The rows of `values` that `period` may reveal."""
-        before = self.situations(period - 1)
-        rows = self.value[self.first[before.start] : self.first[before.stop]]
-        return slice(int(rows.min()), int(rows.max()) + 1)
+        start, stop = self.value_limits
+        return slice(int(start[period - 1]), int(stop[period - 1]))
 
     def node_counts(self, after: int = 0, last: int | None = None) -> Floats:
         """The nodes in each period of the full tree below period `after`, summed over its situations."""
         reach: Floats = np.ones(len(self.situations(after)))
-        counts = []
+        counts, count = [], float(len(reach))
         for period in range(after, self.periods if last is None else last):
-            here, following = self.situations(period), self.situations(period + 1)
-            targets = self.target[self.first[here.start] : self.first[here.stop]] - following.start
-            reach = sum_at(targets, np.repeat(reach, self.degree[here.start : here.stop]), len(following))
-            reach = np.minimum(reach, 1e300)
-            counts.append(reach.sum())
+            if not self.straight[period]:
+                start, middle, stop = self.starts[period : period + 3]
+                targets = self.target[self.first[start] : self.first[middle]] - middle
+                reach = np.minimum(sum_at(targets, reach.repeat(self.degree[start:middle]), stop - middle), 1e300)
+                count = reach.sum()
+            counts.append(count)
         return np.array(counts)
+
+    def tree(self) -> tuple[Ints, Ints, Floats]:
+        """For each node of the full tree, period by period: its parent or −1, its outcome, and its probability."""
+        parts, nodes, situations, weight = [], np.array([-1]), np.zeros(1, dtype=np.int64), np.ones(1)
+        for period in range(self.periods):
+            if self.straight[period]:
+                parent, outcome = nodes, self.first[situations]
+            else:
+                degree, outcome = self.degree[situations], self.outcomes(situations)
+                parent, weight = nodes.repeat(degree), weight.repeat(degree)
+            parts.append((parent, outcome, weight := weight * self.probability[outcome]))
+            nodes, situations = np.arange(first := int(nodes[-1]) + 1, first + len(outcome)), self.target[outcome]
+        parent, outcome, weight = map(np.concatenate, zip(*parts, strict=True))
+        return parent, outcome, weight
 
     @cached_property
     def representative(self) -> Ints:

@@ -234,7 +234,7 @@ def _without_constant_states(program: Program) -> Program:
             random=random,
         )
 
-    blocks, columns = list(program.blocks), np.concatenate([block.entry_column for block in program.blocks])
-    for at in program.blocks_with((lower == upper)[columns] | (program.stacked("entries") == 0), "entries"):
+    blocks, columns = list(program.blocks), program.whole.entry_column
+    for at in program.blocks_with((lower == upper)[columns] | (program.whole.entries == 0), "entries"):
         blocks[at] = substitute(blocks[at], program.first_column[at])
     return Program(blocks, program.lattice)

@@ -1,16 +1,17 @@
 """The blocks of all periods, with their uncertainty and the states that link them."""
 
 from collections import Counter
-from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sddp.arrays import NO_INTS, Bools, Floats, Ints, offsets
-from sddp.model.axes import element_labels, quoted, size_of
-from sddp.model.block import Block, Field, Group, group_at, name_in
+from sddp.arrays import NO_INTS, Bools, Floats, Ints, offsets, pieces, ranges
+from sddp.model.axes import Axes, element_labels, quoted, size_of
+from sddp.model.block import FIELDS, Block, Field, Group, group_at, name_in
 from sddp.model.lattice import Lattice
+from sddp.model.terms import Terms
 
 
 class Kinds(NamedTuple):
@@ -23,15 +24,15 @@ class Kinds(NamedTuple):
     @staticmethod
     def of(periods: list[tuple[Group, ...]]) -> "Kinds":
         starts: dict[tuple[str, int], int] = {}
-        count, kinds = 0, []
-        for groups in periods:
-            parts = [NO_INTS]
+
+        @cache
+        def numbered(groups: tuple[tuple[str, int], ...]) -> Ints:
             for group in groups:
-                size = size_of(group.axes)
-                if (group.name, size) not in starts:
-                    starts[group.name, size], count = count, count + size
-                parts.append(starts[group.name, size] + np.arange(size))
-            kinds.append(np.concatenate(parts))
+                if group not in starts:
+                    starts[group] = next((start + size for (_, size), start in reversed(starts.items())), 0)
+            return np.concatenate([NO_INTS, *(starts[group] + np.arange(group[1]) for group in groups)])
+
+        kinds = [numbered(tuple([(group.name, size_of(group.axes)) for group in groups])) for groups in periods]
         return Kinds(kinds, np.repeat(np.arange(len(starts)), np.array([size for _, size in starts], dtype=np.int64)))
 
 
@@ -42,6 +43,10 @@ class Program:
     blocks: list[Block]
     lattice: Lattice
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """What is cached would double the bytes that a worker is sent."""
+        return Program, (self.blocks, self.lattice)
+
     @property
     def periods(self) -> int:
         return len(self.blocks)
@@ -50,6 +55,113 @@ class Program:
     def first_column(self) -> Ints:
         """Period t has the columns ``first_column[t - 1] .. first_column[t]``."""
         return offsets([block.columns for block in self.blocks])
+
+    @cached_property
+    def first_row(self) -> Ints:
+        return offsets([block.rows for block in self.blocks])
+
+    @cached_property
+    def first_entry(self) -> Ints:
+        return offsets([len(block.entries) for block in self.blocks])
+
+    def first(self, field: Field) -> Ints:
+        """Where each period's elements of a field start in `whole`."""
+        return self.first_entry if field == "entries" else self.first_row if "row" in field else self.first_column
+
+    @cached_property
+    def whole(self) -> Block:
+        """The numbers of all periods as one block, since numpy's calls cost more than a small period."""
+        random = {}
+        for name in FIELDS:
+            if own := {at: block.random[name] for at, block in enumerate(self.blocks) if name in block.random}:
+                terms, counts = Terms.joined(list(own.values())), [len(terms.value) for terms in own.values()]
+                random[name] = terms.moved(terms.element + self.first(name)[list(own)].repeat(counts))
+        names = (*FIELDS, "entry_row", "entry_column", "guess")
+        arrays = {name: np.concatenate([getattr(block, name) for block in self.blocks]) for name in names}
+        arrays["entry_row"] += self.first_row[:-1].repeat(np.diff(self.first_entry))
+        return Block(**arrays, random=random, constant=0.0, variables=(), constraints=(), reports=())
+
+    def with_numbers(self, whole: Block, constants: list[float]) -> "Program":
+        """The same structure with the numbers of another `whole`, of which the new blocks hold views."""
+        random: list[dict[Field, Terms]] = [block.random.copy() for block in self.blocks]
+        for name, terms in whole.random.items():
+            for own, value in zip(
+                random, pieces(terms.value, terms.element.searchsorted(self.first(name))), strict=True
+            ):
+                if name in own:
+                    own[name] = Terms(*own[name][:3], value)
+        numbers = [pieces(whole.field(name), self.first(name)) for name in FIELDS]
+        kept = "entry_row", "entry_column", "variables", "constraints", "reports"
+        row, column, *names = ([getattr(block, name) for block in self.blocks] for name in kept)
+        blocks = list(
+            map(Block, *numbers, row, column, random, constants, pieces(whole.guess, self.first_column), *names)
+        )
+        program = replace(self, blocks=blocks)
+        vars(program).update(whole=whole, first_column=self.first_column, first_row=self.first_row, states=self.states)
+        return program
+
+    def within(self, field: Field, periods: Ints, index: Ints | None = None) -> tuple[Ints, Ints]:
+        """The elements of `whole` in each of these periods, end to end, and how many each period has.
+
+        Given an `index` of elements in the order of their periods, it returns positions in that.
+        """
+        start, stop = self.first(field)[periods - 1], self.first(field)[periods]
+        if index is not None:
+            start, stop = index.searchsorted(start), index.searchsorted(stop)
+        return ranges(start, stop - start), stop - start
+
+    def places(self, field: Field, periods: Ints, index: Ints) -> Ints:
+        """Where the copies of these sorted elements lie, if the blocks of these periods are put end to end."""
+        if not len(index):
+            return index
+        first, (picked, counts) = self.first(field), self.within(field, periods, index)
+        return index[picked] + (np.cumsum(first[periods] - first[periods - 1]) - first[periods]).repeat(counts)
+
+    def realised(self, field: Field, periods: Ints, rows: Ints, index: Ints | None = None) -> Floats:
+        """A field at nodes with these periods and these rows of the lattice's values, end to end.
+
+        A sorted `index`, which covers the random elements, leaves out the others.
+        """
+        picked, counts = self.within(field, periods, index)
+        values = self.whole.field(field)[picked if index is None else index[picked]]
+        if len(values) and (terms := self._random.get(field)):
+            own, many = self.within(field, periods, terms.element)
+            place = terms.element[own] if index is None else index.searchsorted(terms.element[own])
+            last = (counts.cumsum() - 1).repeat(many)
+            data = self.lattice.values[rows.repeat(many), terms.random[own]]
+            np.add.at(values, place + last - picked[last], data * terms.value[own])
+        return values
+
+    @cached_property
+    def _random(self) -> dict[Field, Terms]:
+        """The random terms in a form that infinite data cannot make NaN of. An open side stays open."""
+        if not np.isinf(self.lattice.values).any():
+            return self.whole.random
+        merged = {name: terms.merged() for name, terms in self.whole.random.items()}
+        return {name: terms.where(np.isfinite(self.whole.field(name)[terms.element])) for name, terms in merged.items()}
+
+    @cached_property
+    def same_reports(self) -> list[int]:
+        """For each block, the first whose reports differ from its own in their coefficients at most."""
+        seen: dict[object, int] = {}
+
+        @cache
+        def labels(axes: Axes) -> int:
+            return seen.setdefault(tuple((axis.name, axis.bare, *axis.labels.tolist()) for axis in axes), len(seen))
+
+        def key(block: Block) -> tuple[object, ...]:
+            return block.columns, *[
+                (name, labels(axes), element.tobytes(), column.tobytes(), random.tobytes())
+                for name, axes, (element, column, random, _), _ in block.reports
+            ]
+
+        return [seen.setdefault(key(block), at) for at, block in enumerate(self.blocks)]
+
+    @cached_property
+    def reported_rows(self) -> Ints:
+        """The rows of `whole` whose duals the trajectories need."""
+        parts = [self.blocks[at].reported_rows for at in self.same_reports]
+        return np.concatenate(parts) + self.first_row[:-1].repeat([len(part) for part in parts])
 
     @cached_property
     def column_kinds(self) -> Kinds:
@@ -62,41 +174,28 @@ class Program:
     def period_of(self, columns: Ints) -> Ints:
         return np.searchsorted(self.first_column, columns, side="right")
 
-    def stacked(self, field: Field) -> Floats:
-        return np.concatenate([block.field(field) for block in self.blocks])
-
-    def varying_columns(self, *fields: Field) -> Ints:
-        """The columns that are random in any of these fields."""
-        pairs = zip(self.blocks, self.first_column, strict=False)
-        parts = [block.varying(*fields) + first for block, first in pairs if block.random.keys() & fields]
-        return np.concatenate([NO_INTS, *parts])
-
     def blocks_with(self, marked: Bools, field: Field) -> set[int]:
-        """The positions of the blocks that hold any of the `marked` elements of a stacked field."""
-        ends = np.cumsum([len(block.field(field)) for block in self.blocks])
-        return set(np.searchsorted(ends, np.flatnonzero(marked), side="right").tolist())
+        """The positions of the blocks that hold any of the `marked` elements of a field of `whole`."""
+        return set(np.searchsorted(self.first(field)[1:], np.flatnonzero(marked), side="right").tolist())
 
     @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
         """Bounds on each column that hold whatever the random data."""
-        lower, upper = self.stacked("lower"), self.stacked("upper")
-        lower[self.varying_columns("lower")] = -np.inf
-        upper[self.varying_columns("upper")] = np.inf
+        lower, upper = self.whole.lower.copy(), self.whole.upper.copy()
+        lower[self.whole.varying("lower")], upper[self.whole.varying("upper")] = -np.inf, np.inf
         return lower, upper
 
     @cached_property
     def states(self) -> list[Ints]:
         """``states[t]``: the columns up to period t that a later period refers to."""
-        last_use = np.zeros(self.first_column[-1], dtype=np.int64)
-        for period, block in enumerate(self.blocks, 1):
-            last_use[block.entry_column] = period
+        periods = np.arange(1, self.periods + 1)
+        last_use = (born := periods.repeat(np.diff(self.first_column))).copy()
+        np.maximum.at(last_use, self.whole.entry_column, periods.repeat(np.diff(self.first_entry)))
         if self.lattice.loop:
             last_use[self.lattice.loop.states] = self.periods + 1
-        found = [NO_INTS]
-        for period in range(1, self.periods + 1):
-            known = np.concatenate([found[-1], np.arange(*self.first_column[period - 1 : period + 1])])
-            found.append(known[last_use[known] > period])
-        return found
+        held = ranges(born, last_use - born)
+        columns = np.arange(len(born)).repeat(last_use - born)[np.argsort(held, kind="stable")]
+        return pieces(columns, offsets(np.bincount(held, minlength=self.periods + 1)))
 
     def column_name(self, column: int) -> tuple[int, str]:
         """The period of a column and the user's name for it."""

@@ -5,8 +5,8 @@ from math import inf
 
 import numpy as np
 
-from sddp.arrays import Floats, Ints, offsets, sum_at
-from sddp.model.block import Block, Field
+from sddp.arrays import Floats, Ints, pieces, ranges, shares, sum_at
+from sddp.model.block import Field
 from sddp.model.program import Program
 
 NO_BOUND = 1e20
@@ -32,7 +32,7 @@ class Scaled:
     """As the user wrote it."""
     shift: Floats
     column_scale: Floats
-    row_scale: list[Floats]
+    row_scale: Floats
     cost_scale: float
     constants: Floats
     quantity: float = 1.0
@@ -57,7 +57,7 @@ class Scaled:
 def unscaled(program: Program) -> Scaled:
     """The program as the user wrote it."""
     columns, constants = program.first_column[-1], np.array([block.constant for block in program.blocks])
-    rows = [np.ones(block.rows) for block in program.blocks]
+    rows = np.ones(program.first_row[-1])
     return Scaled(program, program, np.zeros(columns), np.ones(columns), rows, 1.0, constants)
 
 
@@ -66,60 +66,52 @@ def scale(program: Program, ceiling: float | None = inf) -> Scaled:
 
     A lower penalty relaxes the problem, so cuts made under a ceiling stay valid when it is raised.
     """
-    first_row = offsets([block.rows for block in program.blocks])
-    pairs = zip(program.blocks, first_row, strict=False)
-    row = np.concatenate([block.entry_row + first for block, first in pairs])
-    column = np.concatenate([block.entry_column for block in program.blocks])
-    size = _typical(program, "entries")
-    rows, columns = _balance(row[size > 0], column[size > 0], size[size > 0], first_row[-1], program.first_column[-1])
+    whole = program.whole
+    row, column, size = whole.entry_row, whole.entry_column, _typical(program, "entries")
+    rows, columns = _balance(row[size > 0], column[size > 0], size[size > 0], whole.rows, whole.columns)
     sides = [_typical(program, name) / (rows if name.startswith("row") else columns) for name in _SIDES]
     least, typical, largest = _quantities(np.concatenate(sides[:2]), np.concatenate(sides[2:]))
     unit = _power_of_two(typical / np.clip(typical, *_QUANTITIES))
     rows, columns = rows * unit, _alike_in_each_lap(program, columns * unit)
 
     cost = _typical(program, "cost") * columns
-    penalty = (program.stacked("cost") > 0) & (program.bounds[0] == 0)
-    penalty[program.varying_columns("cost")] = False
+    penalty = (whole.cost > 0) & (program.bounds[0] == 0)
+    penalty[whole.varying("cost")] = False
     ceiling = _first_ceiling(cost[cost > 0]) if ceiling is None else ceiling
     lowered, kept = penalty & (cost > ceiling), np.ones(len(cost))
     kept[lowered] = ceiling / cost[lowered]
     cost_scale = _cost_scale((kept * cost)[cost > 0])
-    shift = _alike_in_each_lap(program, _origin(program, row, column))
-    row_scale = np.split(rows, first_row[1:-1])
-
-    def convert(block: Block, first: int, rows: Floats) -> Block:
-        own = slice(first, first + block.columns)
-        activity = sum_at(block.entry_row, block.entries * shift[block.entry_column], block.rows)
-        factor: dict[Field, Floats] = {
-            "cost": columns[own] * kept[own] / cost_scale,
-            "lower": 1 / columns[own],
-            "upper": 1 / columns[own],
-            "row_lower": 1 / rows,
-            "row_upper": 1 / rows,
-            "entries": columns[block.entry_column] / rows[block.entry_row],
-        }
-        return replace(
-            block,
-            cost=block.cost * factor["cost"],
-            lower=(_open(block.lower, -1) - shift[own]) * factor["lower"],
-            upper=(_open(block.upper, 1) - shift[own]) * factor["upper"],
-            row_lower=(_open(block.row_lower, -1) - activity) * factor["row_lower"],
-            row_upper=(_open(block.row_upper, 1) - activity) * factor["row_upper"],
-            entries=block.entries * factor["entries"],
-            random={name: terms.times(factor[name][terms.element]) for name, terms in block.random.items()},
-            constant=block.constant + float(block.cost @ shift[own]),
-            guess=(block.guess - shift[own]) / columns[own],
-        )
-
-    blocks = list(map(convert, program.blocks, program.first_column, row_scale))
+    shift = _alike_in_each_lap(program, _origin(program))
+    activity = sum_at(row, whole.entries * shift[column], whole.rows)
+    factor: dict[Field, Floats] = {
+        "cost": columns * kept / cost_scale,
+        "lower": 1 / columns,
+        "upper": 1 / columns,
+        "row_lower": 1 / rows,
+        "row_upper": 1 / rows,
+        "entries": columns[column] / rows[row],
+    }
+    converted = replace(
+        whole,
+        cost=whole.cost * factor["cost"],
+        lower=(_open(whole.lower, -1) - shift) * factor["lower"],
+        upper=(_open(whole.upper, 1) - shift) * factor["upper"],
+        row_lower=(_open(whole.row_lower, -1) - activity) * factor["row_lower"],
+        row_upper=(_open(whole.row_upper, 1) - activity) * factor["row_upper"],
+        entries=whole.entries * factor["entries"],
+        random={name: terms.times(factor[name][terms.element]) for name, terms in whole.random.items()},
+        guess=(whole.guess - shift) / columns,
+    )
+    pairs = zip(program.blocks, pieces(shift, program.first_column), strict=True)
+    constants = [block.constant + float(block.cost.dot(own)) for block, own in pairs]
     return Scaled(
-        program=replace(program, blocks=blocks),
+        program=program.with_numbers(converted, constants),
         original=program,
         shift=shift,
         column_scale=columns,
-        row_scale=row_scale,
+        row_scale=rows,
         cost_scale=cost_scale,
-        constants=np.array([block.constant for block in blocks]),
+        constants=np.array(constants),
         quantity=typical / unit,
         magnitude=max(largest / unit, 1.0),
         resolution=1e-9 * cost[cost > 0].min(initial=cost_scale) * min(least / unit, 1.0),
@@ -164,15 +156,16 @@ def _first_ceiling(cost: Floats) -> float:
 
 def _typical(program: Program, field: Field) -> Floats:
     """The magnitude of each element of a field; for a random one, its largest finite one."""
-    parts = []
-    for period, block in enumerate(program.blocks, 1):
-        size = np.abs(block.field(field))
-        if len(index := block.varying(field)):
-            data = program.lattice.values[program.lattice.value_rows(period)]
-            sizes = np.abs(block.realise(field, data, index))
-            size[index] = sizes.max(axis=0, where=np.isfinite(sizes), initial=0.0)
-        parts.append(size)
-    return np.concatenate(parts)
+    size = np.abs(program.whole.field(field))
+    if len(index := program.whole.varying(field)):
+        start, stop = program.lattice.value_limits
+        periods, rows = np.arange(1, len(start) + 1).repeat(stop - start), ranges(start, stop - start)
+        size[index] = 0.0
+        for part in shares(np.diff(index.searchsorted(program.first(field)))[periods - 1]):
+            sizes = np.abs(program.realised(field, periods[part], rows[part], index))
+            elements = index[program.within(field, periods[part], index)[0]]
+            np.maximum.at(size, elements, np.where(np.isfinite(sizes), sizes, 0.0))
+    return size
 
 
 def _balance(row: Ints, column: Ints, size: Floats, rows: int, columns: int) -> tuple[Floats, Floats]:
@@ -202,27 +195,23 @@ def _cost_scale(cost: Floats) -> float:
     return float(np.exp2(np.round(max(log.mean(), log.max() - 20))))
 
 
-def _origin(program: Program, row: Ints, column: Ints) -> Floats:
+def _origin(program: Program) -> Floats:
     """A point near which the solution is likely to lie.
 
     States start from their initial values. A free column with a cost, such as a terminal cost a
     thousand times the running cost, starts from the least value that its rows allow there.
     """
-    lower, upper = program.bounds
-    entries, cost = program.stacked("entries"), program.stacked("cost")
+    whole, (lower, upper) = program.whole, program.bounds
+    row, column, entries, cost, guess = whole.entry_row, whole.entry_column, whole.entries, whole.cost, whole.guess
     movable = np.ones(len(cost), dtype=bool)
-    movable[program.varying_columns("cost")] = False
-    for block in program.blocks:
-        movable[block.entry_column[block.varying("entries")]] = False
-    guess = np.concatenate([block.guess for block in program.blocks])
+    movable[whole.varying("cost")] = movable[column[whole.varying("entries")]] = False
     # Moving a column that has a cost would add a constant, which may dwarf the optimum and take its digits.
     origin = np.where(movable & np.isfinite(guess) & (cost == 0), np.clip(guess, lower, upper), 0.0)
 
     free = movable & np.isinf(lower) & np.isinf(upper) & (cost > 0) & np.isnan(guess)
-    row_lower, row_upper = program.stacked("row_lower"), program.stacked("row_upper")
-    activity = sum_at(row, entries * origin[column], len(row_lower))
+    activity = sum_at(row, entries * origin[column], whole.rows)
     at = free[column] & (entries != 0)
-    side = np.where(entries[at] > 0, row_lower[row[at]], row_upper[row[at]])
+    side = np.where(entries[at] > 0, whole.row_lower[row[at]], whole.row_upper[row[at]])
     least = np.full(len(cost), -np.inf)
     np.maximum.at(least, column[at], (side - activity[row[at]]) / entries[at])
     # A value far below 0 is more likely a floor that only keeps the column bounded.

@@ -10,14 +10,15 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from sddp.arrays import Floats, sum_at
+from sddp.arrays import Bools, Floats, Ints, offsets, shares, sum_at
 from sddp.errors import warn
 from sddp.model.axes import shape_of, size_of
 from sddp.model.block import Block, Report
 from sddp.model.problem import Problem, hints_of
+from sddp.model.program import Program
 from sddp.model.scaling import Scaled
 from sddp.model.terms import FIRST_DUAL, NONE
-from sddp.solver.simulation.paths import Paths
+from sddp.solver.simulation.paths import Paths, PeriodValues
 from sddp.solver.simulation.statistics import Estimate
 
 
@@ -31,7 +32,7 @@ def simulated(
     only: Collection[str] | None = None,
 ) -> xr.Dataset:
     """Trajectories of equally likely paths over (scenario, period), with the objective's estimate as attributes."""
-    count, omitted = shape[0], _too_large(scaled.program.blocks, max_values // prod(shape), only)
+    count, omitted = shape[0], _too_large(scaled.program, max_values // prod(shape), only)
     found = [_labelled(problem, scaled, paths, omitted, infeasible=True) for paths in parts]
     dataset = found[0] if len(found) == 1 else xr.concat(found, "scenario", "minimal", "minimal", "override")
     dataset = dataset.assign_coords(scenario=np.arange(count))
@@ -54,7 +55,7 @@ def simulated(
 
 def trajectories(problem: Problem, scaled: Scaled, paths: Paths, max_values: int) -> xr.Dataset:
     """Every report of the model over scenarios and periods, in the user's units; NaN where it has none."""
-    omitted = _too_large(scaled.program.blocks, max_values // paths.node.size)
+    omitted = _too_large(scaled.program, max_values // paths.node.size)
     return _labelled(problem, scaled, paths, omitted, infeasible=False)
 
 
@@ -67,35 +68,51 @@ def one_period(problem: Problem, scaled: Scaled, paths: Paths) -> xr.Dataset:
 def _labelled(problem: Problem, scaled: Scaled, paths: Paths, omitted: list[str], infeasible: bool) -> xr.Dataset:
     """`infeasible` says that this is why a node has no decisions."""
     program = scaled.program
-    labels = _labels(program.blocks)
+    labels = _labels(program)
     shape = paths.node.shape
     variables: dict[str, Any] = {}
     cost = np.empty(shape)
     loop, discounts = program.lattice.loop, paths.discounts(program)
-    for t, values in enumerate(paths.periods):
-        block = program.blocks[index := program.lattice.own(paths.after + t + 1) - 1]
-        own, nodes = slice(*program.first_column[index : index + 2]), paths.node[:, t]
+    carried: dict[str, Bools] = {}
+    for times, at in _alike(program, paths):
+        # The nodes of all these periods are evaluated together. `period` tells which each is from.
+        block, counts = program.blocks[at[0]], np.array([len(paths.periods[t].cost) for t in times])
+        values = PeriodValues(*map(np.concatenate, zip(*(paths.periods[t] for t in times), strict=True)))
+        period = np.arange(len(times)).repeat(counts) if len(times) > 1 else np.zeros(1, dtype=np.int64)
+        nodes = paths.node[:, times] % counts + offsets(counts)[:-1]
+        own = program.first_column[at[period], None] + np.arange(block.columns)
         x = scaled.shift[own] + scaled.column_scale[own] * values.x
-        duals = values.duals * scaled.cost_scale / scaled.row_scale[index][block.reported_rows]
-        duals /= loop.weight(index + 1) if loop else 1.0
+        duals = (
+            values.duals
+            * scaled.cost_scale
+            / scaled.row_scale[program.first_row[at[period], None] + block.reported_rows]
+        )
+        duals /= np.array([loop.weight(index + 1) for index in at.tolist()])[period, None] if loop else 1.0
         one = np.ones((len(x), 1))
         # The last column of each serves the terms that have no such factor.
         factors, data = np.hstack([x, duals, one]), np.hstack([values.data, one])
-        cost[:, t] = discounts[t] * (block.constant + scaled.cost_scale * values.cost)[nodes]
-        for name in variables.keys() & hints_of(problem).carried:
-            variables[name].data[:, t] = variables[name].data[:, t - 1]
-        for report in (report for report in block.reports if report.name not in omitted):
-            dims = report.dims
-            if report.name not in variables:
-                empty = np.full(shape + tuple(len(labels[dim]) for dim in dims), np.nan)
-                units = {"units": report.units or "1"}
-                variables[report.name] = xr.Variable(("scenario", "period", *dims), empty, units)
-            target, found = variables[report.name].data[:, t], _evaluate(report, block, factors, data)[nodes]
-            wanted = _indexes(report)
-            if all(index is labels[dim] for dim, index in wanted.items()):
-                target[...] = found
-            else:
-                target[(slice(None), *np.ix_(*(labels[d].get_indexer(i) for d, i in wanted.items())))] = found
+        cost[:, times] = discounts[times] * (scaled.constants[at] + scaled.cost_scale * values.cost[nodes])
+        for reports in zip(*[program.blocks[index].reports for index in at.tolist()], strict=True):
+            if (name := (report := reports[0]).name) in omitted:
+                continue
+            if name not in variables:
+                empty = np.full(shape + tuple(len(labels[dim]) for dim in report.dims), np.nan)
+                variables[name] = xr.Variable(
+                    ("scenario", "period", *report.dims), empty, {"units": report.units or "1"}
+                )
+                if name in hints_of(problem).carried:
+                    carried[name] = np.zeros(empty.shape[1:], dtype=bool)
+            coefficients = np.array([each.terms.value for each in reports])[period]
+            wanted, where = _indexes(report), np.ix_(times)
+            if not all(index is labels[dim] for dim, index in wanted.items()):
+                where = np.ix_(times, *(labels[dim].get_indexer(index) for dim, index in wanted.items()))
+            variables[name].data[(slice(None), *where)] = _evaluate(report, block, factors, data, coefficients)[nodes]
+            if name in carried:
+                carried[name][where] = True
+    for name, made in carried.items():
+        data = variables[name].data
+        for t in range(1, shape[1]):
+            data[:, t] = np.where(made[t], data[:, t], data[:, t - 1])
 
     sign = 1 if problem.sense == "min" else -1
     if infeasible and (failed := np.isnan(cost)).any():
@@ -128,6 +145,17 @@ def _labelled(problem: Problem, scaled: Scaled, paths: Paths, omitted: list[str]
     )
 
 
+def _alike(program: Program, paths: Paths) -> list[tuple[Ints, Ints]]:
+    """Positions along the paths whose periods have the same reports, and their blocks. No group takes much memory."""
+    at = np.array([program.lattice.own(paths.after + t + 1) - 1 for t in range(len(paths.periods))])
+    sizes = np.array([period.x.size for period in paths.periods]) + len(paths.node)
+    groups: dict[int, list[int]] = {}
+    for t, index in enumerate(at.tolist()):
+        groups.setdefault(program.same_reports[index], []).append(t)
+    parts = [times[part] for times in map(np.array, groups.values()) for part in shares(sizes[times], 20_000)]
+    return [(times, at[times]) for times in parts]
+
+
 def _initial_values(scaled: Scaled, labels: dict[str, pd.Index], kept: Collection[str]) -> dict[str, xr.Variable]:
     """Before period 1: the reported variables that were given an `initial`, and the reports made of those alone."""
     block = scaled.program.blocks[0]
@@ -144,19 +172,19 @@ def _initial_values(scaled: Scaled, labels: dict[str, pd.Index], kept: Collectio
         columns = report.terms.column[report.terms.column != NONE]
         linear = len(columns) and columns.min() >= 0 and (report.terms.random == NONE).all()
         if name in kept and linear and given[columns].all():
-            values = _evaluate(report, block, np.append(initial, 1.0)[None], np.ones((1, 1)))[0]
+            values = _evaluate(report, block, np.append(initial, 1.0)[None], np.ones((1, 1)), report.terms.value)[0]
             whole = np.full([len(labels[dim]) for dim in report.dims], np.nan)
             whole[np.ix_(*(labels[dim].get_indexer(index) for dim, index in _indexes(report).items()))] = values
             found[name] = xr.Variable(report.dims, whole, {"units": report.units or "1"})
     return found
 
 
-def _too_large(blocks: list[Block], room: int, only: Collection[str] | None = None) -> list[str]:
+def _too_large(program: Program, room: int, only: Collection[str] | None = None) -> list[str]:
     """The largest reports, as many as must go for the rest to fit in `room` values per scenario and period.
 
     With them come those that are not among the `only` ones wanted.
     """
-    labels, dims = _labels(blocks), {report.name: report.dims for block in blocks for report in block.reports}
+    labels, dims = _labels(program), {report.name: report.dims for report in _distinct(program)}
     unwanted = [name for name in dims if only is not None and name not in only]
     dims = {name: own for name, own in dims.items() if name not in unwanted}
     sizes = pd.Series({name: prod(len(labels[dim]) for dim in dims[name]) for name in dims}, dtype=int).sort_values()
@@ -170,24 +198,27 @@ def _indexes(report: Report) -> dict[str, pd.Index]:
     return {dim: axis.labels if dim == axis.name else pd.RangeIndex(len(axis)) for dim, axis in pairs}
 
 
-def _labels(blocks: list[Block]) -> dict[str, pd.Index]:
+def _distinct(program: Program) -> list[Report]:
+    return [report for at in dict.fromkeys(program.same_reports) for report in program.blocks[at].reports]
+
+
+def _labels(program: Program) -> dict[str, pd.Index]:
     """For each dimension, all the labels that it has in any period."""
     labels: dict[str, pd.Index] = {}
-    for block in blocks:
-        for report in block.reports:
-            for dim, index in _indexes(report).items():
-                known = labels.setdefault(dim, index)
-                if index is not known and len(new := index[~index.isin(known)]):
-                    labels[dim] = known.append(new)
+    for report in _distinct(program):
+        for dim, index in _indexes(report).items():
+            known = labels.setdefault(dim, index)
+            if index is not known and len(new := index[~index.isin(known)]):
+                labels[dim] = known.append(new)
     return labels
 
 
-def _evaluate(report: Report, block: Block, factors: Floats, data: Floats) -> Floats:
+def _evaluate(report: Report, block: Block, factors: Floats, data: Floats, coefficients: Floats) -> Floats:
     terms, size = report.terms, size_of(report.axes)
     dual = block.columns + np.searchsorted(block.reported_rows, FIRST_DUAL - terms.column)
     decisions, random = factors[:, np.where(terms.column >= NONE, terms.column, dual)], data[:, terms.random]
     # Infinite data is no limit at all, so none of it is 0.
-    products = decisions * np.where(decisions == 0, 0.0, random) * terms.value
+    products = decisions * np.where(decisions == 0, 0.0, random) * coefficients
     if len(products) == 1:
         products = sum_at(terms.element, products[0], size)
     elif not np.array_equal(terms.element, np.arange(size)):

@@ -1,11 +1,11 @@
 """The random part of each period's block, worked out once for each outcome."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sddp.arrays import Floats, Ints
-from sddp.model.block import Block
+from sddp.model.block import Block, Field
 from sddp.model.program import Program
 
 
@@ -47,6 +47,7 @@ class DataTables:
     def __init__(self, program: Program) -> None:
         self._program = program
         self._tables: dict[int, tuple[Realised, int]] = {}
+        self._joined: dict[bytes, Realised] = {}
 
     def lookup(self, period: int, values: Ints) -> tuple[Realised, Ints]:
         """The period's table, and its rows for these value rows of the lattice."""
@@ -56,3 +57,21 @@ class DataTables:
             self._tables[period] = realise(self._program.blocks[period - 1], lattice.values[rows]), rows.start
         table, start = self._tables[period]
         return table, np.subtract(values, start)
+
+    def joined(self, periods: Ints, values: Ints) -> Realised:
+        """The table of nodes that follow each other in an LP, as if they were one node with one outcome."""
+        if (key := periods.tobytes() + values.tobytes()) not in self._joined:
+            program, whole = self._program, self._program.whole
+
+            def part(*fields: Field) -> list[Any]:
+                own = index = whole.varying(*fields)
+                if (field := fields[0]) == "entries":
+                    field, own = "row_lower", whole.entry_row[index]
+                return [
+                    program.places(field, periods, own),
+                    *(program.realised(name, periods, values, index)[None] for name in fields),
+                ]
+
+            parts = *part("cost"), *part("lower", "upper"), *part("row_lower", "row_upper"), *part("entries")
+            self._joined[key] = Realised(*parts)
+        return self._joined[key]

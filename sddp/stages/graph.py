@@ -35,10 +35,10 @@ class Shape:
     @cached_property
     def weight(self) -> Floats:
         """The probability of each node, given the super-node."""
-        weight = self.probability.copy()
-        for _, nodes in self.layers[1:]:
-            weight[nodes] *= weight[self.parent[nodes]]
-        return weight
+        weight = [1.0]
+        for parent, probability in zip(self.parent.tolist(), self.probability.tolist(), strict=True):
+            weight.append(probability * weight[parent + 1])
+        return np.array(weight[1:])
 
     @cached_property
     def exit_weight(self) -> Floats:
@@ -191,17 +191,18 @@ class StageGraph:
         return self._nodes[key]
 
     def _body(self, situations: Ints, shares: Floats) -> Body:
-        lattice = self.lattice
-        periods, parents, probabilities = (
-            [lattice.period[situations]],
-            [np.full(len(situations), -1)],
-            [shares],
-        )
-        values, branches, reached = [situations[:0]], [situations[:0]], [situations]
+        lattice, period = self.lattice, int(self.lattice.period[situations[0]])
+        periods, parents, outcomes = np.full(len(situations), period), [np.full(len(situations), -1)], [situations[:0]]
+        reached = [situations]
         exits: list[tuple[int, CostToGo]] = []
         start, discount = 0, 1.0
         while True:
-            if lattice.loop and periods[-1][0] == lattice.periods:
+            while self.owner is None and lattice.straight[period] and not self._is_end[period]:
+                parents.append(np.arange(start, start := start + len(situations)))
+                outcomes.append(lattice.first[situations])
+                reached.append(situations := self.representative[lattice.target[outcomes[-1]]])
+                period += 1
+            if lattice.loop and period == lattice.periods:
                 back = lattice.loop.situations[situations - lattice.situations(lattice.periods).start]
                 situations = reached[-1] = self.representative[back]
                 discount = lattice.loop.cycle.discount
@@ -210,7 +211,7 @@ class StageGraph:
             branch = ranges(np.zeros_like(degree), degree)
             outcome = lattice.first[situations[source]] + branch
             if self.owner is None:
-                inside = np.full(len(outcome), not self._is_end[periods[-1][0]])
+                inside = np.full(len(outcome), not self._is_end[period])
             else:
                 inside = self.owner[lattice.target[outcome]] == self.owner[situations[source]]
             after: dict[int, list[CostToGo]] = {}
@@ -224,20 +225,18 @@ class StageGraph:
                 break
             parents.append(start + source[inside])
             start += len(situations)
-            situations = self.representative[lattice.target[outcome[inside]]]
-            reached.append(situations)
-            periods.append(lattice.period[situations])
-            probabilities.append(lattice.probability[outcome[inside]])
-            values.append(lattice.value[outcome[inside]])
-            branches.append(branch[inside])
+            outcomes.append(outcome[inside])
+            reached.append(situations := self.representative[lattice.target[outcomes[-1]]])
+            period += 1
+        outcome = np.concatenate(outcomes)
         arrays = (
-            np.concatenate(periods),
+            np.append(periods, lattice.period[lattice.target[outcome]]),
             np.concatenate(parents),
-            np.concatenate(probabilities),
+            np.append(shares, lattice.probability[outcome]),
             np.array([node for node, _ in exits], dtype=np.int64),
             np.array([discount * future.probability for _, future in exits]),
         )
         shape = self._shapes.setdefault(tuple(array.tobytes() for array in arrays), Shape(*arrays))
         futures = [future for _, future in exits]
-        below = np.concatenate(values), np.concatenate(branches)
+        below = lattice.value[outcome], lattice.branch[outcome]
         return Body(len(self._bodies), shape, *below, np.concatenate(reached), futures)

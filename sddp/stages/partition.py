@@ -27,11 +27,13 @@ def stage_sizes(program: Program, ends: list[int], after: int = 0) -> Floats:
     """The columns of each stage's largest super-node, found without building it."""
     lattice, found = program.lattice, []
     for first, last in zip([after + 1, *(end + 1 for end in ends)], ends, strict=False):
-        size = np.full(len(lattice.situations(last)), float(program.blocks[last - 1].columns))
+        size, shared = np.zeros(len(lattice.situations(last))), 0
         for period in range(last - 1, first - 1, -1):
-            here = lattice.situations(period)
-            source = np.repeat(np.arange(len(here)), lattice.degree[here.start : here.stop])
-            target = lattice.target[lattice.first[here.start] : lattice.first[here.stop]] - here.stop
-            size = np.minimum(program.blocks[period - 1].columns + sum_at(source, size[target], len(here)), 1e300)
-        found.append(size.max())
+            shared += program.blocks[period].columns  # by all the situations of the next period
+            if not lattice.straight[period]:
+                here = lattice.situations(period)
+                source = np.repeat(np.arange(len(here)), lattice.degree[here.start : here.stop])
+                target = lattice.target[lattice.first[here.start] : lattice.first[here.stop]] - here.stop
+                size, shared = np.minimum(sum_at(source, size[target] + shared, len(here)), 1e300), 0
+        found.append(size.max() + shared + program.blocks[first - 1].columns)
     return np.array(found)

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sddp.arrays import NO_INTS, Bools, Floats, Ints, offsets
+from sddp.arrays import NO_INTS, Bools, Floats, Ints
 from sddp.model.program import Program
 from sddp.stages.graph import Shape
+from sddp.stages.layout import Layout
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,6 @@ class Template:
     first_column: Ints
     """Of each node, followed by that of the future costs."""
     first_row: Ints
-    layers: list[Layer]
     outgoing: Ints
     """For each exit, the columns that hold its states; padded where exits differ in period."""
     reported_rows: Ints
@@ -80,6 +80,15 @@ class Template:
     """Under risk aversion costs lie in rows, one for each node after the nodes' own, divided by this."""
 
     @cached_property
+    def layers(self) -> list[Layer]:
+        rows, columns = self.varying_entries
+        first = rows.searchsorted(self.first_row).tolist()
+        return [
+            Layer(period, nodes, columns[first[nodes.start] : first[nodes.stop]].reshape(nodes.stop - nodes.start, -1))
+            for period, nodes in self.shape.layers
+        ]
+
+    @cached_property
     def theta(self) -> Ints:
         return int(self.first_column[-1]) + np.arange(len(self.outgoing))
 
@@ -90,85 +99,48 @@ class Template:
 
 
 def assemble(program: Program, shape: Shape, magnified: bool = True, column_scale: Floats | None = None) -> Template:
-    first = shape.layers[0][0]
-    incoming = program.states[first - 1]
-    blocks = [program.blocks[period - 1] for period in shape.period.tolist()]
-    first_column = len(incoming) + offsets([block.columns for block in blocks])
-    first_row = offsets([block.rows for block in blocks])
-    exits = len(shape.exit_node)
+    layout, whole, exits = Layout(program, shape.period, shape.parent), program.whole, len(shape.exit_node)
+    first_column, own = layout.first_column, layout.columns
+    leaving = [program.states[period] for period in shape.period[shape.exit_node].tolist()]
+    widths = np.array([len(states) for states in leaving], dtype=np.int64)
+    used = np.arange(widths.max(initial=0)) < widths[:, None]
+    outgoing = np.zeros(used.shape, dtype=np.int64)
+    outgoing[used] = layout.locate(shape.exit_node.repeat(widths), np.concatenate([NO_INTS, *leaving]))
 
-    def locate(ancestors: Ints, columns: Ints) -> Ints:
-        """Where each node finds these columns of the program: in an ancestor, or among the states."""
-        period = program.period_of(columns)
-        inside = period >= first
-        found = np.empty((len(ancestors), len(columns)), dtype=np.int64)
-        found[:, inside] = ancestors[:, period[inside] - first] + (columns - program.first_column[period - 1])[inside]
-        found[:, ~inside] = np.searchsorted(incoming, columns[~inside])
-        return found
-
-    rows, columns, entries, layers, reported = [], [], [], [], []
-    widths = [len(program.states[period]) for period in np.unique(shape.period[shape.exit_node])]
-    outgoing = np.zeros((exits, max(widths, default=0)), dtype=np.int64)
-    used = np.zeros(outgoing.shape, dtype=bool)
-    varying: dict[str, list[Ints]] = {name: [] for name in ("entry_rows", "rows", "bounds", "costs")}
-    ancestors, above = np.empty((1, 0), dtype=np.int64), -1
-    for period, nodes in shape.layers:
-        block = program.blocks[period - 1]
-        ancestors = np.column_stack([ancestors[shape.parent[nodes] - above], first_column[nodes]])
-        above = nodes.start
-        located = locate(ancestors, block.entry_column)
-        rows.append((first_row[nodes, None] + block.entry_row).ravel())
-        columns.append(located.ravel())
-        entries.append(np.tile(block.entries, len(ancestors)))
-        layers.append(Layer(period, nodes, located[:, block.varying("entries")]))
-        varying["entry_rows"].append((first_row[nodes, None] + block.entry_row[block.varying("entries")]).ravel())
-        varying["rows"].append((first_row[nodes, None] + block.varying("row_lower", "row_upper")).ravel())
-        varying["bounds"].append((first_column[nodes, None] + block.varying("lower", "upper")).ravel())
-        varying["costs"].append((first_column[nodes, None] + block.varying("cost")).ravel())
-        leaving = np.flatnonzero(shape.period[shape.exit_node] == period)
-        if len(leaving):
-            states = program.states[period]
-            outgoing[leaving, : len(states)] = locate(ancestors[shape.exit_node[leaving] - above], states)
-            used[leaving, : len(states)] = True
-        reported.append((first_row[nodes, None] + block.reported_rows).ravel())
-
-    def padded(parts: list[Floats]) -> Floats:
-        return np.concatenate([np.zeros(len(incoming)), *parts, np.zeros(exits)])
+    def padded(values: Floats) -> Floats:
+        return np.concatenate([np.zeros(first_column[0]), values, np.zeros(exits)])
 
     magnify = float(np.exp2(np.round(min(-np.log2(shape.weight).mean(), 16)))) if magnified else 1.0
     weight = magnify * shape.weight
-    cost = padded([share * block.cost for share, block in zip(weight, blocks, strict=True)])
+    cost = padded(weight.repeat(np.diff(first_column)) * whole.cost[own])
     cost[first_column[-1] :] = magnify * shape.exit_weight
-    where = np.concatenate(rows), np.concatenate(columns)
+    entries, *where = map(np.concatenate, zip(*map(layout.entries, layout.parts), strict=True))
     linear = LpData(
         cost=cost,
-        lower=padded([block.lower for block in blocks]),
-        upper=padded([block.upper for block in blocks]),
-        matrix=sparse.csc_array((np.concatenate(entries), where), shape=(first_row[-1], len(cost))),
-        row_lower=np.concatenate([block.row_lower for block in blocks]),
-        row_upper=np.concatenate([block.row_upper for block in blocks]),
+        lower=padded(whole.lower[own]),
+        upper=padded(whole.upper[own]),
+        matrix=sparse.csc_array((whole.entries[entries], tuple(where)), shape=(len(layout.rows), len(cost))),
+        row_lower=whole.row_lower[layout.rows],
+        row_upper=whole.row_upper[layout.rows],
     )
-    units = np.ones(program.first_column[-1]) if column_scale is None else column_scale
-    random_columns = np.concatenate([layer.random_entry_columns.ravel() for layer in layers])
     return Template(
         shape=shape,
         linear=linear,
-        states=len(incoming),
+        states=len(layout.incoming),
         first_column=first_column,
-        first_row=first_row,
-        layers=layers,
+        first_row=layout.first_row,
         outgoing=outgoing,
-        reported_rows=np.concatenate(reported),
-        node_cost=padded([block.cost for block in blocks]),
+        reported_rows=program.places("row_lower", shape.period, program.reported_rows),
+        node_cost=padded(whole.cost[own]),
         weight=weight,
         magnify=magnify,
-        per_unit=padded([1 / (magnify * units[slice(*program.first_column[t - 1 : t + 1])]) for t in shape.period]),
+        per_unit=padded(1 / (magnify * (np.ones(len(own)) if column_scale is None else column_scale[own]))),
         slots=np.column_stack([outgoing, first_column[-1] + np.arange(exits)]),
         slot_used=used,
-        varying_entries=np.array([np.concatenate(varying["entry_rows"]), random_columns]),
-        varying_rows=np.concatenate(varying["rows"]),
-        varying_bounds=np.concatenate(varying["bounds"]),
-        varying_costs=np.concatenate(varying["costs"]),
+        varying_entries=np.array(layout.entries(slice(None), whole.varying("entries"))[1:]),
+        varying_rows=program.places("row_lower", shape.period, whole.varying("row_lower", "row_upper")),
+        varying_bounds=first_column[0] + program.places("cost", shape.period, whole.varying("lower", "upper")),
+        varying_costs=first_column[0] + program.places("cost", shape.period, whole.varying("cost")),
     )
 
 

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sddp.arrays import Floats, Ints
+from sddp.arrays import Floats, Ints, shares
 from sddp.lp.checked import VIOLATED
 from sddp.lp.checks import violations
-from sddp.model.block import Block, name_in
+from sddp.model.block import Field, name_in
 from sddp.model.scaling import Scaled
 from sddp.solver.decisions import Levels
-from sddp.stages.data import Realised, realise
 from sddp.stages.graph import Shape
+from sddp.stages.layout import Layout
 
 _RELATIVE = 1e-9
 """Of the sizes of a row's terms. A violation below this, or below the solver's tolerance, is no fault."""
@@ -38,55 +38,49 @@ def audit(scaled: Scaled, levels: Levels) -> Audit:
             by_shape.setdefault(visit.node.body.shape, []).append(
                 (trial.state, visit.solution.detail.x, visit.node.values)
             )
-    program, found = scaled.original, Audit()
+    found = Audit()
     for shape, group in by_shape.items():
-        states, decisions, values = map(np.array, zip(*group, strict=True))
-        columns, start, above = program.states[shape.layers[0][0] - 1], 0, -1
-        held = (scaled.shift[columns] + scaled.column_scale[columns] * states)[:, None]
-        for period, nodes in shape.layers:
-            own, count = np.arange(*program.first_column[period - 1 : period + 1]), nodes.stop - nodes.start
-            x = decisions[:, start : (start := start + count * len(own))].reshape(len(group), count, len(own))
-            x = scaled.shift[own] + scaled.column_scale[own] * x
-            # Each node's own columns, after the states that its parent left.
-            known, columns = np.dstack([held[:, shape.parent[nodes] - above], x]), np.append(columns, own)
-            data = program.lattice.values[values[:, nodes].ravel()]
-            found = found.joined(_period(scaled, period, known.reshape(len(data), len(columns)), columns, data))
-            kept = np.searchsorted(columns, program.states[period])
-            held, columns, above = known[..., kept], columns[kept], nodes.start
+        layout = Layout(scaled.original, shape.period, shape.parent)
+        columns = np.append(layout.incoming, layout.columns)
+        for some in shares(np.full(len(group), len(columns))):
+            states, decisions, values = map(np.array, zip(*group[some], strict=True))
+            x = scaled.shift[columns] + scaled.column_scale[columns] * np.hstack([states, decisions])
+            for nodes in layout.parts:
+                found = found.joined(_of_nodes(scaled, layout, nodes, x, values[:, nodes]))
     return found
 
 
-def _period(scaled: Scaled, period: int, known: Floats, columns: Ints, data: Floats) -> Audit:
-    block = scaled.original.blocks[period - 1]
-    random = realise(block, data) if block.random else None
-    entries = np.tile(block.entries, (len(data), 1))
-    if random:
-        entries[:, block.varying("entries")] = random.entries
-    terms, count = entries * known[:, np.searchsorted(columns, block.entry_column)], len(block.entries)
-    to_rows = sparse.csc_array((np.ones(count), block.entry_row, np.arange(count + 1)), (block.rows, count))
-    x, units = known[:, len(columns) - block.columns :], scaled.column_scale[columns[len(columns) - block.columns :]]
-    lower, upper, row_lower, row_upper = _sides(block, random, len(data))
-    rows, bounds = violations((to_rows @ terms.T).T, row_lower, row_upper), violations(x, lower, upper)
-    fault = ""
-    for amounts, tolerated, groups in (
+def _of_nodes(scaled: Scaled, layout: Layout, nodes: slice, x: Floats, values: Ints) -> Audit:
+    """`x` and `values` have a row for each visit."""
+    program, periods = scaled.original, np.tile(layout.period[nodes], len(x))
+
+    def realised(field: Field) -> Floats:
+        return program.realised(field, periods, values.ravel()).reshape(len(x), -1)
+
+    own, rows = (slice(*first[[nodes.start, nodes.stop]]) for first in (layout.first_column, layout.first_row))
+    _, row, column = layout.entries(nodes)
+    terms, count = realised("entries") * x[:, column], len(row)
+    to_rows = sparse.csc_array(
+        (np.ones(count), row - rows.start, np.arange(count + 1)), (rows.stop - rows.start, count)
+    )
+    beyond_rows = violations((to_rows @ terms.T).T, realised("row_lower"), realised("row_upper"))
+    beyond_bounds = violations(x[:, own], realised("lower"), realised("upper"))
+    columns, faults = layout.columns[own.start - len(layout.incoming) : own.stop - len(layout.incoming)], []
+    for amounts, sizes, elements, units, first, kind in (
+        (beyond_bounds, np.abs(x[:, own]), columns, scaled.column_scale, program.first_column, "variables"),
         (
-            rows,
-            4 * VIOLATED * scaled.row_scale[period - 1] + _RELATIVE * (to_rows @ np.abs(terms).T).T,
-            block.constraints,
+            beyond_rows,
+            (to_rows @ np.abs(terms).T).T,
+            layout.rows[rows],
+            scaled.row_scale,
+            program.first_row,
+            "constraints",
         ),
-        (bounds, 4 * VIOLATED * units + _RELATIVE * np.abs(x), block.variables),
     ):
-        if not (passed := amounts <= tolerated).all():
-            node, index = np.unravel_index(np.argmin(passed), passed.shape)
-            fault = f"{name_in(groups, int(index))} in period {period} is violated by {amounts[node, index]:.3g}"
-    return Audit(float(rows.max(initial=0.0)), float(bounds.max(initial=0.0)), fault)
-
-
-def _sides(block: Block, random: Realised | None, count: int) -> list[Floats]:
-    sides = [block.lower, block.upper, block.row_lower, block.row_upper]
-    if random is None:
-        return sides
-    lower, upper, row_lower, row_upper = sides = [np.tile(side, (count, 1)) for side in sides]
-    lower[:, random.bounded], upper[:, random.bounded] = random.lower, random.upper
-    row_lower[:, random.rows], row_upper[:, random.rows] = random.row_lower, random.row_upper
-    return sides
+        if not (passed := amounts <= 4 * VIOLATED * units[elements] + _RELATIVE * sizes).all():
+            index, visit = np.argwhere(~passed.T)[0]
+            period = int(first.searchsorted(elements[index], side="right"))
+            name = name_in(getattr(program.blocks[period - 1], kind), int(elements[index] - first[period - 1]))
+            faults.append((period, f"{name} in period {period} is violated by {amounts[visit, index]:.3g}"))
+    fault = min(faults, key=lambda fault: fault[0], default=(0, ""))[1]
+    return Audit(float(beyond_rows.max(initial=0.0)), float(beyond_bounds.max(initial=0.0)), fault)

@@ -6,14 +6,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from sddp.arrays import NO_FLOATS, NO_INTS, Bools, Floats, Ints, offsets, ranges
-from sddp.model.block import Field
-from sddp.model.lattice import Lattice
+from sddp.arrays import Bools, Floats, Ints, offsets, ranges
+from sddp.model.block import FIELDS
 from sddp.model.program import Kinds
 from sddp.model.scaling import Scaled
+from sddp.stages.layout import Layout
 from sddp.stages.template import LpData
-
-_VECTORS: tuple[Field, ...] = ("cost", "lower", "upper", "row_lower", "row_upper")
 
 
 @dataclass(frozen=True)
@@ -110,58 +108,30 @@ class ExtensiveForm:
         return rows, matrix.indices[found].astype(np.int64), matrix.data[found]
 
 
-def tree_of(lattice: Lattice) -> tuple[Nodes, Ints]:
-    """The nodes of the full tree, and the outcome that leads to each."""
-    parents, weights, outcomes = [NO_INTS], [NO_FLOATS], [NO_INTS]
-    nodes, situations, weight = np.array([-1]), np.zeros(1, dtype=np.int64), np.ones(1)
-    for _ in range(lattice.periods):
-        degree, outcome = lattice.degree[situations], lattice.outcomes(situations)
-        weight = np.repeat(weight, degree) * lattice.probability[outcome]
-        parents.append(np.repeat(nodes, degree))
-        weights.append(weight)
-        outcomes.append(outcome)
-        nodes, situations = nodes[-1] + 1 + np.arange(len(outcome)), lattice.target[outcome]
-    outcome = np.concatenate(outcomes)
-    end = lattice.period[lattice.target[outcome]]
-    return Nodes(np.concatenate(parents), np.concatenate(weights), end - 1, end), outcome
-
-
 def extensive_form(scaled: Scaled) -> ExtensiveForm:
-    program, (nodes, outcome) = scaled.program, tree_of(scaled.program.lattice)
-    units = np.split(scaled.column_scale, program.first_column[1:-1])
-    columns = _elements(program.column_kinds, units, nodes)
-    rows = _elements(program.row_kinds, scaled.row_scale, nodes)
-    vectors: dict[str, list[Floats]] = {name: [] for name in (*_VECTORS, "entries")}
-    counts, indices, starts = [], [], np.empty((1, 0), dtype=np.int64)
-    for layer, (block, here) in enumerate(zip(program.blocks, nodes.layers, strict=True)):
-        data = program.lattice.values[program.lattice.value[outcome[here]]]
-        order = np.argsort(block.entry_row, kind="stable")
-        for name in _VECTORS:
-            vectors[name].append(block.realise(name, data, np.arange(len(block.field(name)))).ravel())
-        vectors["entries"].append(block.realise("entries", data, np.arange(len(order)))[:, order].ravel())
-        # For each node, how far the columns of each period on its path lie from those of the program.
-        above = nodes.parent[here] - (nodes.layers[layer - 1].start if layer else -1)
-        starts = np.column_stack([starts[above], columns.first[here] - program.first_column[layer]])
-        column = block.entry_column[order]
-        indices.append((starts[:, program.period_of(column) - 1] + column).astype(np.int32).ravel())
-        counts.append(np.tile(np.bincount(block.entry_row, minlength=block.rows), len(data)))
-    cost, lower, upper, row_lower, row_upper, entries = (np.concatenate(parts) for parts in vectors.values())
-    stored = entries, np.concatenate(indices), offsets(np.concatenate(counts)).astype(np.int32)
-    matrix = sparse.csr_array(stored, shape=(len(row_lower), len(cost)))
+    program, lattice = scaled.program, scaled.program.lattice
+    parent, outcome, weight = lattice.tree()
+    period, values = lattice.period[lattice.target[outcome]], lattice.value[outcome]
+    nodes, layout = Nodes(parent, weight, period - 1, period), Layout(program, period, parent)
+    columns = _elements(program.column_kinds, scaled.column_scale, layout.first_column, layout.columns)
+    rows = _elements(program.row_kinds, scaled.row_scale, layout.first_row, layout.rows)
+    cost, lower, upper, row_lower, row_upper = (program.realised(name, period, values) for name in FIELDS[:-1])
+    parts = []
+    for part in layout.parts:
+        _, row, column = layout.entries(part)
+        order, entries = np.argsort(row, kind="stable"), program.realised("entries", period[part], values[part])
+        counts = np.bincount(row - rows.first[part.start], minlength=rows.first[part.stop] - rows.first[part.start])
+        parts.append((entries[order], column[order].astype(np.int32), counts))
+    entries, indices, counts = map(np.concatenate, zip(*parts, strict=True))
+    matrix = sparse.csr_array((entries, indices, offsets(counts).astype(np.int32)), shape=(len(row_lower), len(cost)))
     linear = LpData(cost * nodes.weight[columns.node], lower, upper, matrix, row_lower, row_upper)
     closing = np.ones(len(rows.group), dtype=bool)
     closing[rows.kind[: rows.first[nodes.layers[-1].start]]] = closing[rows.kind[row_lower == row_upper]] = False
     return ExtensiveForm(nodes, columns, rows, linear, _stocks(linear, nodes, columns, rows), closing)
 
 
-def _elements(numbering: Kinds, units: list[Floats], nodes: Nodes) -> Elements:
-    layers, kinds = nodes.layer.tolist(), numbering.of_period
-    return Elements(
-        first=offsets([len(kinds[layer]) for layer in layers]),
-        kind=np.concatenate([kinds[layer] for layer in layers]),
-        unit=np.concatenate([units[layer] for layer in layers]),
-        group=numbering.group,
-    )
+def _elements(numbering: Kinds, units: Floats, first: Ints, own: Ints) -> Elements:
+    return Elements(first, np.concatenate(numbering.of_period)[own], units[own], numbering.group)
 
 
 def _stocks(linear: LpData, nodes: Nodes, columns: Elements, rows: Elements) -> Bools:

@@ -108,9 +108,9 @@ class ToStages:
 
     def _duals(self, y: Floats, nodes: Ints, mass: float, later: Floats) -> Duals:
         """Of a super-node. `later` has a row for each exit: the cut after it, and the probability of getting there."""
-        whole, blocks = self._whole, self._scaled.program.blocks
-        starts = zip(whole.rows.first[nodes].tolist(), whole.nodes.start[nodes].tolist(), strict=True)
-        reported = np.concatenate([NO_INTS, *(first + blocks[start].reported_rows for first, start in starts)])
+        whole, program, start = self._whole, self._scaled.program, self._whole.nodes.start[nodes]
+        picked, counts = program.within("row_lower", start + 1, program.reported_rows)
+        reported = program.reported_rows[picked] + (whole.rows.first[nodes] - program.first_row[start]).repeat(counts)
         cuts = np.arange(len(later)), later[:, 0].astype(np.int64), later[:, 1] / mass
         return Duals(y[reported] / mass, whole.nodes.weight[nodes] / mass, *cuts)
 

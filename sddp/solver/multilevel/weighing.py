@@ -10,12 +10,12 @@ import numpy as np
 
 from sddp.arrays import Floats, sum_at
 from sddp.risk.nested import Nested
-from sddp.solver.multilevel.extensive_form import ExtensiveForm, tree_of
+from sddp.solver.multilevel.extensive_form import ExtensiveForm
 
 
 def risk_weights(whole: ExtensiveForm, risk: Nested, x: Floats) -> Floats:
     """The probability of each node under which the mean cost of these decisions is their risk."""
-    nodes, lattice, outcome = whole.nodes, risk.lattice, tree_of(risk.lattice)[1]
+    nodes, lattice, outcome = whole.nodes, risk.lattice, risk.lattice.tree()[1]
     values = sum_at(whole.columns.node, whole.linear.cost * x, len(nodes)) / nodes.weight
     parents, first = np.unique(nodes.parent, return_index=True)
     weights = lattice.probability[outcome]

@@ -1,26 +1,28 @@
 """From a forward pass to the decisions and duals at every node of the scenario tree."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sddp.arrays import Ints, offsets, ranges
+from sddp.arrays import NO_INTS, Floats, Ints, offsets, pieces, ranges
 from sddp.lp.cuts import CutStore
 from sddp.lp.solution import Duals, Solution
 from sddp.model.program import Program
 from sddp.solver.decisions import TrialPoint, Visit
-from sddp.solver.simulation.paths import Paths, PeriodValues, blank
+from sddp.solver.simulation.paths import Paths, PeriodValues
 from sddp.stages.graph import CostToGo, SuperNode
 
 WeightedDuals = list[tuple[float, Duals]]
+_ORIGIN, _UNREACHED, _FIRST = range(3)
+"""The numbers of two stand-ins, and of the first true node."""
 
 
 class _Placed(NamedTuple):
-    """A visit with its duals, and the row of each of its nodes within that node's period."""
+    """A visit with its duals, and the number of its first node among the distinct ones."""
 
     visit: Visit
     mixture: WeightedDuals
-    rows: Ints
+    first: int
 
 
 def unfold(program: Program, root: TrialPoint | None, proof: tuple[CutStore, list[Solution]] | None) -> Paths:
@@ -30,78 +32,65 @@ def unfold(program: Program, root: TrialPoint | None, proof: tuple[CutStore, lis
     slope will do. The duals of the whole problem are the mixture that the stage before chose: each
     binding cut passes its multiplier to the dual solutions from which it was made.
     """
-    lattice, rows = program.lattice, _Rows(program)
+    nodes = _Nodes(program)
     store, first = proof or (None, [])
     mixtures = [[(1.0, solution.duals)] if solution.duals else [] for solution in first]
-    pending = [(root, 0, mixtures or [[] for _ in root.visits])] if root else []
+    pending = [(root, _ORIGIN, mixtures or [[] for _ in root.visits])] if root else []
     # Nodes with the same decisions and duals share a row, or a wide tree with few states would not fit in memory.
     seen: dict[object, list[_Placed]] = {}
     while pending:
         trial, parent, mixtures = pending.pop()
         key = trial, *(tuple((round(share, 12), id(duals)) for share, duals in _normal(mix)) for mix in mixtures)
         if key not in seen:
-            seen[key] = [rows.place(visit, mix) for visit, mix in zip(trial.visits, mixtures, strict=True)]
+            seen[key] = [nodes.place(visit, mix) for visit, mix in zip(trial.visits, mixtures, strict=True)]
             for visit, mixture, own in seen[key]:
                 if visit.trials:
                     onward = _pass_on(store, visit.node, mixture)
-                    pending += zip(visit.trials, own[visit.node.body.shape.exit_node].tolist(), onward, strict=True)
+                    pending += zip(visit.trials, (own + visit.node.body.shape.exit_node).tolist(), onward, strict=True)
         for placed, branches in zip(seen[key], trial.future.branches, strict=True):
-            rows.link(trial.future.period + 1, np.full(len(branches), parent), branches, placed.rows[: len(branches)])
-
-    # Each period has a last row of NaN, for the nodes that the pass did not reach.
-    periods = [
-        blank(program, t, np.full((n + 1, lattice.values.shape[1]), np.nan)) for t, n in enumerate(rows.counts, 1)
-    ]
-    for placed in (placed for group in seen.values() for placed in group):
-        _write(program, periods, placed)
-    return rows.expanded(periods)
+            nodes.links.append((np.full(len(branches), parent), branches, placed.first + np.arange(len(branches))))
+    return nodes.paths()
 
 
-class _Rows:
-    """The distinct nodes of each period, and which follows which."""
+class _Nodes:
+    """The distinct nodes, and which follows which."""
 
     def __init__(self, program: Program) -> None:
-        self._lattice, self.counts = program.lattice, [0] * program.periods
-        self._links: list[list[tuple[Ints, Ints, Ints]]] = [[] for _ in self.counts]
+        self._program, self._count = program, _FIRST
+        self._placed: list[_Placed] = []
+        self.links = [(NO_INTS, NO_INTS, NO_INTS)]
+        """Parents, their branches, and the children to which those lead."""
 
     def place(self, visit: Visit, mixture: WeightedDuals) -> _Placed:
-        body, own = visit.node.body, visit.solution.duals
+        body, own, first = visit.node.body, visit.solution.duals, self._count
         if own and not any(weight * duals.weight.max() > 1e-12 for weight, duals in mixture):
             mixture = [(1.0, own)]
-        rows, roots = np.empty(len(body.shape.parent), dtype=np.int64), len(visit.node.root_values)
-        for period, nodes in body.shape.layers:
-            start = self.counts[period - 1]
-            self.counts[period - 1] += nodes.stop - nodes.start
-            rows[nodes] = np.arange(start, self.counts[period - 1])
-            if nodes.start:
-                branches = body.branches[nodes.start - roots : nodes.stop - roots]
-                self.link(period, rows[body.shape.parent[nodes]], branches, rows[nodes])
-        return _Placed(visit, mixture, rows)
+        self._count, roots = first + len(body.shape.parent), len(visit.node.root_values)
+        self.links.append((first + body.shape.parent[roots:], body.branches, np.arange(first + roots, self._count)))
+        self._placed.append(_Placed(visit, mixture, first))
+        return self._placed[-1]
 
-    def link(self, period: int, parents: Ints, branches: Ints, children: Ints) -> None:
-        self._links[period - 1].append((parents, branches, children))
+    def paths(self) -> Paths:
+        lattice, bodies = self._program.lattice, [placed.visit.node.body for placed in self._placed]
+        widest = [0, lattice.degree.argmax()]  # stands for the origin, and for the nodes that were not reached
+        start = offsets(lattice.degree[np.concatenate([widest, *(body.situations for body in bodies)])])
+        parents, branches, children = map(np.concatenate, zip(*self.links, strict=True))
+        table = np.full(start[-1], _UNREACHED)
+        table[start[parents] + branches] = children
 
-    def expanded(self, periods: list[PeriodValues]) -> Paths:
-        lattice, at = self._lattice, np.zeros(1, dtype=np.int64)
-        situations, rows, probability, layers = at, at, np.ones(1), []
-        for links, before in zip(self._links, [1, *self.counts], strict=False):
-            degree, outcomes = lattice.degree[situations], lattice.outcomes(situations)
-            parent = np.repeat(np.arange(len(degree)), degree)
-            width = np.zeros(before + 1, dtype=np.int64)
-            np.maximum.at(width, rows, degree)
-            start = offsets(width)[:-1]
-            table = np.full(width.sum(), -1)
-            if links:
-                parents, branches, children = map(np.concatenate, zip(*links, strict=True))
-                table[start[parents] + branches] = children
-            rows, situations = table[ranges(start[rows], degree)], lattice.target[outcomes]
-            probability = probability[parent] * lattice.probability[outcomes]
-            layers.append((parent, rows, situations))
-        node, situation = np.empty((2, len(rows), len(layers)), dtype=np.int64)
-        at = np.arange(len(rows))
-        for t, (parent, rows, situations) in reversed(list(enumerate(layers))):
-            node[:, t], situation[:, t], at = rows[at], situations[at], parent[at]
-        return Paths(periods, node, situation, probability)
+        parent, outcome, probability = lattice.tree()
+        situation, branch = lattice.target[outcome], lattice.branch[outcome]
+        edges = lattice.period[situation].searchsorted(np.arange(1, lattice.periods + 2)).tolist()
+        distinct = np.full(len(parent) + 1, _ORIGIN)
+        for layer in map(slice, edges, edges[1:]):
+            distinct[layer] = table[start[distinct[parent[layer]]] + branch[layer]]
+        path = np.empty((edges[-1] - edges[-2], lattice.periods), dtype=np.int64)
+        at = np.arange(edges[-2], edges[-1])
+        for t in reversed(range(lattice.periods)):
+            path[:, t], at = at, parent[at]
+        periods, rows = _by_period(self._program, self._placed)
+        node = np.append(np.full(_FIRST, -1), rows)[distinct][path]
+        return Paths(periods, node, situation[path], probability[edges[-2] :])
 
 
 def _normal(mixture: WeightedDuals) -> WeightedDuals:
@@ -109,21 +98,36 @@ def _normal(mixture: WeightedDuals) -> WeightedDuals:
     return [(share / total, duals) for share, duals in mixture]
 
 
-def _write(program: Program, periods: list[PeriodValues], placed: _Placed) -> None:
-    visit, mixture, rows = placed
-    if (detail := visit.solution.detail) is None:
-        return
-    shares = np.array([share for share, _ in mixture])
-    duals = shares @ np.array([duals.rows for _, duals in mixture])
-    weight = shares @ np.array([duals.weight for _, duals in mixture])
-    weight[weight <= 0] = np.nan
-    data, column, row = program.lattice.values[visit.node.values], 0, 0
-    for period, nodes in visit.node.body.shape.layers:
-        values, at = periods[period - 1], rows[nodes]
-        x, y = (len(at), values.x.shape[1]), (len(at), values.duals.shape[1])
-        values.x[at] = detail.x[column : (column := column + x[0] * x[1])].reshape(x)
-        values.duals[at] = duals[row : (row := row + y[0] * y[1])].reshape(y) / weight[nodes, None]
-        values.cost[at], values.data[at] = detail.costs[nodes], data[nodes]
+def _by_period(program: Program, placed: list[_Placed]) -> tuple[list[PeriodValues], Ints]:
+    """Each period's values, and each node's row in them. A last row of NaN serves the nodes that were not reached."""
+    parts, every = [], np.arange(1, program.periods + 1)
+    widths, heights = np.diff(program.first_column), np.diff(program.reported_rows.searchsorted(program.first_row))
+    sizes = widths, heights, np.ones_like(widths), np.full_like(widths, program.lattice.values.shape[1])
+
+    def blank(periods: Ints) -> tuple[Any, ...]:
+        return periods, *(np.full(size[periods - 1].sum(), np.nan) for size in sizes)
+
+    for visit, mixture, _ in placed:
+        periods = visit.node.body.shape.period
+        if (detail := visit.solution.detail) is None:
+            parts.append(blank(periods))
+            continue
+        shares = np.array([share for share, _ in mixture])
+        duals = shares @ np.array([duals.rows for _, duals in mixture])
+        weight = shares @ np.array([duals.weight for _, duals in mixture])
+        duals /= np.where(weight > 0, weight, np.nan).repeat(heights[periods - 1])
+        parts.append((periods, detail.x, duals, detail.costs, program.lattice.values[visit.node.values].ravel()))
+    period, *fields = zip(*parts, blank(every), strict=True)
+    order = np.argsort(index := np.concatenate(period) - 1, kind="stable")
+    counts, rows = np.bincount(index), np.empty_like(order)
+    rows[order] = ranges(0 * counts, counts)
+
+    def split(field: tuple[Floats, ...], size: Ints) -> list[Floats]:
+        ordered = np.concatenate(field)[ranges(offsets(size[index])[order], size[index[order]])]
+        return list(map(np.ndarray.reshape, pieces(ordered, offsets(counts * size)), counts.tolist(), size.tolist()))
+
+    x, duals, cost, data = map(split, fields, sizes)
+    return list(map(PeriodValues, x, duals, map(np.ndarray.ravel, cost), data)), rows
 
 
 def _pass_on(store: CutStore | None, node: SuperNode, mixture: WeightedDuals) -> list[list[WeightedDuals]]:
