@@ -1,7 +1,8 @@
 """Independent forms of uncertainty as one."""
 
+import warnings
 from functools import reduce
-from itertools import product
+from itertools import pairwise, product
 from math import prod
 from typing import Any
 
@@ -12,7 +13,8 @@ import xarray as xr
 from sampling.arrays import Floats, from_one
 from sampling.errors import SamplingError, distribution, whole_number
 from sddp_labels.periods import has_own_order, in_period_order
-from sddp_labels.transitions import transition_matrices
+from sddp_labels.seasons import described_seasons, season_offset, seasons_of
+from sddp_labels.transitions import CYCLE, cycle_matrix, transition_matrices, with_cycle_matrix
 
 _STRUCTURE = ("period", "state", "from_state", "opening")
 _PAR = {"factor", "shift", "intercept", "coefficient", "past"}
@@ -32,6 +34,7 @@ def combine(*forms: xr.Dataset | xr.DataArray, max_outcomes: int = 100_000) -> x
     """
     parts = _on_same_labels(_on_same_periods([_checked(form, number) for number, form in enumerate(forms, 1)]))
     _check_names(parts)
+    _compare_seasons(parts)
     states, openings = ([part.sizes.get(dim, 1) for part in parts] for dim in ("state", "opening"))
     if (outcomes := prod(states) * prod(openings)) > whole_number(max_outcomes, "`max_outcomes`"):
         raise SamplingError(
@@ -42,7 +45,7 @@ def combine(*forms: xr.Dataset | xr.DataArray, max_outcomes: int = 100_000) -> x
     variables: dict[Any, Any] = {}
     coords: dict[Any, list[Any]] = {}
     for part, own_state, own_opening in zip(parts, state, opening, strict=True):
-        data = part.drop_vars(["probability", "transition", *_STRUCTURE[1:]], errors="ignore")
+        data = part.drop_vars(["probability", "transition", CYCLE, *_STRUCTURE[1:]], errors="ignore")
         data = data.isel(state=own_state, opening=own_opening, missing_dims="ignore")
         variables |= {name: array.variable for name, array in data.data_vars.items()}
         for name, coord in data.coords.items():
@@ -58,6 +61,11 @@ def combine(*forms: xr.Dataset | xr.DataArray, max_outcomes: int = 100_000) -> x
         combined["transition"] = (("period", "from_state", "state"), reduce(_pairs, moves))
         combined["probability"] = (("period", "state", "opening"), chance)
         combined = combined.assign_coords(state=names, from_state=names)
+        around = [matrix for chain in chains if (matrix := cycle_matrix(chain, SamplingError)) is not None]
+        if len(around) == len(chains):
+            combined = with_cycle_matrix(
+                combined, reduce(_pairs, [matrix[None] for matrix in around])[0], SamplingError
+            )
     elif any("opening" in part.dims for part in parts):
         combined["probability"] = (("period", "opening"), chance[:, 0])
     if "opening" in combined.dims:
@@ -129,6 +137,17 @@ def _check_names(parts: list[xr.Dataset]) -> None:
                 raise SamplingError(f"forms {owners[name]} and {number} both have `{name}`; rename one of them")
             if name in dims:
                 raise SamplingError(f"`{name}` is both a variable of form {number} and a dimension; rename it")
+
+
+def _compare_seasons(parts: list[xr.Dataset]) -> None:
+    dated = [(number, own) for number, part in enumerate(parts, 1) if (own := seasons_of(part)) is not None]
+    for (one, first), (other, second) in pairwise(dated):
+        if season_offset(first, second) != 0:
+            warnings.warn(
+                f"form {one} is for {described_seasons(first)}, but form {other} is for {described_seasons(second)}; "
+                "make them with the same `first_season`, or drop `season` if this is meant",
+                stacklevel=3,
+            )
 
 
 def _probabilities(part: xr.Dataset, number: int) -> Floats:

@@ -15,6 +15,7 @@ from sampling.listing import tabulate
 from sampling.openings import pick_years
 from sampling.seasons import period_coords, period_seasons, to_record
 from sddp_labels.periods import has_own_order, in_period_order
+from sddp_labels.transitions import with_cycle_matrix
 
 _NAMES = {2: ["dry", "wet"], 3: ["dry", "normal", "wet"]}
 
@@ -79,7 +80,8 @@ def markov_chain(
     if isinstance(probability, Mapping):
         probability = in_order(probability, "state", names)
     data = tabulate({"period": from_one(periods), "state": names}, listed, probability)
-    return data.assign(transition=(("period", "from_state", "state"), matrices)).assign_coords(from_state=names)
+    chain = data.assign(transition=(("period", "from_state", "state"), matrices)).assign_coords(from_state=names)
+    return with_cycle_matrix(chain, moves if moves.ndim == 2 else None, SamplingError)
 
 
 def fit_markov(
@@ -121,6 +123,7 @@ def fit_markov(
         for number, rows in enumerate(groups[season]):
             state[rows, season] = number
     matrices = np.array([_transitions(state, season, size) for season in seasons])
+    around = matrices[0].copy()
     matrices[0] = _initial(initial, names, _shares(state[:, seasons[0]], size))
 
     picks = [(pick_years(rows, count, method, rng), season) for season in seasons for rows in groups[season]]
@@ -133,8 +136,13 @@ def fit_markov(
     }
     labels = {"state": names, "from_state": names, "opening": from_one(values.shape[2])}
     years = padded([record.years[rows] for rows, _ in picks]).reshape(shape)
-    coords = {**period_coords(seasons), **labels, record.plants.name: record.plants, "year": (dims, years)}
-    return xr.Dataset(variables, coords)
+    coords = {
+        **period_coords(seasons, record.seasons),
+        **labels,
+        record.plants.name: record.plants,
+        "year": (dims, years),
+    }
+    return with_cycle_matrix(xr.Dataset(variables, coords), around, SamplingError)
 
 
 def _by_label(transition: Any, names: list[Any] | None) -> tuple[Any, list[Any] | None]:

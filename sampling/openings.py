@@ -105,7 +105,7 @@ def historical_openings(
     openings = xr.Dataset(
         {record.name: (dims, values), "probability": (dims[:2], equal_shares([len(rows) for rows in years]))},
         {
-            **period_coords(seasons),
+            **period_coords(seasons, record.seasons),
             "opening": from_one(values.shape[1]),
             record.plants.name: record.plants,
             "year": (dims[:2], padded([record.years[rows] for rows in years])),

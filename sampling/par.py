@@ -164,7 +164,7 @@ class PAR:
             inflow[lags + t] = expected * _lognormal(draws[:, t] @ self._roots[season], spread)
         return xr.Dataset(
             {"inflow": (("scenario", "period", self._dim), inflow[lags:].swapaxes(0, 1))},
-            {"scenario": from_one(count), **period_coords(seasons), self._dim: self._plants},
+            {"scenario": from_one(count), **period_coords(seasons, self._seasons), self._dim: self._plants},
         )
 
     def openings(
@@ -209,7 +209,7 @@ class PAR:
             "past": (("lag", self._dim), before),
         }
         labels = {"opening": from_one(max(counts)), "lag": from_one(self._lags), self._dim: self._plants}
-        return xr.Dataset(variables, {**period_coords(seasons), **labels})
+        return xr.Dataset(variables, {**period_coords(seasons, self._seasons), **labels})
 
     @cached_property
     def _roots(self) -> Floats:

@@ -11,7 +11,7 @@ from sampling.errors import SamplingError, distribution, whole_number
 from sampling.labels import conform
 from sampling.seasons import period_coords, period_seasons, to_record
 from sddp_labels.periods import in_period_order
-from sddp_labels.transitions import transition_matrices
+from sddp_labels.transitions import CYCLE, transition_matrices
 
 
 def sample_paths(uncertainty: xr.Dataset, scenarios: int, *, method: Method = "plain", seed: Seed = None) -> xr.Dataset:
@@ -38,7 +38,7 @@ def sample_paths(uncertainty: xr.Dataset, scenarios: int, *, method: Method = "p
     labels = {dim: source.get_index(dim) if dim in source.dims else [1] for dim in dims}
     periods, openings = len(labels["period"]), len(labels["opening"])
     chance = conform(source.get("probability", 1 / openings), "`probability`", labels).reshape(periods, -1, openings)
-    data = source.drop_vars(["probability", "transition", "from_state"], errors="ignore")
+    data = source.drop_vars(["probability", "transition", "from_state", CYCLE], errors="ignore")
     ranking = _ranking(data, {dim: len(labels[dim]) for dim in dims}).reshape(chance.shape)
 
     points = uniforms(count, periods * (1 + markov), method, generator(seed)).reshape(count, periods, -1)
@@ -86,7 +86,7 @@ def historical_paths(history: xr.DataArray, periods: int, first_season: int = 1)
     years = record.years[: len(starts)][complete]
     return xr.Dataset(
         {record.name: (("scenario", "period", record.plants.name), windows[complete])},
-        {"scenario": years, **period_coords(seasons), record.plants.name: record.plants},
+        {"scenario": years, **period_coords(seasons, record.seasons), record.plants.name: record.plants},
     )
 
 

@@ -8,6 +8,7 @@ import xarray as xr
 
 from sampling.arrays import Floats, Ints, from_one
 from sampling.errors import SamplingError, numbers, whole_number
+from sddp_labels.seasons import PER_YEAR
 
 STEPS = {365: "day", 52: "week", 12: "month", 6: "two months", 4: "quarter", 3: "four months", 2: "half", 1: "year"}
 
@@ -104,6 +105,6 @@ def period_seasons(periods: int, first_season: int, seasons: int) -> Ints:
     return (first - 1 + np.arange(whole_number(periods, "`periods`"))) % seasons
 
 
-def period_coords(season: Ints) -> dict[str, object]:
+def period_coords(season: Ints, per_year: int) -> dict[str, object]:
     """The coordinates `period` and `season(period)`, both from 1."""
-    return {"period": from_one(len(season)), "season": ("period", season + 1)}
+    return {"period": from_one(len(season)), "season": ("period", season + 1, {PER_YEAR: per_year})}

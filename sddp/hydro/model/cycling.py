@@ -22,6 +22,8 @@ def for_cycle(case: xr.Dataset, cycle: Cycle) -> xr.Dataset:
 
 def warn_of_known_inflow(inflows: xr.Dataset, cycle: Cycle) -> None:
     """The `period` of `inflows` counts inflow periods."""
+    if "transition" in inflows and inflows.sizes.get("state", 1) > 1:  # a chain moves on from its first state
+        return
     counts = np.bincount(outcomes(inflows).period.values)[1:]
     if cycle.to == 1 and len(counts) > 1 and counts[0] == 1 and min(counts[1:]) > 1:
         warn(

@@ -17,6 +17,7 @@ from sddp.hydro.model.losses import Losses
 from sddp.hydro.model.planes import with_planes
 from sddp.hydro.model.released_par import ReleasedPar
 from sddp.hydro.model.rivers import Rivers
+from sddp.hydro.model.seasons import with_seasons
 from sddp.hydro.model.shortfall import shortfall_advice
 from sddp.hydro.model.slots import Slots, numbered
 from sddp.hydro.model.stored_energy import StoredEnergy
@@ -70,7 +71,7 @@ def _problem(case: xr.Dataset, source: Inflows, cycle: Cycle | None = None, **mo
     return Problem(
         HydrothermalModel(case, source),
         periods=case.sizes["period"],
-        uncertainty=source.uncertainty,
+        uncertainty=with_seasons(case, source.uncertainty),
         name=case.attrs.get("name", "case"),
         units="currency",
         coords={name: case[name] for name in _DESCRIBED if name in case},

@@ -7,7 +7,7 @@ import xarray as xr
 from sddp.errors import InputError
 from sddp.hydro.case.groups import Groups
 from sddp_labels.par import PARAMETERS
-from sddp_labels.transitions import transition_matrices
+from sddp_labels.transitions import cycle_matrix, transition_matrices, with_cycle_matrix
 
 _NOT_DRAWN = ("probability", "transition", "state", *PARAMETERS)
 
@@ -30,6 +30,7 @@ def spread(data: xr.Dataset, table: xr.Dataset, groups: Groups) -> xr.Dataset:
         moves[~groups.opens] = np.eye(moves.shape[1])
         whole = whole.drop_vars(["transition", "from_state"], errors="ignore")
         whole["transition"] = ("period", "from_state", "state"), moves
+        whole = with_cycle_matrix(whole, cycle_matrix(data, InputError), InputError)
     return whole
 
 
