@@ -14,10 +14,10 @@ from sddp.model.problem import Problem, hints_of, program_of
 from sddp.results.checkpoint import Checkpoint
 from sddp.results.collect import Collector
 from sddp.results.finish import final_trajectories
-from sddp.results.following import Follower, check_periods, fresh_scenarios
+from sddp.results.following import Follower, check_periods
 from sddp.results.result import Result, open_result, trained
 from sddp.risk.nested import Risk
-from sddp.running import Callback, check_surroundings, given_scenarios, listed, prepared, watched
+from sddp.running import Callback, check_surroundings, listed, prepared, watched
 from sddp.signals import end_if_terminated
 from sddp.solver.options import Options, periods_listed
 from sddp.solver.plan import StageHints, plan
@@ -177,7 +177,7 @@ def simulate(
 
     With ``strict=False`` the problem may differ from the trained one in any data, as in a stress test, if it has
     the same states. No bound of `result` then applies. The trajectories say so in their attributes `bound_applies`,
-    which is 0, and `differences`.
+    which is 0, and `differences`. The policy still expects the uncertainty that it was trained on.
     """
     end_if_terminated()
     problem = as_problem(problem)
@@ -189,9 +189,9 @@ def simulate(
     if isinstance(paths, xr.Dataset | xr.DataArray):
         if follower.trained.foresight:
             raise InputError("a policy trained with foresight can follow its own openings only")
-        given, scenarios = paths, given_scenarios(problem, follower.plan, paths, periods)
+        given, scenarios = paths, follower.given(paths, periods)
     else:
-        given, scenarios = None, fresh_scenarios(follower.plan.program.lattice, paths, periods, seed)
+        given, scenarios = None, follower.drawn(paths, periods, seed)
     found = follower.simulate(scenarios, given, workers, cluster)
     if follower.differences:
         found = found.assign_attrs(bound_applies=0, differences="; ".join(follower.differences))

@@ -11,8 +11,8 @@ import xarray as xr
 
 from sddp.errors import InputError
 from sddp.lp.deadline import Deadline
-from sddp.model.paths import path_data
-from sddp.model.problem import Problem, hints_of, unrolled
+from sddp.model.paths import read_paths
+from sddp.model.problem import Problem, hints_of
 from sddp.model.scaling import scale
 from sddp.progress import Show, progress_display
 from sddp.results.checkpoint import Checkpoint
@@ -25,24 +25,12 @@ from sddp.signals import catching_signals
 from sddp.solver.loop import Loop
 from sddp.solver.method import Iteration
 from sddp.solver.plan import Plan
-from sddp.solver.simulation.scenarios import Scenarios, matched, source
+from sddp.solver.simulation.scenarios import matched, source
 from sddp.solver.train import first_method
 from sddp.solver.training import Training
 from sddp.workers.started import started
-from sddp_labels.periods import in_period_order
 
 Callback = Callable[[Run], object]
-
-
-def given_scenarios(
-    problem: Problem, plan: Plan, paths: xr.Dataset | xr.DataArray, periods: int | None = None
-) -> Scenarios:
-    if not isinstance(paths, xr.Dataset | xr.DataArray):
-        raise InputError(f"paths are an xarray Dataset over (scenario, period), not {type(paths).__name__}")
-    given = paths.to_dataset(name=paths.name or "") if isinstance(paths, xr.DataArray) else paths
-    data = problem.translate_paths(in_period_order(given, "the paths")) if problem.translate_paths else given
-    program = unrolled(problem, periods or data.sizes.get("period") or 1) if problem.cycle else plan.program
-    return matched(plan.program.lattice, *path_data(program, data))
 
 
 def check_surroundings(checkpoint: object, resume: object, progress: object) -> None:
@@ -75,7 +63,8 @@ def prepared(
     observed: bool,
 ) -> Iterator[Loop]:
     """A run that is ready to start, with its workers, and with the cuts of a `saved` one."""
-    paths = source(plan.options.sampler, plan.program.lattice, lambda given: given_scenarios(problem, plan, given))
+    lattice = plan.program.lattice
+    paths = source(plan.options.sampler, lattice, lambda given: matched(lattice, read_paths(problem, given)))
     plan.risk.warn_if_incoherent()
     if saved:
         check_cuts_hold(saved.cuts, plan.program, problem, plan.risk)

@@ -15,7 +15,13 @@ def reservoir(m):
     m.objective(PRICES[m.number - 1] * thermal + 200 * deficit)
 
 
-def optimum(branches, periods):
+def without_ties(m):
+    """Spill and deficit get dearer with time, so that no two plans cost the same."""
+    reservoir(m)
+    m.objective(m.number * (m.past("spill", lag=0) + m.past("deficit", lag=0)))
+
+
+def optimum(branches, periods, ties=True):
     """`branches(path)` lists (probability, inflow, label) after a path of such triples."""
     paths = [(branch,) for branch in branches(())]
     for path in paths:
@@ -24,7 +30,9 @@ def optimum(branches, periods):
     at = {path: 5 * i for i, path in enumerate(paths)}
     cost, matrix, rhs = np.zeros(5 * len(paths)), np.zeros((2 * len(paths), 5 * len(paths))), []
     for i, path in enumerate(paths):
-        cost[at[path] + 3 : at[path] + 5] = np.prod([p for p, *_ in path]) * np.array([PRICES[len(path) - 1], 200])
+        late = 0 if ties else len(path)
+        prices = np.array([late, PRICES[len(path) - 1], 200 + late])
+        cost[at[path] + 2 : at[path] + 5] = np.prod([p for p, *_ in path]) * prices
         matrix[2 * i : 2 * i + 2, at[path] : at[path] + 5] = [[1, 1, 1, 0, 0], [0, 1, 0, 1, 1]]
         if len(path) > 1:
             matrix[2 * i, at[path[:-1]]] = -1

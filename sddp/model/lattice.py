@@ -54,6 +54,11 @@ class Lattice:
         return ranges(np.zeros_like(self.degree), self.degree)
 
     @cached_property
+    def source(self) -> Ints:
+        """The situation that each outcome leaves."""
+        return np.repeat(np.arange(len(self.degree)), self.degree)
+
+    @cached_property
     def same(self) -> Ints:
         """The situation from which a path goes on after each: that one itself, unless a cycle leads back."""
         same = np.arange(len(self.period))

@@ -14,6 +14,7 @@ from sddp.model.fingerprint import PARTS, digest, digests
 from sddp.model.problem import Problem
 from sddp.model.scaling import Scaled
 from sddp.results.cuts import cuts_dataset
+from sddp.results.knowledge import saved_uncertainty
 from sddp.results.result import Result, trained
 from sddp.results.unproven import with_doubts_of
 from sddp.risk.record import described, recorded
@@ -41,10 +42,11 @@ class Collector:
     def __init__(self, problem: Problem, plan: Plan, resumed: Result | None) -> None:
         self._resumed = resumed
         self._problem, self._plan, self._digests = problem, plan, np.array(digests(plan.program))
+        self._uncertainty = {} if plan.options.foresight else saved_uncertainty(plan.program)
         self.fingerprint = digest([part.encode() for part in self._digests.flat])
 
     def cuts(self, scaled: Scaled, pools: Snapshot) -> xr.Dataset:
-        cuts = cuts_dataset(self._problem, scaled, pools, self._plan.graph, self._plan.risk)
+        cuts = cuts_dataset(self._problem, scaled, pools, self._plan.graph, self._plan.risk).assign(self._uncertainty)
         return cuts.assign(digest=xr.DataArray(self._digests, {"part": list(PARTS)}, ("digest_period", "part")))
 
     def __call__(self, loop: Loop, status: str, solution: xr.Dataset) -> Result:

@@ -14,7 +14,7 @@ from sddp.model.program import Program
 from sddp.model.terms import NONE
 from sddp.results.following import Follower
 from sddp.results.frame import Frame
-from sddp.results.outcome import Given, outcome_data, outcomes_at
+from sddp.results.outcome import Given, outcome_data, outcomes_of
 from sddp.results.states import NEXT_STATE, STATE_NAME, State, read_states
 from sddp.results.trajectories import one_period
 from sddp.solver.simulation.following import Simulation
@@ -33,11 +33,12 @@ def decision(follower: Follower, time: Any, state: State, outcome: Mapping[Any, 
     if not isinstance(time, Integral) or not 1 <= int(time) <= (np.inf if problem.cycle else problem.periods):
         raise InputError(f"the periods are 1 {'and up' if problem.cycle else f'to {problem.periods}'}, not {time!r}")
     period = lattice.own(time := int(time))
-    options, given = outcomes_at(lattice, period, node), Given.read(lattice, outcome, time)
+    options, possible = outcomes_of(follower.world.lattice, lattice, period, node)
+    given = Given.read(lattice, outcome, time)
     frame, states = _states(program, time, state, given.frame)
     if not frame.size:
         raise InputError("an array of states or outcomes is empty, so there is nothing to decide")
-    data = outcome_data(problem, program, period, options, given, frame, states)
+    data = outcome_data(problem, follower.world, period, possible, given, frame, states)
 
     before, after = program.states[period - 1], program.states[period]
     incoming = (states - scaled.shift[before]) / scaled.column_scale[before]

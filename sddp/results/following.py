@@ -2,30 +2,34 @@
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
-from sddp.errors import InputError
+from sddp.arrays import Bools
+from sddp.errors import InputError, warn
 from sddp.lp.context import Tolerances
 from sddp.lp.deadline import Deadline
 from sddp.model.lattice import Lattice
+from sddp.model.paths import PathData, par_forecast, read_paths
 from sddp.model.period import check_horizon
-from sddp.model.problem import Problem, program_of
+from sddp.model.problem import Problem, program_of, unrolled
+from sddp.model.program import Program
 from sddp.model.scaling import scale
-from sddp.results.restore import check_cuts_hold, load_cuts
+from sddp.results.knowledge import trained_lattice
+from sddp.results.restore import changed_parts, check_cuts_hold, described_changes, load_cuts
 from sddp.results.trajectories import simulated
-from sddp.results.transfer import transferred
-from sddp.risk.nested import Risk
+from sddp.results.transfer import check_form, transferred
+from sddp.risk.nested import Nested, Risk
 from sddp.solver.checks.precision import final_accuracy
 from sddp.solver.limits import check_scenarios
 from sddp.solver.options import Options, require_count
 from sddp.solver.plan import plan
 from sddp.solver.simulation.following import Simulation
-from sddp.solver.simulation.scenarios import Scenarios, drawn
+from sddp.solver.simulation.scenarios import Scenarios, drawn, matched
 from sddp.workers.engine import Engine
 from sddp.workers.started import started
 
@@ -75,17 +79,45 @@ class Follower:
             max_tree_nodes=trained.max_tree_nodes,
             max_lp_columns=trained.max_lp_columns,
         )
-        self.plan = plan(program_of(problem, cyclic=True), options)
-        self.differences: list[str] = []
-        """From the trained problem, if they were looked for."""
+        self.world = program_of(problem, cyclic=True)
+        """The problem's own program. That of `plan` has the uncertainty that the policy was trained on."""
+        cuts, own = trained.cuts, plan(self.world, options) if trained.foresight else None
+        program = own.program if own else self.world
         if demands == "data":
-            check_cuts_hold(trained.cuts, self.plan.program, problem, None if risk is None else self.plan.risk, advice)
-            self._cuts, self._places = trained.cuts, None
+            measure = None if risk is None else Nested(risk, program.lattice)
+            check_cuts_hold(cuts, program, problem, measure, advice)
         else:
-            self._cuts, self._places, self.differences = transferred(
-                trained.cuts, self.plan, problem, forgetful=demands == "memory"
-            )
+            check_form(cuts, program, problem)
+        changed = changed_parts(cuts, program, problem)
+        self.differences = [] if demands == "data" else described_changes(changed)
+        """From the trained problem, if they were looked for."""
+        self.plan = own or plan(_as_trained(program, trained, changed), options)
+        self._cuts, self._places = cuts, None
+        if demands != "data" or self._has_other_lattice:
+            self._cuts, self._places = transferred(cuts, self.plan, forgetful=demands == "memory")
+        if not own:
+            _warn_of_foresight(changed, program, trained, self._has_other_lattice)
         self.scaled = scale(self.plan.program)
+
+    @property
+    def _has_other_lattice(self) -> bool:
+        return not self.trained.foresight and self.plan.program.lattice is not self.world.lattice
+
+    def given(self, paths: xr.Dataset | xr.DataArray, periods: int | None) -> Scenarios:
+        """The user's paths, as the policy sees them."""
+        return matched(self.plan.program.lattice, read_paths(self.problem, paths, periods))
+
+    def drawn(self, count: Any, periods: int | None, seed: int) -> Scenarios:
+        """Paths that are drawn from the problem's uncertainty, as the policy sees them."""
+        lattice, world = self.plan.program.lattice, self.world.lattice
+        if not self._has_other_lattice:
+            return fresh_scenarios(lattice, count, periods, seed)
+        scenarios = fresh_scenarios(world, count, periods, seed)
+        along = unrolled(self.problem, scenarios.outcome.shape[1]) if world.loop else self.world
+        values, names = scenarios.data(world), shared_names(world, scenarios, lattice)
+        # Two trees may number their nodes alike and mean other branches, while a chain's states have a meaning.
+        paths = PathData(values, names, par_forecast(along.lattice, values))
+        return matched(lattice, paths, obey_names=world.kind == "markov")
 
     @contextmanager
     def engine(self, workers: int | None = None, cluster: Any = None) -> Iterator[Engine]:
@@ -111,6 +143,37 @@ class Follower:
             parts = Simulation(self.plan.graph, engine).parts(scenarios)
             shape = scenarios.outcome.shape
             return simulated(self.problem, self.scaled, parts, shape, self.trained.max_values, given, only)
+
+
+def shared_names(world: Lattice, scenarios: Scenarios, other: Lattice) -> dict[str, np.ndarray]:
+    """The nodes or states along paths through `world`, if the `other` lattice has the same ones."""
+    if world.kind != other.kind or set(world.labels) != set(other.labels):
+        return {}
+    return {"node" if world.kind == "tree" else "state": np.array(world.labels)[world.target[scenarios.outcome]]}
+
+
+def _looked_ahead(program: Program, trained: Trained) -> Bools:
+    """Whether each period comes after the first of its stage."""
+    before = [program.lattice.number(time) for time in range(program.periods)]
+    return ~np.isin(before, [0, *trained.stage_ends])
+
+
+def _as_trained(program: Program, trained: Trained, changed: Bools) -> Program:
+    """The program with the trained uncertainty, if that differs and is known. Period 1 is seen before any decision."""
+    lattice = trained_lattice(trained.cuts, program, _looked_ahead(program, trained)) if changed[1:, -1].any() else None
+    return replace(program, lattice=lattice) if lattice else program
+
+
+def _warn_of_foresight(changed: Bools, program: Program, trained: Trained, has_own_uncertainty: bool) -> None:
+    """A result does not hold its model, so within a stage the policy looks ahead with the problem's."""
+    seen = changed & _looked_ahead(program, trained)[:, None]
+    seen[:, -1] &= not has_own_uncertainty
+    if seen.any():
+        warn(
+            f"within its stages the policy sees ahead to data that it was not trained on "
+            f"({'; '.join(described_changes(seen))}), so its costs may be too good. With k=1 a policy sees no later "
+            "period, and compare_policies takes a policy with its own problem, as a pair (problem, result)"
+        )
 
 
 def check_periods(problem: Problem, periods: int | None) -> None:

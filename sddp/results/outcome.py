@@ -41,6 +41,16 @@ class Given:
         return Given(arrays, frame)
 
 
+def outcomes_of(world: Lattice, trained: Lattice, period: int, node: Any) -> tuple[Ints, Ints]:
+    """The outcomes at `node` that the policy expects, and those that the problem has. Only one may have nodes."""
+    if trained is world:
+        return (options := outcomes_at(world, period, node)), options
+    named = [lattice.kind in ("tree", "markov") for lattice in (trained, world)]
+    expected = outcomes_at(trained, period, node if named[0] or not named[1] else None)
+    every = world.outcomes(np.array(world.situations(period - 1)))
+    return expected, outcomes_at(world, period, node) if named[1] and node is not None else every
+
+
 def outcomes_at(lattice: Lattice, period: int, node: Any) -> Ints:
     """The period's outcomes that lead to `node`. Without one, they must all have the same future."""
     options = lattice.outcomes(np.array(lattice.situations(period - 1)))

@@ -60,11 +60,14 @@ def data_differences(
     cuts: xr.Dataset, program: Program, problem: Problem, after: int, risk: Nested | None = None
 ) -> list[str]:
     """In the variables of any period, and in all else of the periods `after` that one."""
-    differences, changed = [], _changed(cuts, program, after)
-    if changed.any() and (earlier := hints_of(problem).earlier_blocks):
-        changed = min(changed, _changed(cuts, replace(program, blocks=earlier()), after), key=np.count_nonzero)
+    differences, changed = [], changed_parts(cuts, program, problem, after)
     if risk and not changed[:, -1].any() and other_risk(cuts, risk)[after:].any():
         differences.append(f"the risk measure ({described(saved_risk(cuts))} then, {described(risk.risk)} now)")
+    return differences + described_changes(changed)
+
+
+def described_changes(changed: Bools) -> list[str]:
+    differences = []
     for part, periods in zip(PARTS, changed.T, strict=True):
         if len(found := np.flatnonzero(periods) + 1):
             where = f"period {found[0]}" + (f" and {len(found) - 1} later ones" if len(found) > 1 else "")
@@ -72,8 +75,15 @@ def data_differences(
     return differences
 
 
+def changed_parts(cuts: xr.Dataset, program: Program, problem: Problem, after: int = 0) -> Bools:
+    """Over periods and `PARTS`, where the program differs from the one that the cuts were made for."""
+    changed = _changed(cuts, program, after)
+    if changed.any() and (earlier := hints_of(problem).earlier_blocks):
+        changed = min(changed, _changed(cuts, replace(program, blocks=earlier()), after), key=np.count_nonzero)
+    return changed
+
+
 def _changed(cuts: xr.Dataset, program: Program, after: int) -> Bools:
-    """Over periods and parts."""
     changed: Bools = cuts.digest.values != np.array(digests(program))
     changed[:after, 1:] = False
     return changed

@@ -14,6 +14,7 @@ from sddp.arrays import Bools, Floats, Ints, offsets, shares, sum_at
 from sddp.errors import warn
 from sddp.model.axes import shape_of, size_of
 from sddp.model.block import Block, Report
+from sddp.model.paths import path_probabilities
 from sddp.model.problem import Problem, hints_of
 from sddp.model.program import Program
 from sddp.model.scaling import Scaled
@@ -40,13 +41,10 @@ def simulated(
     totals = dataset.cost.values.sum(axis=1)
     if failed := int(np.isinf(totals).sum()):
         warn(f"{failed} of {count} paths met an infeasible stage; from there their cost is infinite, and all else NaN")
-    given = given.to_dataset(name=given.name or "") if isinstance(given, xr.DataArray) else given
     if given is not None and "scenario" in given.indexes:
         dataset = dataset.assign_coords(scenario=given.scenario.values)
-    if given is not None and "probability" in given and given.probability.dims == ("scenario",):
-        dataset["probability"] = dataset.probability.copy(
-            data=given.probability.values / given.probability.values.sum()
-        )
+    if given is not None and (chances := path_probabilities(given)) is not None:
+        dataset["probability"] = dataset.probability.copy(data=chances)
     estimate = Estimate.of(totals) if np.ptp(dataset.probability.values) < 1e-12 else None
     return dataset.assign_attrs(
         {f"estimate_{key}": value for key, value in asdict(estimate).items()} if estimate else {}

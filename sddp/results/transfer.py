@@ -9,25 +9,27 @@ from sddp.errors import InputError
 from sddp.model.problem import Problem
 from sddp.model.program import Program
 from sddp.results.memory import inflow_columns
-from sddp.results.restore import Place, data_differences, form_differences
+from sddp.results.restore import Place, form_differences
 from sddp.solver.plan import Plan
 
 
 class Transfer(NamedTuple):
     cuts: xr.Dataset
     places: list[Place]
-    differences: list[str]
 
 
 class Mismatch(InputError):
     """The policy has no meaning for this problem."""
 
 
-def transferred(cuts: xr.Dataset, plan: Plan, problem: Problem, forgetful: bool = False) -> Transfer:
-    """States and nodes are matched by name. A `forgetful` policy may lack the past inflows of a PAR model."""
-    program = plan.program
+def check_form(cuts: xr.Dataset, program: Program, problem: Problem) -> None:
     if differences := form_differences(cuts, program, problem):
         raise _refusal(f"it differs in {'; '.join(differences)}")
+
+
+def transferred(cuts: xr.Dataset, plan: Plan, forgetful: bool = False) -> Transfer:
+    """States and nodes are matched by name. A `forgetful` policy may lack the past inflows of a PAR model."""
+    program = plan.program
     names, places = cuts.get_index("state"), []
     for period in sorted({future.period for future in plan.graph.futures if future.period}):
         if not len(functions := np.flatnonzero(cuts.function_period.values == period)):
@@ -38,7 +40,7 @@ def transferred(cuts: xr.Dataset, plan: Plan, problem: Problem, forgetful: bool 
     now = [name for period in dict.fromkeys(place.period for place in places) for name in program.state_names(period)]
     widened = cuts.drop_vars("state_dims").reindex(state=list(dict.fromkeys([*names, *now])), fill_value=0.0)
     widened["function_state"] = widened.function_state.fillna(0.0)
-    return Transfer(widened, places, data_differences(cuts, program, problem, after=0))
+    return Transfer(widened, places)
 
 
 def _check_states(then: list[str], program: Program, period: int, forgetful: bool) -> None:

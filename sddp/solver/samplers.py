@@ -82,12 +82,8 @@ class Shuffled:
     """Goes through given paths in random order, again and again. Paths of unequal probabilities are drawn by those."""
 
     def __init__(self, count: int, probabilities: Floats | None = None) -> None:
-        self._count, self._chances = count, None
-        if probabilities is not None:
-            if probabilities.dtype.kind not in "fiu" or probabilities.min() < 0 or not 0 < probabilities.sum() < np.inf:
-                raise InputError("the paths' probabilities must be numbers of 0 or more, and not all 0")
-            if not np.allclose(probabilities, probabilities[0], atol=0):
-                self._chances = probabilities / probabilities.sum(dtype=float)
+        equal = probabilities is None or np.allclose(probabilities, probabilities[0], atol=0)
+        self._count, self._chances = count, None if equal else probabilities
         self._waiting: list[int] = []
 
     def take(self, count: int, rng: np.random.Generator) -> list[int]:

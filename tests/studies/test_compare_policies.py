@@ -119,10 +119,14 @@ def test_fresh_paths_are_the_same_inflows_for_every_model(models, world):
     np.testing.assert_allclose(table.period_cost.sum("period"), table.cost)
 
 
-@pytest.mark.parametrize(("name", "words"), [("par", r"needs the state inflow\[lake\]"), ("chain", "no such nodes")])
-def test_a_policy_that_needs_more_than_the_problem_has_is_refused(models, name, words):
-    with pytest.raises(sddp.InputError, match=rf"policy 'x': .*{words}.*as a pair"):
-        compare_policies(models["years"][0], {"x": models[name][1]}, 2)
+def test_a_policy_that_needs_more_than_the_problem_has_is_refused(models):
+    with pytest.raises(sddp.InputError, match=r"policy 'x': .*needs the state inflow\[lake\].*as a pair"):
+        compare_policies(models["years"][0], {"x": models["par"][1]}, 2)
+
+
+def test_a_policy_brings_its_markov_chain_along(models):
+    table = compare_policies(models["years"][0], {"alone": models["chain"][1], "paired": models["chain"]}, 6)
+    np.testing.assert_allclose(*table.cost.values)
 
 
 def test_a_cycle_is_followed_for_so_many_periods():

@@ -7,7 +7,7 @@ import numpy as np
 from sddp.arrays import NO_FLOATS, Floats
 from sddp.lp.diagnosis import Ray, unbounded_error
 from sddp.lp.solution import Job, Solution
-from sddp.solver.simulation.paths import Paths, PeriodValues, Recorder, blank, states_after
+from sddp.solver.simulation.paths import Paths, PeriodValues, Recorder, blank, crossed_bounds, states_after
 from sddp.solver.simulation.replanning import Replanner
 from sddp.solver.simulation.scenarios import Scenarios
 from sddp.stages.graph import StageGraph, SuperNode
@@ -51,8 +51,9 @@ class Simulation:
     def run(self, scenarios: Scenarios) -> Paths:
         program = self._engine.context.program
         recorder, decided = Recorder(program, scenarios), np.zeros(len(scenarios.outcome), dtype=np.int64)
-        foreign = ~recorder.known.all(axis=1)
+        foreign = ~recorder.planned.all(axis=1)
         for t in range(scenarios.outcome.shape[1]):
+            decided[recorder.crossed[:, t] & (decided == t)] = -1
             if self._replanner:
                 for scenario in np.flatnonzero(foreign & (decided == t)).tolist():
                     decided[scenario] = self._replanner.follow(recorder, scenarios, scenario, t)
@@ -77,8 +78,9 @@ class Simulation:
         """The decisions in the period of `outcome`, for each row of the states before it and of its data."""
         program, node = self._engine.context.program, self._graph.super_node(np.array([outcome]))
         values = blank(program, period := int(node.body.shape.period[0]), data)
-        for start in range(0, len(data), _AT_ONCE):
-            rows = range(start, min(start + _AT_ONCE, len(data)))
+        possible = np.flatnonzero(~crossed_bounds(program.blocks[period - 1], data)).tolist()
+        for start in range(0, len(possible), _AT_ONCE):
+            rows = possible[start : start + _AT_ONCE]
             jobs = [Job(node, states[i], lp_slot=self._lp_slot(i), data=data[i]) for i in rows]
             try:
                 solutions = self._solve(jobs, [outcome] * len(jobs), period)

@@ -5,11 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sddp.arrays import Floats, Ints
+from sddp.arrays import Bools, Floats, Ints
 from sddp.lp.solution import Solution
+from sddp.model.block import Block
 from sddp.model.program import Program
 from sddp.solver.simulation.scenarios import Scenarios
+from sddp.stages.data import realise
 from sddp.stages.graph import SuperNode
+
+_ROUNDING = 1e-9
+"""Scaling can make equal bounds cross by this much."""
 
 
 class PeriodValues(NamedTuple):
@@ -44,6 +49,13 @@ def blank(program: Program, period: int, data: Floats) -> PeriodValues:
     return PeriodValues(x, duals, np.full(nodes, np.nan), data)
 
 
+def crossed_bounds(block: Block, data: Floats) -> Bools:
+    """For each row of `data`, whether it makes bounds cross. No LP can be solved then, not even an elastic one."""
+    table = realise(block, data)
+    columns, rows = table.lower > table.upper + _ROUNDING, table.row_lower > table.row_upper + _ROUNDING
+    return np.asarray(columns.any(axis=1) | rows.any(axis=1))
+
+
 class Recorder:
     """Fills in `paths` for equally likely scenarios, from the solutions of the super-nodes on their way."""
 
@@ -52,9 +64,18 @@ class Recorder:
         self._lattice, self._outcome, data = lattice, scenarios.outcome, scenarios.data(lattice)
         self._blocks = program.blocks
         self.known = np.ones(self._outcome.shape, dtype=bool)
-        """Whether the data is that of the outcome, so that an LP has a decision for it."""
+        """Whether a period's data are those of its outcome."""
+        self.jumps = np.zeros_like(self.known)
+        """Whether the path makes a move of probability 0 into a period."""
+        self.crossed = np.zeros_like(self.known)
+        """Whether a period's data put a lower bound above its upper one."""
         if scenarios.given is not None:
             self.known = (data == Scenarios(self._outcome).data(lattice)).all(axis=2)
+            self.jumps[:, 1:] = lattice.source[self._outcome[:, 1:]] != lattice.onward[self._outcome[:, :-1]]
+            for t in range(data.shape[1]):
+                self.crossed[:, t] = crossed_bounds(program.blocks[lattice.own(t + 1) - 1], data[:, t])
+        self.planned = self.known & ~self.jumps
+        """Whether the LP of an earlier period in the stage has a decision for this one."""
         periods = [blank(program, lattice.own(t + 1), data[:, t]) for t in range(data.shape[1])]
         rows = np.broadcast_to(np.arange(count)[:, None], self._outcome.shape)
         self.paths = Paths(periods, rows, lattice.target[self._outcome], np.full(count, 1 / count))
@@ -74,10 +95,10 @@ class Recorder:
         times = range(after + 1, len(self.paths.periods) + 1)
         for period, (_, nodes) in zip(times, shape.layers[depth:], strict=False):
             if period > after + 1:
-                branch = self._lattice.branch[self._outcome[scenario, period - 1]]
-                node = int(shape.first_child[node] + branch)
-                ignored = not (solution.consistent or solution.duals.weight[node] > 0)
-                if ignored or not self.known[scenario, period - 1]:
+                if not self.planned[scenario, period - 1]:
+                    return period - 1
+                node = int(shape.first_child[node] + self._lattice.branch[self._outcome[scenario, period - 1]])
+                if not (solution.consistent or solution.duals.weight[node] > 0):  # the risk measure ignores the node
                     return period - 1
             values, position, weight = self.paths.periods[period - 1], node - nodes.start, solution.duals.weight[node]
             width, height = values.x.shape[1], values.duals.shape[1]

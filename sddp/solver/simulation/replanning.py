@@ -52,15 +52,17 @@ class Replanner:
 
     def follow(self, recorder: Recorder, scenarios: Scenarios, scenario: int, t: int) -> int:
         """Record a stage's decisions after period `t`, while this way pays and works. Returns the last one decided."""
-        outcomes, known = scenarios.outcome[scenario], recorder.known[scenario]
+        outcomes, planned = scenarios.outcome[scenario], recorder.planned[scenario]
         shape = self._graph.super_node(outcomes[t : t + 1]).body.shape
         end = int(shape.period[-1])
-        if known[t + 1 : end].all():  # one solve is all that it takes
+        if planned[t + 1 : end].all():  # one solve is all that it takes
             return t
         plan: _RemainingLp | None = None
-        while t < end:
+        while t < end and not recorder.crossed[scenario, t]:
             self._context.deadline.check()
             data = recorder.paths.periods[t].data[scenario]
+            if recorder.jumps[scenario, t]:
+                plan = None
             if plan and plan.advance(self._graph.lattice.branch[outcomes[plan.period : t + 1]].tolist()):
                 plan.reveal(data)
             else:

@@ -10,8 +10,10 @@ import xarray as xr
 from sddp.arrays import Floats, Ints
 from sddp.errors import InputError
 from sddp.model.lattice import Lattice
+from sddp.model.paths import PathData, path_probabilities
 from sddp.plugins import declares
 from sddp.solver.samplers import MonteCarlo, Shuffled
+from sddp.solver.simulation.matching import matched_outcomes
 
 
 class Scenarios(NamedTuple):
@@ -36,9 +38,7 @@ def source(sampler: Any, lattice: Lattice, read: Callable[[xr.Dataset | xr.DataA
     """Any of the things that `sampler` may be, in one form."""
     if isinstance(sampler, xr.Dataset | xr.DataArray):
         paths = _long_enough(read(sampler), lattice)
-        chances = sampler.get("probability") if isinstance(sampler, xr.Dataset) else None
-        weighted = chances is not None and chances.dims == ("scenario",)
-        order = Shuffled(len(paths.outcome), np.asarray(chances) if weighted else None)
+        order = Shuffled(len(paths.outcome), path_probabilities(sampler))
         return lambda count, rng, _: paths.part(order.take(count, rng))
     sampler = MonteCarlo() if sampler is None else sampler
     if not isinstance(sampler, type) and callable(getattr(sampler, "choose", None)):
@@ -101,17 +101,6 @@ def drawn(lattice: Lattice, count: int, rng: np.random.Generator, periods: int |
     return Scenarios(outcome)
 
 
-def matched(lattice: Lattice, data: Floats, labels: np.ndarray | None = None) -> Scenarios:
-    """Follow each path by the nearest outcomes, or by the nearest that lead to situations with these `labels`."""
-    outcome, names = np.empty(data.shape[:2], dtype=np.int64), np.array(lattice.labels)
-    for scenario, path in enumerate(data):
-        situation = 0
-        for t, values in enumerate(path):
-            options = np.arange(*lattice.first[situation : situation + 2])
-            if labels is not None and (named := names[lattice.target[options]] == labels[scenario, t]).any():
-                options = options[named]
-            known = lattice.values[lattice.value[options]]
-            distance = np.square(np.subtract(known, values, where=known != values, out=np.zeros_like(known)))
-            outcome[scenario, t] = options[np.argmin(distance.sum(axis=1))]
-            situation = lattice.onward[outcome[scenario, t]]
-    return Scenarios(outcome, data)
+def matched(lattice: Lattice, paths: PathData, obey_names: bool = True) -> Scenarios:
+    """Given paths, each with the outcomes that stand for it."""
+    return Scenarios(matched_outcomes(lattice, paths, obey_names), paths.values)
