@@ -67,7 +67,7 @@ class Simulation:
                     jobs.append(
                         Job(node, state if t else NO_FLOATS, lp_slot=self._lp_slot(scenario if t else 0), data=data)
                     )
-                solutions = self._solve(jobs, scenarios.outcome[some, t].tolist(), t)
+                solutions = self._solve(jobs, t)
                 for scenario, job, solution in zip(some.tolist(), jobs, solutions, strict=True):
                     decided[scenario] = recorder.follow(scenario, job.node, solution, t)
             if self._brief and not program.lattice.loop:
@@ -83,7 +83,7 @@ class Simulation:
             rows = possible[start : start + _AT_ONCE]
             jobs = [Job(node, states[i], lp_slot=self._lp_slot(i), data=data[i]) for i in rows]
             try:
-                solutions = self._solve(jobs, [outcome] * len(jobs), period)
+                solutions = self._solve(jobs, period)
             except Ray as ray:
                 raise unbounded_error(program, ray.column) from None
             for row, solution in zip(rows, solutions, strict=True):
@@ -95,7 +95,7 @@ class Simulation:
     def _lp_slot(self, scenario: int) -> tuple[int]:
         return (scenario // max(self._engine.context.setup.batch, _PER_LANE) % _LANES,)
 
-    def _solve(self, jobs: list[Job], outcomes: list[int], t: int) -> list[Solution]:
+    def _solve(self, jobs: list[Job], t: int) -> list[Solution]:
         """The first stage is the same for many scenarios, and may be the whole problem, so it is solved once."""
         self._engine.context.deadline.check()
         shared = [not t and job.data is None for job in jobs]
@@ -103,8 +103,7 @@ class Simulation:
         fresh = {key: job for key, job in zip(keys, jobs, strict=True) if key not in self._first}
         found: dict[SuperNode | int, Solution] = {}
         if self._replanner and len(fresh) <= _PER_LANE:  # so few would not keep a second worker busy
-            outcome = dict(zip(keys, outcomes, strict=True))
-            found = {key: s for key, job in fresh.items() if (s := self._replanner.solve(job, outcome[key]))}
+            found = {key: s for key, job in fresh.items() if (s := self._replanner.solve(job))}
         fresh = {key: job for key, job in fresh.items() if key not in found}
         while not self._engine.workers.fetch(solutions := self._engine.solve(list(fresh.values()))):
             continue

@@ -16,7 +16,6 @@ from sddp.lp.live import LiveLp
 from sddp.lp.optimise import optimise
 from sddp.lp.solution import Job, Solution
 from sddp.lp.warm_starts import WarmStart, borrowed
-from sddp.model.block import Block
 from sddp.solver.limits import holds_whole
 from sddp.solver.multilevel.extensive_form import extensive_form
 from sddp.solver.multilevel.growing import Growing, Resources
@@ -45,7 +44,7 @@ class Replanner:
         self._graph, self._engine, self._context = graph, engine, engine.context
         self._work: Counter[str] = Counter()
         self._templates: dict[Shape, Template] = {}
-        self._has_doubled = False
+        self._has_grown = False
         self._paying: dict[Shape, bool] = {}
         self._first: dict[Shape, WarmStart] = {}
         """The basis in which a stage's first LP ended, for later paths and stages to start from."""
@@ -70,7 +69,7 @@ class Replanner:
                 if not (self._pays(node.body.shape) or (plan and self._is_large(node.body.shape))):
                     break
                 state = states_after(self._context.program, recorder.paths, np.array([scenario]), t)[0]
-                warm_start = (plan and plan.basis_left()) or self._warm_start(node.body.shape, int(outcomes[t]))
+                warm_start = (plan and plan.basis_left()) or self._warm_start(node.body.shape)
                 plan = _RemainingLp(
                     self._live(node.body.shape), Job(node, state if t else NO_FLOATS, data=data), warm_start
                 )
@@ -83,14 +82,14 @@ class Replanner:
         self._account()
         return t
 
-    def solve(self, job: Job, outcome: int) -> Solution | None:
+    def solve(self, job: Job) -> Solution | None:
         """A stage with long runs of periods, from a basis that is found far sooner than its optimum from cold.
 
         None for any other stage, and where the LP is infeasible or fails.
         """
         if not self._is_long(shape := job.node.body.shape):
             return None
-        warm_start = self._warm_start(shape, outcome)
+        warm_start = self._warm_start(shape)
         if solution := (plan := _RemainingLp(self._live(shape), job, warm_start)).solve(self._work):
             self._remember(shape, plan)
         self._account()
@@ -125,17 +124,17 @@ class Replanner:
         program = self._context.program
         return self._graph.stages == 1 and suits_look_ahead(program, self._context.tuning) and holds_whole(program)
 
-    def _warm_start(self, shape: Shape, outcome: int) -> WarmStart | None:
+    def _warm_start(self, shape: Shape) -> WarmStart | None:
         if shape in self._first:
             return self._first[shape]
         if self._first:
             donor = next(reversed(self._first.values()))
             own = [node for node in donor if node.period >= shape.period[0]]
             return borrowed(self._context.program, own or donor, shape)
-        if self._has_doubled or not self._is_long(shape):  # if that basis failed, the next try is from cold
+        if self._has_grown or not self._is_long(shape):  # if that basis failed, the next try is from cold
             return None
-        self._has_doubled = True
-        return self._grown(shape) if self._grows else self._doubled(shape, outcome)
+        self._has_grown = True
+        return self._grown(shape) if self._grows else None
 
     def _grown(self, shape: Shape) -> WarmStart:
         whole, workers = extensive_form(self._context.scaled), self._engine.workers
@@ -143,26 +142,6 @@ class Replanner:
         bases = node_bases(whole, best.columns, best.rows)
         later = [node for node in bases if node.period >= shape.period[0]]
         return later if len(later) == len(shape.period) else borrowed(self._context.program, later, shape)
-
-    def _doubled(self, shape: Shape, outcome: int) -> WarmStart | None:
-        """A basis for periods without branching: that of their later part, which the earlier one borrows.
-
-        That part is solved in the same way, from any state. Even an infeasible one leaves a basis.
-        """
-        program, lattice = self._context.program, self._graph.lattice
-        if len(shape.layers) < 2 or not self._is_large(shape):
-            return None
-        for _ in range(half := _likest_lag([program.blocks[period - 1] for period in shape.period])):
-            outcome = int(lattice.first[lattice.onward[outcome]])
-        node = self._graph.super_node(np.array([outcome]))
-        warm_start, columns = (
-            self._doubled(node.body.shape, outcome),
-            program.states[int(node.body.shape.period[0]) - 1],
-        )
-        state = np.clip(0.0, *(bound[columns] for bound in program.bounds))
-        (plan := _RemainingLp(self._live(node.body.shape), Job(node, state), warm_start)).solve(self._work)
-        later = plan.live.warm_start()
-        return later and borrowed(program, later, shape)[:half] + later
 
     def _live(self, shape: Shape) -> LiveLp:
         context = self._context
@@ -172,14 +151,6 @@ class Replanner:
             plain = assemble(context.program, shape, column_scale=context.scaled.column_scale)
             self._templates[shape] = risk_averse(plain, context.setup.risk)
         return LiveLp(self._templates[shape], context, self._work)
-
-
-def _likest_lag(blocks: list[Block]) -> int:
-    """The lag, up to half of the periods, at which their data are most alike. It tends to be whole days."""
-    sides = [np.concatenate([block.row_lower, block.row_upper]) for block in blocks]
-    level = np.array([np.abs(side[np.isfinite(side)]).sum() for side in sides])
-    lags = range(len(blocks) // 2, len(blocks) // 4, -1)
-    return min(lags, key=lambda lag: float(np.median(np.abs(level[:lag] - level[lag : 2 * lag]))))
 
 
 class _RemainingLp:
