@@ -18,21 +18,23 @@ __all__ = ["Simulation", "states_after"]
 _LANES, _PER_LANE = 8, 16
 _AT_ONCE = 256
 _HELD = 20_000_000
-"""Numbers. More scenarios than their decisions make up are simulated in parts."""
+"""The most numbers that are held at once. A larger simulation runs in parts."""
 
 
 class Simulation:
-    """A stage's LP has decisions for the outcomes that it knows. At any other, the rest of the stage is planned again.
+    """Solves the stages along each path, and records their decisions.
 
-    A scenario that meets an infeasible stage has no decisions from there on. `first` are solutions of the first
-    stage that are known already. With `brief`, each LP is freed when its period is done.
+    A stage's LP has decisions for its own outcomes. Where a path departs from them, the rest of the stage is planned
+    again. A path that meets an infeasible stage has no decisions from there on.
+
+    `first` holds known solutions of the first stage. With `brief`, each LP is freed after its period.
     """
 
     def __init__(
         self, graph: StageGraph, engine: Engine, first: Mapping[SuperNode, Solution] | None = None, brief: bool = True
     ) -> None:
         self._graph, self._engine, self._first, self._brief = graph, engine, dict(first or {}), brief
-        # LPs that are kept, as in training, are warm for the next paths already.
+        # Training keeps its LPs, so they are already warm and need no replanner.
         self._replanner = Replanner(graph, engine) if brief and not graph.lattice.loop else None
         engine.context.store.provide(graph)
 
@@ -75,7 +77,7 @@ class Simulation:
         return recorder.paths
 
     def step(self, outcome: int, states: Floats, data: Floats) -> PeriodValues:
-        """The decisions in the period of `outcome`, for each row of the states before it and of its data."""
+        """Decide the period of `outcome` once for each row of incoming `states` and random `data`."""
         program, node = self._engine.context.program, self._graph.super_node(np.array([outcome]))
         values = blank(program, period := int(node.body.shape.period[0]), data)
         possible = np.flatnonzero(~crossed_bounds(program.blocks[period - 1], data)).tolist()
@@ -96,13 +98,13 @@ class Simulation:
         return (scenario // max(self._engine.context.setup.batch, _PER_LANE) % _LANES,)
 
     def _solve(self, jobs: list[Job], t: int) -> list[Solution]:
-        """The first stage is the same for many scenarios, and may be the whole problem, so it is solved once."""
+        """Solve the jobs of one period. Paths that share a first stage share its solve, as it may be the single LP."""
         self._engine.context.deadline.check()
         shared = [not t and job.data is None for job in jobs]
         keys = [job.node if same else i for i, (job, same) in enumerate(zip(jobs, shared, strict=True))]
         fresh = {key: job for key, job in zip(keys, jobs, strict=True) if key not in self._first}
         found: dict[SuperNode | int, Solution] = {}
-        if self._replanner and len(fresh) <= _PER_LANE:  # so few would not keep a second worker busy
+        if self._replanner and len(fresh) <= _PER_LANE:  # these are too few to keep a second worker busy
             found = {key: s for key, job in fresh.items() if (s := self._replanner.solve(job))}
         fresh = {key: job for key, job in fresh.items() if key not in found}
         while not self._engine.workers.fetch(solutions := self._engine.solve(list(fresh.values()))):

@@ -30,15 +30,15 @@ class PeriodValues(NamedTuple):
 class Paths:
     periods: list[PeriodValues]
     node: Ints
-    """The row of each scenario in each period."""
+    """For each scenario and period, its row in that period's values."""
     situation: Ints
-    """The situation that it has then reached."""
+    """For each scenario and period, the situation that it has reached."""
     probability: Floats
     after: int = 0
-    """The time before the first of the periods."""
+    """The number of periods that precede the first one here."""
 
     def discounts(self, program: Program) -> Floats:
-        """At each time, the discount of a cycle that the program's costs do not already hold."""
+        """For each period, the discount of the laps beyond those that the program writes out."""
         loop, times = program.lattice.loop, range(self.after + 1, self.after + len(self.periods) + 1)
         return np.array([loop.weight(time) / loop.weight(loop.own(time)) if loop else 1.0 for time in times])
 
@@ -81,9 +81,10 @@ class Recorder:
         self.paths = Paths(periods, rows, lattice.target[self._outcome], np.full(count, 1 / count))
 
     def follow(self, scenario: int, super_node: SuperNode, solution: Solution, after: int, node: int = 0) -> int:
-        """Copy decisions from the time `after` on, as far as the LP has them. Returns the last time decided, or −1.
+        """Copy the solution's decisions for the periods that follow `after`, until the path departs from the LP.
 
-        `node` is the one of the super-node at which the path then is.
+        The path starts at this `node` of the super-node. Returns the last period decided, or −1 if the LP is
+        infeasible.
         """
         if solution.detail is None or solution.duals is None:
             return -1
@@ -110,7 +111,7 @@ class Recorder:
 
 
 def states_after(program: Program, paths: Paths, scenarios: Ints, time: int) -> Floats:
-    """For simulated paths, with a row for each of the `scenarios`."""
+    """The states of simulated paths at the end of period `time`, with a row for each of the `scenarios`."""
     columns = program.states[period := program.lattice.own(time)]
     states, born = np.empty((len(scenarios), len(columns))), program.period_of(columns)
     for t in np.unique(born):

@@ -1,4 +1,4 @@
-"""Follows a long stage along a path whose data it does not have, without solving it anew in every period.
+"""Follows a path with unexpected data through a long stage, by keeping one LP alive and updating it.
 
 There are no cuts within a stage: a period's decision is that of the LP of all the stage's periods that are left. So
 one LP stays alive along the path. The decisions taken so far are fixed in it, and the period's data replace the
@@ -29,16 +29,19 @@ from sddp.stages.template import Template, assemble
 from sddp.workers.engine import Engine
 
 _SMALL = 2000
-"""Columns. An LP of fewer is as quickly solved anew, together with those of other paths."""
+"""An LP with fewer columns is solved anew in each period, which is as fast when paths are solved together."""
 _LONG = 10_000
-"""Columns. From here on, it pays to look for a basis to start from."""
+"""An LP with this many columns is worth a warm start."""
 _SHRUNK = 0.75
-"""When what is left is this share of the live LP, a smaller one takes over with its basis."""
-_OFTEN, _TEMPLATES = 2.0, 8
+"""When the remaining periods are less than this share of the live LP, a smaller LP takes over with its basis."""
+_OFTEN = 2.0
+"""A live LP pays if solving anew would put the average node into this many LPs."""
+_TEMPLATES = 8
+"""So many templates are kept for later paths."""
 
 
 class Replanner:
-    """For a horizon with an end."""
+    """Plans the rest of a stage again whenever a path departs from it. It does not serve cycles."""
 
     def __init__(self, graph: StageGraph, engine: Engine) -> None:
         self._graph, self._engine, self._context = graph, engine, engine.context
@@ -47,14 +50,17 @@ class Replanner:
         self._has_grown = False
         self._paying: dict[Shape, bool] = {}
         self._first: dict[Shape, WarmStart] = {}
-        """The basis in which a stage's first LP ended, for later paths and stages to start from."""
+        """The optimal basis of each stage's first LP, from which later paths and stages start."""
 
     def follow(self, recorder: Recorder, scenarios: Scenarios, scenario: int, t: int) -> int:
-        """Record a stage's decisions after period `t`, while this way pays and works. Returns the last one decided."""
+        """Record the stage's decisions after period `t`, and return the last period decided.
+
+        It stops early if a live LP does not pay or fails. The caller then solves the rest anew.
+        """
         outcomes, planned = scenarios.outcome[scenario], recorder.planned[scenario]
         shape = self._graph.super_node(outcomes[t : t + 1]).body.shape
         end = int(shape.period[-1])
-        if planned[t + 1 : end].all():  # one solve is all that it takes
+        if planned[t + 1 : end].all():  # the caller's one solve decides the whole stage
             return t
         plan: _RemainingLp | None = None
         while t < end and not recorder.crossed[scenario, t]:
@@ -83,10 +89,7 @@ class Replanner:
         return t
 
     def solve(self, job: Job) -> Solution | None:
-        """A stage with long runs of periods, from a basis that is found far sooner than its optimum from cold.
-
-        None for any other stage, and where the LP is infeasible or fails.
-        """
+        """Solve a long stage from a warm start. Returns None if it is short, or its LP is infeasible or fails."""
         if not self._is_long(shape := job.node.body.shape):
             return None
         warm_start = self._warm_start(shape)
@@ -104,7 +107,7 @@ class Replanner:
         self._work.clear()
 
     def _pays(self, shape: Shape) -> bool:
-        """Not for a small LP, nor for a bushy tree, of which little is left after each period."""
+        """Whether a live LP saves time. It does not if the LP is small, or a bushy tree that shrinks quickly."""
         if shape not in self._paying:
             solves = shape.weight.copy()  # how often each node would be in an LP that is solved anew, on average
             for _, nodes in shape.layers[1:]:
@@ -120,7 +123,7 @@ class Replanner:
 
     @cached_property
     def _grows(self) -> bool:
-        """Whether the policy is the single LP, and growing blocks find its basis."""
+        """Whether the policy is the single LP, and the multilevel method can find a basis for it."""
         program = self._context.program
         return self._graph.stages == 1 and suits_look_ahead(program, self._context.tuning) and holds_whole(program)
 
@@ -154,7 +157,7 @@ class Replanner:
 
 
 class _RemainingLp:
-    """A live LP, and the node that the path has reached in it."""
+    """The live LP of a stage's remaining periods, with the node that the path has reached."""
 
     def __init__(self, live: LiveLp, job: Job, warm_start: WarmStart | None) -> None:
         self.live, self.job, self.shape, self.node = live, job, job.node.body.shape, 0
@@ -172,7 +175,7 @@ class _RemainingLp:
         return int(self.shape.period[self.node])
 
     def advance(self, branches: list[int]) -> bool:
-        """Go on along these branches. Tells whether this LP is still the one to use."""
+        """Move along these branches, and return whether this LP should still be used."""
         for branch in branches:
             self._passed.append(self.node)
             self.node = int(self.shape.first_child[self.node] + branch)
@@ -185,7 +188,7 @@ class _RemainingLp:
         return basis and [basis[node] for node in np.flatnonzero(self._below())]
 
     def _is_weighed(self) -> bool:
-        """A risk measure may ignore the node, and then the LP does not look for its best decisions."""
+        """Whether the node has weight in the objective. If a risk measure ignores it, its decisions are arbitrary."""
         assert self._solution and self._solution.duals
         return bool(self._solution.duals.weight[self.node] > 0)
 
@@ -197,7 +200,7 @@ class _RemainingLp:
         self._passed = []
 
     def solve(self, work: Counter[str]) -> Solution | None:
-        """None if the LP is infeasible or fails. The usual way to solve a stage knows how to tell which."""
+        """Returns None if the LP is infeasible or fails. The engine's own solve then finds out which it is."""
         if (found := optimise(self.live, [self.job], work)) is Status.FAILED and self._warm_start:
             # A basis that is pieced together may be badly conditioned.
             work["retry_perturbed"] += 1
@@ -208,7 +211,7 @@ class _RemainingLp:
         return self._solution if self._solution and self._is_weighed() else None
 
     def _below(self) -> Bools:
-        """The node, and all that descend from it."""
+        """A mask of the current node and its descendants."""
         below: Bools = np.arange(len(self._sizes)) == self.node
         for period, nodes in self.shape.layers:
             if period > self.period:

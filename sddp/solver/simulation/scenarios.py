@@ -21,7 +21,7 @@ class Scenarios(NamedTuple):
 
     outcome: Ints
     given: Floats | None = None
-    """Their data, if that is not their outcomes'."""
+    """The paths' own random data. None if the paths have the data of their outcomes."""
 
     def part(self, chosen: slice | list[int]) -> "Scenarios":
         return Scenarios(self.outcome[chosen], None if self.given is None else self.given[chosen])
@@ -31,11 +31,11 @@ class Scenarios(NamedTuple):
 
 
 PathSource = Callable[[int, np.random.Generator, Mapping[int, Floats]], Scenarios]
-"""Gives a number of paths. The last argument has the risk measure's latest weights, by situation."""
+"""A function that gives a number of paths. Its last argument has the risk measure's latest weights, by situation."""
 
 
 def source(sampler: Any, lattice: Lattice, read: Callable[[xr.Dataset | xr.DataArray], Scenarios]) -> PathSource:
-    """Any of the things that `sampler` may be, in one form."""
+    """Turn the option `sampler`, which may be paths or either kind of sampler, into a `Source`."""
     if isinstance(sampler, xr.Dataset | xr.DataArray):
         paths = _long_enough(read(sampler), lattice)
         order = Shuffled(len(paths.outcome), path_probabilities(sampler))
@@ -52,7 +52,7 @@ def source(sampler: Any, lattice: Lattice, read: Callable[[xr.Dataset | xr.DataA
 
 
 def _long_enough(paths: Scenarios, lattice: Lattice) -> Scenarios:
-    """Under a cycle, paths that end early would leave the later laps without cuts."""
+    """Refuse paths that are too short for a cycle, since they would leave its later laps without cuts."""
     if (count := paths.outcome.shape[1]) < lattice.periods:
         raise InputError(
             f"with this cycle, a sampler's paths need {lattice.periods} periods or more, and better several laps; "
@@ -88,7 +88,7 @@ def choosing(sampler: Any, lattice: Lattice) -> PathSource:
 
 
 def drawn(lattice: Lattice, count: int, rng: np.random.Generator, periods: int | None = None) -> Scenarios:
-    """Monte Carlo, for many paths at once."""
+    """Draw many paths at once by Monte Carlo."""
     periods = periods or (lattice.loop.long_horizon if lattice.loop else lattice.periods)
     outcome, situation = np.empty((count, periods), dtype=np.int64), np.zeros(count, dtype=np.int64)
     chance = rng.random(outcome.shape)
@@ -102,5 +102,5 @@ def drawn(lattice: Lattice, count: int, rng: np.random.Generator, periods: int |
 
 
 def matched(lattice: Lattice, paths: PathData, obey_names: bool = True) -> Scenarios:
-    """Given paths, each with the outcomes that stand for it."""
+    """Pair the user's paths with the outcomes whose cuts they use."""
     return Scenarios(matched_outcomes(lattice, paths, obey_names), paths.values)

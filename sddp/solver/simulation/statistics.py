@@ -20,7 +20,7 @@ class Estimate:
 
     @staticmethod
     def of(values: Floats) -> "Estimate | None":
-        """None without two values, or where a path met an infeasible stage."""
+        """Returns None if there are fewer than two values, or a path met an infeasible stage."""
         if np.isnan(half := half_width(values)):
             return None
         mean = float(np.mean(values))
@@ -32,7 +32,7 @@ class Estimate:
 
 
 def half_width(*samples: Floats) -> float:
-    """Of the 95% interval of a sum of independent samples' means, by Welch's rule. NaN if a spread is unknown."""
+    """Half the 95% interval for the sum of independent samples' means, by Welch's rule. NaN if a spread is unknown."""
     from scipy.special import stdtrit
 
     if not all(len(sample) > 1 and np.isfinite(sample).all() for sample in samples):

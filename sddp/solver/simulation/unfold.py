@@ -1,4 +1,4 @@
-"""From a forward pass to the decisions and duals at every node of the scenario tree."""
+"""Expands a forward pass into the decisions and duals at every node of the scenario tree."""
 
 from typing import Any, NamedTuple
 
@@ -131,7 +131,7 @@ def _by_period(program: Program, placed: list[_Placed]) -> tuple[list[PeriodValu
 
 
 def _pass_on(store: CutStore | None, node: SuperNode, mixture: WeightedDuals) -> list[list[WeightedDuals]]:
-    """For each exit and each of its children, the mixture that the binding cuts imply."""
+    """For each exit and each of its children, the mixture of dual solutions that the binding cuts imply."""
     futures = node.body.futures
     if store is None:
         return [[[] for _ in future.children] for future in futures]
@@ -150,7 +150,7 @@ def _children(store: CutStore, future: CostToGo, cuts: dict[int, float]) -> list
     for cut, multiplier in cuts.items():
         sources = store[future].sources[cut]
         if sources is None or any(source.node is not future.children[source.child] for source in sources):
-            # Loaded from a file, or made under another partition.
+            # The cut was loaded from a file or made under another partition, so its duals are unknown.
             return [[] for _ in future.children]
         for source in sources:
             mixtures[source.child].append((multiplier * source.weight, source.duals))
