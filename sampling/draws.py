@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from sampling.arrays import Floats, Ints, Seed
-from sampling.errors import SamplingError, whole_number
+from sampling.errors import SamplingError, period_count, whole_number
 
 Method: TypeAlias = Literal["plain", "lhs", "sobol", "antithetic"]
 
@@ -42,7 +42,7 @@ def choose(probability: Floats, points: Floats) -> Ints:
 
 def opening_counts(count: int | Iterable[int], periods: int) -> list[int]:
     """The number of openings in each period, from one number or a list of them."""
-    periods = whole_number(periods, "`periods`")
+    periods = period_count(periods)
     counts = list(count) if isinstance(count, Iterable) and not isinstance(count, str) else [count] * periods
     if len(counts) != periods:
         raise SamplingError(f"`count` has {len(counts)} entries for {periods} periods")

@@ -32,6 +32,11 @@ def whole_number(value: object, what: str, least: int = 1, most: int | None = No
     raise SamplingError(f"{what} must be a whole number {limits}, not {value!r}")
 
 
+def period_count(value: object) -> int:
+    """No problem may have more than a million periods, so more are refused before they are drawn."""
+    return whole_number(whole_number(value, "`periods`"), "`periods`", most=1_000_000)
+
+
 def numbers(values: Any, what: str, *, missing: bool = False, infinite: bool = False) -> Floats:
     """A copy of `values` as finite numbers, among which NaN may be if `missing` is set, and ±inf if `infinite` is."""
     try:

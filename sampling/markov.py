@@ -9,7 +9,7 @@ import xarray as xr
 
 from sampling.arrays import Floats, Ints, Seed, equal_shares, from_one, padded
 from sampling.draws import Method, generator
-from sampling.errors import SamplingError, distribution, numbers, whole_number
+from sampling.errors import SamplingError, distribution, numbers, period_count, whole_number
 from sampling.labels import in_order
 from sampling.listing import tabulate
 from sampling.openings import pick_years
@@ -60,7 +60,7 @@ def markov_chain(
     array([[1. , 0. ],
            [0.3, 0.7]])
     """
-    periods = whole_number(periods, "`periods`")
+    periods = period_count(periods)
     states = None if states is None else _state_names(states)
     transition, states = _by_label(transition, states)
     moves = numbers(transition, "`transition`")

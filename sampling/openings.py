@@ -9,7 +9,7 @@ import xarray as xr
 
 from sampling.arrays import Ints, Seed, equal_shares, from_one, padded
 from sampling.draws import Method, generator, opening_counts, uniforms
-from sampling.errors import SamplingError, numbers, whole_number
+from sampling.errors import SamplingError, numbers, period_count
 from sampling.labels import conform
 from sampling.listing import tabulate
 from sampling.seasons import period_coords, period_seasons, to_record
@@ -39,7 +39,7 @@ def independent(periods: int, probability: Any = None, first: Any = None, **vari
            [  0.,  50., 100.],
            [  0.,  50., 100.]])
     """
-    labels = {"period": from_one(whole_number(periods, "`periods`"))}
+    labels = {"period": from_one(period_count(periods))}
     return _with_first(tabulate(labels, variables, probability), first)
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from sampling.arrays import Floats, Ints, from_one
-from sampling.errors import SamplingError, numbers, whole_number
+from sampling.errors import SamplingError, numbers, period_count, whole_number
 from sddp_labels.seasons import PER_YEAR
 
 STEPS = {365: "day", 52: "week", 12: "month", 6: "two months", 4: "quarter", 3: "four months", 2: "half", 1: "year"}
@@ -102,7 +102,7 @@ def calendar(dates: pd.DatetimeIndex) -> tuple[int, Ints]:
 def period_seasons(periods: int, first_season: int, seasons: int) -> Ints:
     """The season of each period, from 0."""
     first = whole_number(first_season, "`first_season`", most=seasons)
-    return (first - 1 + np.arange(whole_number(periods, "`periods`"))) % seasons
+    return (first - 1 + np.arange(period_count(periods))) % seasons
 
 
 def period_coords(season: Ints, per_year: int) -> dict[str, object]:

@@ -74,3 +74,8 @@ def test_the_data_of_decisions_take_no_memory_for_other_periods(translate):
     with memory_below(5000 * 200 * 8 / 2):
         data = outcome_data(problem, program, 7, options, given, given.frame, np.zeros((5000, 1)))
     np.testing.assert_allclose(data[:, 0], asked * (2 if translate else 1))
+
+
+def test_too_many_periods_are_not_drawn():
+    with pytest.raises(sampling.SamplingError, match="from 1 to 1000000"), memory_below(1e6):
+        sampling.independent(BILLION, demand=[5, 10])
