@@ -64,9 +64,11 @@ def decision(follower: Follower, time: Any, state: State, outcome: Mapping[Any, 
 
 def _solved(follower: Follower, outcome: Ints, states: Floats, data: Floats) -> PeriodValues:
     graph, program = follower.plan.graph, follower.plan.program
-    columns = np.diff(program.first_column)[graph.super_node(outcome).body.shape.period - 1].sum()
+    periods = graph.super_node(outcome).body.shape.period
+    columns = np.diff(program.first_column)[periods - 1].sum()
     step = max(_HELD // max(int(columns), 1), 1)
-    with follower.engine() as engine:
+    # Only this stage's cuts are needed, but those of a cycle may be kept under another lap.
+    with follower.engine(periods=None if program.lattice.loop else set(periods.tolist())) as engine:
         simulation = Simulation(graph, engine)
         rows = (slice(start, start + step) for start in range(0, len(data), step))
         parts = [simulation.step(int(outcome[0]), states[some], data[some]) for some in rows]

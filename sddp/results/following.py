@@ -1,6 +1,6 @@
 """Sets a trained policy to work on a problem: its stages as LPs, with its cuts in them."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Container, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from math import inf
@@ -120,11 +120,13 @@ class Follower:
         return matched(lattice, paths, obey_names=world.kind == "markov")
 
     @contextmanager
-    def engine(self, workers: int | None = None, cluster: Any = None) -> Iterator[Engine]:
+    def engine(
+        self, workers: int | None = None, cluster: Any = None, periods: Container[int] | None = None
+    ) -> Iterator[Engine]:
         require_count("workers", workers)
         graph = self.plan.graph
         with started(self.plan.setup(self.scaled), Deadline(), workers, cluster) as engine:
-            load_cuts(self._cuts, self.scaled, engine.context.store, graph, self._places)
+            load_cuts(self._cuts, self.scaled, engine.context.store, graph, self._places, periods)
             engine.context.tolerances = Tolerances(
                 accuracy=final_accuracy(self.scaled, self.trained.bound, graph.stages)
             )

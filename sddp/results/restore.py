@@ -1,6 +1,6 @@
 """Saved cuts back into a cut store, if they hold for the problem at hand."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -90,18 +90,23 @@ def _changed(cuts: xr.Dataset, program: Program, after: int) -> Bools:
 
 
 def load_cuts(
-    cuts: xr.Dataset, scaled: Scaled, store: CutStore, graph: StageGraph, places: Iterable[Place] | None = None
+    cuts: xr.Dataset,
+    scaled: Scaled,
+    store: CutStore,
+    graph: StageGraph,
+    places: Iterable[Place] | None = None,
+    periods: Container[int] | None = None,
 ) -> None:
-    """By default, each cut goes where it was made."""
+    """By default, the cuts of all `periods` are loaded, and each goes where it was made."""
     program, sign = scaled.program, 1.0 if cuts.attrs["sense"] == "min" else -1.0
     owner, slopes, intercepts = cuts.owner.values, cuts.slope.values, cuts.intercept.values
     optimality, states_saved = cuts.kind.values == "optimality", cuts.get_index("state")
     order = np.argsort(owner, kind="stable")
-    rows_of = np.split(order, np.searchsorted(owner[order], np.arange(1, cuts.sizes["function"])))
+    first = np.searchsorted(owner[order], np.arange(cuts.sizes["function"] + 1))
     fields = (cuts[f"function_{name}"].values.tolist() for name in ("period", "position", "branches", "owner"))
     loaded, columns = set(), {}
     for period, position, branches, source in map(Place, *fields) if places is None else places:
-        if not len(rows := rows_of[source]):
+        if (periods is not None and period not in periods) or not len(rows := order[first[source] : first[source + 1]]):
             continue
         situation = int(graph.representative[program.lattice.situations(period)[position]])
         if (key := (situation, branches, source)) in loaded:
