@@ -12,12 +12,12 @@ import xarray as xr
 
 from sampling.arrays import Floats, from_one
 from sampling.errors import SamplingError, distribution, whole_number
+from sddp_labels.par import variable_with_memory
 from sddp_labels.periods import has_own_order, in_period_order
 from sddp_labels.seasons import described_seasons, season_offset, seasons_of
 from sddp_labels.transitions import CYCLE, cycle_matrix, transition_matrices, with_cycle_matrix
 
 _STRUCTURE = ("period", "state", "from_state", "opening")
-_PAR = {"factor", "shift", "intercept", "coefficient", "past"}
 
 
 def combine(*forms: xr.Dataset | xr.DataArray, max_outcomes: int = 100_000) -> xr.Dataset:
@@ -132,7 +132,7 @@ def _check_names(parts: list[xr.Dataset]) -> None:
     dims = {dim for part in parts for dim in part.dims} | set(_STRUCTURE)
     for number, part in enumerate(parts, 1):
         names = set(map(str, part.data_vars)) - {"probability", "transition"}
-        for name in sorted(names | ({"inflow"} if names >= _PAR else set())):
+        for name in sorted(names | set(filter(None, [variable_with_memory(part)]))):
             if owners.setdefault(name, number) != number:
                 raise SamplingError(f"forms {owners[name]} and {number} both have `{name}`; rename one of them")
             if name in dims:

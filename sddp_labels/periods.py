@@ -47,3 +47,20 @@ def period_labels(data: xr.Dataset) -> pd.Index | None:
     """The labels of the periods, unless they just count from 1."""
     labels = data.indexes.get("period")
     return None if labels is None or labels.tolist() == list(range(1, len(labels) + 1)) else labels
+
+
+def select_periods(paths: xr.Dataset, periods: int, labels: pd.Index | None, error: type[Exception]) -> xr.Dataset:
+    """The problem's periods of the paths, in order and without labels. `labels` are the problem's, if it has any."""
+    if (count := paths.sizes.get("period", 0)) < periods:
+        raise error(f"the paths have {count} periods, but the problem has {periods}")
+    given = paths.indexes.get("period")
+    if given is not None and labels is not None and not given[:periods].equals(labels):
+        position = {label: i for i, label in enumerate(given)}
+        known = np.array([label in position for label in labels])
+        if known.all() and given.is_unique and labels.is_unique:
+            warnings.warn(f"the paths' periods were matched by label, {labels[0]} to {labels[-1]}", stacklevel=4)
+            return paths.isel(period=[position[label] for label in labels]).drop_vars("period")
+        if known.any() and not has_own_order(given):
+            cause = "their labels repeat" if known.all() else f"they have no period {str(labels[~known][0])!r}"
+            raise error(f"the paths do not fit the problem's periods: {cause}; drop `period` to go by position")
+    return in_period_order(paths, "the paths").isel(period=slice(periods)).drop_vars("period", errors="ignore")

@@ -22,9 +22,6 @@ from sddp.model.axes import Axes, element_name, positions
 from sddp.model.block import Group
 from sddp.model.terms import NONE, Terms
 
-INFLOW = "inflow"
-PARAMETERS = ("intercept", "coefficient", "past")
-NOISE = ("factor", "shift")
 PAR_ROWS = "PAR model"
 
 

@@ -1,22 +1,20 @@
 """Reads the paths that a user gives to a simulation."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from sddp.arrays import Floats
 from sddp.errors import InputError, did_you_mean, warn
-from sddp.model.autoregression import NOISE, PARAMETERS
 from sddp.model.axes import Axes, Axis
 from sddp.model.infinities import check_infinities
 from sddp.model.lattice import Lattice
 from sddp.model.problem import Problem, program_of, unrolled
 from sddp.model.program import Program
 from sddp.model.uncertainty import flatten
-from sddp_labels.periods import has_own_order, in_period_order
+from sddp_labels.par import NOISE, PARAMETERS
+from sddp_labels.periods import has_own_order, in_period_order, select_periods
 from sddp_labels.seasons import described_seasons, season_offset, seasons_of
 
 
@@ -104,7 +102,7 @@ def path_data(program: Program, paths: xr.Dataset) -> PathData:
     lattice = program.lattice
     if paths.sizes.get("scenario") == 0:
         raise InputError("the paths have no scenarios")
-    paths = select_periods(paths, lattice.periods, lattice.period_labels)
+    paths = select_periods(paths, lattice.periods, lattice.period_labels, InputError)
     shape, model = (paths.sizes.get("scenario", 1), lattice.periods), lattice.autoregression
     inflow, derived = None, set(PARAMETERS if model else ())
     if model and (model.name in paths or not set(NOISE) <= set(paths)):
@@ -139,23 +137,6 @@ def _names(paths: xr.Dataset, shape: tuple[int, int], lattice: Lattice) -> dict[
                 raise InputError(f"in the paths, `{key}` must lie over ('scenario', 'period')")
             found[key] = paths[key].variable.set_dims({"scenario": shape[0], "period": shape[1]}).values
     return found
-
-
-def select_periods(paths: xr.Dataset, periods: int, labels: pd.Index | None = None) -> xr.Dataset:
-    """The problem's periods of the paths, in order and without labels. `labels` are the problem's, if it has any."""
-    if (count := paths.sizes.get("period", 0)) < periods:
-        raise InputError(f"the paths have {count} periods, but the problem has {periods}")
-    given = paths.indexes.get("period")
-    if given is not None and labels is not None and not given[:periods].equals(labels):
-        position = {label: i for i, label in enumerate(given)}
-        known = np.array([label in position for label in labels])
-        if known.all() and given.is_unique and labels.is_unique:
-            warnings.warn(f"the paths' periods were matched by label, {labels[0]} to {labels[-1]}", stacklevel=4)
-            return paths.isel(period=[position[label] for label in labels]).drop_vars("period")
-        if known.any() and not has_own_order(given):
-            cause = "their labels repeat" if known.all() else f"they have no period {str(labels[~known][0])!r}"
-            raise InputError(f"the paths do not fit the problem's periods: {cause}; drop `period` to go by position")
-    return in_period_order(paths, "the paths").isel(period=slice(periods)).drop_vars("period", errors="ignore")
 
 
 def _values(paths: xr.Dataset, name: str, axes: Axes) -> Floats:

@@ -10,12 +10,12 @@ import numpy as np
 import xarray as xr
 
 from sddp.arrays import Bools
-from sddp.model.autoregression import NOISE
 from sddp.model.axes import element_name
 from sddp.model.block import Group
 from sddp.model.lattice import Lattice
 from sddp.model.program import Program
 from sddp.model.terms import NONE
+from sddp_labels.par import NOISE
 
 _ARRAYS = {
     "period": "situation",

@@ -10,15 +10,16 @@ import xarray as xr
 
 from sddp.arrays import Floats, Ints
 from sddp.errors import InputError, did_you_mean
-from sddp.model.autoregression import INFLOW, NOISE, PARAMETERS
 from sddp.model.axes import Axes, shape_of
 from sddp.model.infinities import infinite_fault
 from sddp.model.lattice import Lattice
-from sddp.model.paths import _values, select_periods
+from sddp.model.paths import _values
 from sddp.model.problem import Problem
 from sddp.model.program import Program
 from sddp.results.frame import Frame
 from sddp.results.memory import inflow_columns
+from sddp_labels.par import NOISE, PARAMETERS
+from sddp_labels.periods import select_periods
 
 _AT_ONCE = 100_000
 """Numbers, in the paths that are translated together."""
@@ -79,16 +80,16 @@ def outcome_data(
         raise InputError(f"{name!r} is no random variable of the problem{did_you_mean(name, known)}")
     data = np.tile(rows[0], (frame.size, 1))
     for name, group in lattice.variables.items():
-        if model and (name in PARAMETERS or (name in NOISE and INFLOW in arrays)):
+        if model and (name in PARAMETERS or (name in NOISE and model.name in arrays)):
             continue
         if name in arrays:
             data[:, group.indices] = _values(arrays, name, group.axes)[:, 0]
         elif (rows[:, group.indices] != rows[0, group.indices]).any():
-            wanted = INFLOW if model and name in NOISE else name
+            wanted = model.name if model and name in NOISE else name
             raise InputError(f"{wanted!r} is random in period {lattice.number(period)}, so give its value")
-    if model and INFLOW in arrays and model.draws[t := period - 1]:
-        if np.isinf(inflow := _values(arrays, INFLOW, model.axes)[:, 0]).any():
-            raise InputError(f"{INFLOW!r} has infinite values")
+    if model and model.name in arrays and model.draws[t := period - 1]:
+        if np.isinf(inflow := _values(arrays, model.name, model.axes)[:, 0]).any():
+            raise InputError(f"{model.name!r} has infinite values")
         # An earlier inflow that is no state has no weight in the forecast.
         columns, held = inflow_columns(program), pd.Index(program.states[t])
         padded = np.append(states, np.zeros((len(states), 1)), axis=1)
@@ -111,7 +112,7 @@ def _translated(problem: Problem, lattice: Lattice, period: int, given: Given, f
     step, parts = max(_AT_ONCE // max(width, 1), 1), []
     for start in range(0, frame.size, step):
         some = arrays.isel(scenario=slice(start, start + step), period=np.zeros(lattice.periods, dtype=int))
-        whole = select_periods(problem.translate_paths(some), lattice.periods, lattice.period_labels)
+        whole = select_periods(problem.translate_paths(some), lattice.periods, lattice.period_labels, InputError)
         parts.append(whole.isel(period=[period - 1]))
     return xr.concat(parts, "scenario", "minimal", "minimal", "override") if len(parts) > 1 else parts[0]
 
@@ -120,7 +121,9 @@ def _random(lattice: Lattice) -> dict[str, Axes]:
     """Of a PAR model, users give the inflow and not the noise."""
     found = {name: group.axes for name, group in lattice.variables.items()}
     if model := lattice.autoregression:
-        return {name: axes for name, axes in found.items() if name not in (*NOISE, *PARAMETERS)} | {INFLOW: model.axes}
+        return {name: axes for name, axes in found.items() if name not in (*NOISE, *PARAMETERS)} | {
+            model.name: model.axes
+        }
     return found
 
 

@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 
 from sddp.errors import warn
-from sddp.model.autoregression import NOISE, PARAMETERS
 from sddp.model.axes import Axes, shape_of
 from sddp.model.fingerprint import PARTS, digests
 from sddp.model.paths import path_data, problem_seasons
@@ -16,6 +15,7 @@ from sddp.results.following import Follower, check_periods, fresh_scenarios, sha
 from sddp.results.knowledge import values_read
 from sddp.results.restore import described_changes
 from sddp.solver.simulation.scenarios import Scenarios, matched
+from sddp_labels.par import NOISE, PARAMETERS
 from sddp_labels.seasons import described_seasons, season_offset
 
 

@@ -206,3 +206,13 @@ def test_parameters_can_be_read_beside_the_inflow():
 def test_faulty_openings(edit, message):
     with pytest.raises(sddp.InputError, match=message):
         sddp.Problem(reservoir, uncertainty=edit(openings()))
+
+
+def test_the_openings_name_the_variable_that_has_memory():
+    data = sampling.combine(openings().assign_coords(autoregressive="wind"), sampling.independent(4, inflow=[1, 3]))
+    problem = sddp.Problem(lambda m: m.objective(m.random("wind") + m.random("inflow")), uncertainty=data)
+    result = exact(problem)
+    assert result.lower_bound == pytest.approx(mean_inflows(openings()).sum() + 4 * 2)
+    path = xr.Dataset({"wind": (("period", "hydro"), [[9.0], [8], [7], [6]]), "inflow": ("period", [1, 1, 3, 3])})
+    assert sddp.simulate(problem, result, path.assign_coords(hydro=["lake"])).cost.sum() == pytest.approx(38)
+    assert result.policy.decide(problem, 1, wind=40, inflow=3).cost.item() == pytest.approx(43)

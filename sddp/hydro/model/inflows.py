@@ -11,9 +11,8 @@ from sddp.errors import InputError, counted, did_you_mean
 from sddp.hydro.case.groups import Groups, own_inflows
 from sddp.hydro.case.schema import GROUP
 from sddp.hydro.model.spread import drawn_once, repeated, spread
-from sddp.model.paths import select_periods
 from sddp_labels.par import NOISE, PARAMETERS
-from sddp_labels.periods import in_period_order, period_labels
+from sddp_labels.periods import in_period_order, period_labels, select_periods
 
 HELD = ("inflow", "given_demand", "given_positive_demand", "keeps_demand")
 """The columns in which the first period of a group keeps what it draws, for the others."""
@@ -92,7 +91,7 @@ class Inflows:
             paths = _by_group(paths, groups, self._labels)
         if self._random_demand and "demand" not in paths:
             if not groups.shared:
-                paths = select_periods(paths, len(groups), self._labels)
+                paths = select_periods(paths, len(groups), self._labels, InputError)
             empty = xr.full_like(self._demand.isel(period=0, drop=True), np.nan)
             paths = paths.assign(random_demand=empty)
         paths = self._with_demand(paths)
@@ -171,7 +170,7 @@ def _by_group(paths: xr.Dataset, groups: Groups, labels: pd.Index | None) -> xr.
             f"the paths have {counted(count, 'period')}, but their `period` counts the case's inflow periods, "
             f"of which there are {len(groups)}"
         )
-    return select_periods(paths, len(groups), labels)
+    return select_periods(paths, len(groups), labels, InputError)
 
 
 def for_plants(data: Any, case: xr.Dataset, what: str) -> Any:
