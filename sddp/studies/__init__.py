@@ -1,6 +1,7 @@
 """Experiments that take many runs, each as one call that returns a dataset."""
 
 from sddp.studies.bang_bang import bang_bang
+from sddp.studies.benchmarks import PerfectForesight, RollingMean
 from sddp.studies.collect import collect
 from sddp.studies.compare_policies import compare_policies
 from sddp.studies.day_ahead import day_ahead
@@ -12,6 +13,8 @@ from sddp.studies.stochastic_value import stochastic_value
 from sddp.studies.sweep import sweep
 
 __all__ = [
+    "PerfectForesight",
+    "RollingMean",
     "bang_bang",
     "collect",
     "compare_policies",

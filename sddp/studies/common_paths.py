@@ -15,6 +15,7 @@ from sddp.results.following import Follower, check_periods, fresh_scenarios, sha
 from sddp.results.knowledge import values_read
 from sddp.results.restore import described_changes
 from sddp.solver.simulation.scenarios import Scenarios, matched
+from sddp.studies.benchmarks import Planner
 from sddp_labels.par import NOISE, PARAMETERS
 from sddp_labels.seasons import described_seasons, season_offset
 
@@ -32,7 +33,7 @@ class CommonPaths:
         if self.given is None:
             self._drawn = fresh_scenarios(self._lattice, paths, periods, seed)
 
-    def scenarios(self, follower: Follower) -> Scenarios:
+    def scenarios(self, follower: Follower | Planner) -> Scenarios:
         """The paths as the follower's problem sees them."""
         if follower.problem is not self._problem:
             self._compare_systems(follower.problem)
@@ -40,7 +41,8 @@ class CommonPaths:
             return follower.given(self.given, self._periods)
         if follower.problem is self._problem:
             return follower.drawn(len(self._drawn.outcome), self._periods, self._seed)
-        program, data, lattice = self._along(follower.problem), self._data, follower.plan.program.lattice
+        program, data = self._along(follower.problem), self._data
+        lattice = (follower.plan.program if isinstance(follower, Follower) else follower.world).lattice
         if (model := program.lattice.autoregression) and model.name in data:
             # Without PAR, periods that share an inflow have it in the first of them only.
             data = data.assign({model.name: data[model.name].isel(period=np.flatnonzero(model.draws)[model.group])})

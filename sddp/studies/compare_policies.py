@@ -15,6 +15,7 @@ from sddp.results.following import Follower
 from sddp.results.result import Result, open_result, trained
 from sddp.results.transfer import Mismatch
 from sddp.signals import end_if_terminated
+from sddp.studies.benchmarks import PerfectForesight, Planner, RollingMean
 from sddp.studies.common_paths import CommonPaths
 from sddp.studies.cost_statistics import checked_shares, cost_statistics
 from sddp.studies.labels import labels_of
@@ -37,8 +38,9 @@ def compare_policies(
 
     Args:
         problem: The system that the policies operate. They may have been trained on other data, or with other K.
-        policies: For each name a result, or its file. A policy that needs states which `problem` lacks, such as
-            the past inflows of a PAR model, is given with its own problem as a pair ``(problem, result)``.
+        policies: For each name a result, its file, `RollingMean` or `PerfectForesight`. A policy that needs states
+            which `problem` lacks, such as the past inflows of a PAR model, is given with its own problem as a pair
+            ``(problem, result)``.
         paths: A number of fresh samples of the uncertainty of `problem`, or your own paths, as for `sddp.simulate`.
         tail: The share of the worst paths whose mean is the CVaR.
         quantiles: Those of the cost to report.
@@ -93,22 +95,25 @@ def compare_policies(
     return table.assign_attrs(name=problem.name)
 
 
-def _follower(problem: Problem, policy: Any, kept: list[str]) -> Follower:
+def _follower(problem: Problem, policy: Any, kept: list[str]) -> Follower | Planner:
     paired = isinstance(policy, tuple) and len(policy) == 2
     own, result = (as_problem(policy[0]), policy[1]) if paired else (problem, policy)
     result = open_result(result) if isinstance(result, str | PathLike) else result
-    if not isinstance(result, Result):
-        raise InputError(f"expected a result, its file, or a pair (problem, result), not {type(result).__name__}")
-    if result.relaxation:
+    if not isinstance(result, Result | RollingMean | PerfectForesight):
+        raise InputError(
+            "expected a result, its file, RollingMean(), PerfectForesight() or a pair (problem, result), "
+            f"not {type(result).__name__}"
+        )
+    if isinstance(result, Result) and result.relaxation:
         raise InputError("it was trained with foresight, so it can follow its own openings only")
     if (own.sense, own.periods, own.cycle) != (problem.sense, problem.periods, problem.cycle):
         raise InputError("its problem has another sense, horizon or cycle, so the costs cannot be compared")
     try:
-        follower = Follower(own, trained(result), "memory")
+        follower = Follower(own, trained(result), "memory") if isinstance(result, Result) else Planner(own, result)
     except Mismatch as error:
         advice = "" if paired else ". Give it with the problem that it was trained on, as a pair (problem, result)"
         raise InputError(f"{error}{advice}") from None
-    reports = {report.name for block in follower.plan.program.blocks for report in block.reports} | {"cost"}
+    reports = {report.name for block in follower.world.blocks for report in block.reports} | {"cost"}
     for name in (name for name in kept if name not in reports):
         raise InputError(f"the trajectories have no variable {name!r} to keep{did_you_mean(name, reports)}")
     return follower

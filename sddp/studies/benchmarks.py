@@ -1,0 +1,188 @@
+"""Policies that need no training, against which a trained one is judged."""
+
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import sparse
+
+from sddp.arrays import NO_FLOATS, NO_INTS, Bools, Floats, Ints, shares
+from sddp.errors import InputError, SolverError, UnboundedError
+from sddp.lp.backend import Algorithm, Status
+from sddp.lp.checked import VIOLATED, Answer, CheckedLp
+from sddp.lp.context import Context, Setup
+from sddp.lp.deadline import Deadline
+from sddp.model.autoregression import by_element
+from sddp.model.block import FIELDS
+from sddp.model.paths import read_paths
+from sddp.model.problem import Problem, program_of, unrolled
+from sddp.model.scaling import scale, unscaled
+from sddp.results.following import fresh_scenarios
+from sddp.results.trajectories import simulated
+from sddp.risk.nested import Nested
+from sddp.solver.options import Options, require_count
+from sddp.solver.simulation.paths import Paths, Recorder
+from sddp.solver.simulation.scenarios import Scenarios, matched
+from sddp.stages.data import realise
+from sddp.stages.graph import Shape
+from sddp.stages.template import assemble
+from sddp.tuning import Tuning
+
+_HELD = 10_000_000
+"""About so many numbers are held at once. More paths are followed in parts."""
+_ACCURACY = 1e-8
+"""A plan is accepted at once if its duals prove it optimal to this share of its costs."""
+
+
+@dataclass(frozen=True)
+class RollingMean:
+    """A policy for `compare_policies` that plans again in each period, on the mean of the future given the past.
+
+    A plan covers `horizon` periods, the present one included, and gives no value to what it leaves. By default it
+    covers all that remain.
+    """
+
+    horizon: int | None = None
+
+    def __post_init__(self) -> None:
+        require_count("horizon", self.horizon)
+
+
+@dataclass(frozen=True)
+class PerfectForesight:
+    """A policy for `compare_policies` that knows each path from its start. No policy does better on any path."""
+
+
+class Planner:
+    """Follows a benchmark along paths, as a `Follower` does a trained policy."""
+
+    differences = ()
+
+    def __init__(self, problem: Problem, policy: RollingMean | PerfectForesight) -> None:
+        self.problem, self.world = problem, program_of(problem, cyclic=True)
+        self._foresight = isinstance(policy, PerfectForesight)
+        self._horizon = policy.horizon if isinstance(policy, RollingMean) else None
+        lattice, count = self.world.lattice, len(self.world.lattice.period)
+
+        def step(to: Ints, width: int) -> sparse.csr_array:
+            return sparse.csr_array((lattice.probability, (lattice.source, to)), (count, width))
+
+        self._moves, chances = step(lattice.onward, count), step(lattice.value, len(lattice.values))
+        self._next = chances @ lattice.values
+        """For each situation, the mean of the next period's data."""
+        if self._foresight:
+            return
+        if problem.cycle and not self._horizon:
+            raise InputError("under a cycle the future has no end, so give RollingMean a horizon")
+        if model := lattice.autoregression:
+            # The rows multiply mean factors by mean inflows. That gives the mean only if the two are uncorrelated.
+            factors = self._next[: lattice.starts[-2], by_element(lattice.variables["factor"], model.axes)]
+            if not np.allclose(factors, model.factor[lattice.period[: len(factors)]], rtol=1e-9):
+                raise InputError("RollingMean needs a PAR model whose mean `factor` is the same in all states or nodes")
+
+    def given(self, paths: xr.Dataset | xr.DataArray, periods: int | None) -> Scenarios:
+        return matched(self.world.lattice, read_paths(self.problem, paths, periods))
+
+    def drawn(self, count: int, periods: int | None, seed: int) -> Scenarios:
+        return fresh_scenarios(self.world.lattice, count, periods, seed)
+
+    def simulate(self, scenarios: Scenarios, given: Any, *_: Any, only: Collection[str]) -> xr.Dataset:
+        count, periods = shape = scenarios.outcome.shape
+        program = unrolled(self.problem, periods + (self._horizon or 1) - 1) if self.problem.cycle else self.world
+        context = Context(Setup(scale(program), None, Nested(None, program.lattice), 1, False, Tuning()), Deadline())
+        size = program.first_column[-1] + program.periods * program.lattice.values.shape[1]
+        parts = (self._follow(context, scenarios.part(part)) for part in shares(np.full(count, size), _HELD))
+        return simulated(self.problem, unscaled(self.world), parts, shape, Options.max_values, given, only)
+
+    def _follow(self, context: Context, scenarios: Scenarios) -> Paths:
+        """The decisions along the paths, in the user's units."""
+        scaled, program, lattice = context.scaled, context.program, self.world.lattice
+        recorder, data, outcome = Recorder(self.world, scenarios), scenarios.data(lattice), scenarios.outcome
+        news = (~recorder.planned | (lattice.degree[lattice.source[outcome]] > 1)) & (not self._foresight)
+        columns, rows = program.first_column, program.reported_rows.searchsorted(program.first_row)
+        x, duals = np.zeros((len(data), columns[-1])), np.zeros((len(data), rows[-1]))
+        feasible, planned_until = np.ones(len(data), dtype=bool), 0
+        for t, discount in enumerate(recorder.paths.discounts(self.world)):
+            end = min(t + (self._horizon or program.periods), program.periods)
+            # Without news, the rest of the last plan is still optimal.
+            if len(due := np.flatnonzero(feasible & (news[:, t] | (end > planned_until)))):
+                ahead = data[due, 1:] if self._foresight else self._means(lattice.onward[outcome[due, t]], end - t - 1)
+                seen, states = np.concatenate([data[due, t, None], ahead], axis=1), x[np.ix_(due, program.states[t])]
+                plans = _plans(context, t, states, seen, lattice.loop.weight(t + 1) if lattice.loop else 1.0)
+                x[due, columns[t] : columns[end]], duals[due, rows[t] : rows[end]], feasible[due] = plans
+            planned_until, block, values = end, scaled.original.blocks[t], recorder.paths.periods[t]
+            own, priced = slice(*columns[t : t + 2]), slice(*rows[t : t + 2])
+            values.x[feasible] = scaled.shift[own] + scaled.column_scale[own] * x[feasible, own]
+            unit = scaled.cost_scale / scaled.row_scale[program.reported_rows[priced]] / discount
+            values.duals[feasible] = unit * duals[feasible, priced]
+            costs = block.realise("cost", data[:, t], np.arange(block.columns)) * values.x
+            values.cost[feasible] = costs[feasible].sum(axis=1) / discount
+        return recorder.paths
+
+    def _means(self, situations: Ints, periods: int) -> Floats:
+        """The mean data of the periods that follow each of the situations, over (situation, period, value)."""
+        distinct, place = np.unique(situations, return_inverse=True)
+        reach = sparse.eye_array(len(self._next), format="csr")[distinct]
+        means = np.empty((len(distinct), periods, self._next.shape[1]))
+        for t in range(periods):
+            means[:, t], reach = reach @ self._next, reach @ self._moves
+        return means[place]
+
+
+def _plans(context: Context, after: int, states: Floats, data: Floats, discount: float) -> tuple[Floats, Floats, Bools]:
+    """For each path, the columns and reported duals of its best plan for `data`, and whether it has one.
+
+    The paths take turns in one LP, so each starts from the basis of the one before.
+    """
+    steps, program = np.arange(data.shape[1]), context.program
+    # The first node's weight undoes the discount, or late costs would fall below the tolerances.
+    chain = Shape(after + 1 + steps, steps - 1, np.where(steps, 1.0, 1 / discount), NO_INTS, NO_FLOATS)
+    template = assemble(program, chain, magnified=False)
+    lp, first = CheckedLp(template, 1, context, Counter()), template.first_column
+    entries = lp.locate(*template.varying_entries)
+    tables = [realise(program.blocks[after + t], data[:, t]) for t in steps]
+    cost, lower, upper, row_lower, row_upper, entry = (
+        np.hstack([getattr(table, name) for table in tables]) for name in FIELDS
+    )
+    x, duals = np.zeros((len(data), first[-1] - first[0])), np.zeros((len(data), len(template.reported_rows)))
+    twins: dict[bytes, int] = {}  # paths that know the same decide the same, even where plans tie
+    twin = [twins.setdefault(states[i].tobytes() + data[i].tobytes(), i) for i in range(len(data))]
+    feasible = np.zeros(len(data), dtype=bool)
+    for i in twins.values():
+        lp.set_states(states[i, None])
+        lp.set_costs(template.varying_costs, cost[i] / discount)
+        lp.set_bounds(template.varying_bounds, lower[i], upper[i])
+        lp.set_row_bounds(template.varying_rows, row_lower[i], row_upper[i])
+        lp.set_entries(entries, entry[i])
+        if answer := _solved(lp, after + 1):
+            x[i], duals[i], feasible[i] = answer.x[first[0] :], discount * answer.duals[template.reported_rows], True
+    return x[twin], duals[twin], feasible[twin]
+
+
+def _solved(lp: CheckedLp, period: int) -> Answer | None:
+    """The most accurate answer that passes the checks, or None if the LP is infeasible."""
+    best, least, statuses = None, np.inf, []
+    # The tolerance from cold is looser, so that rounding in the states is not taken for infeasibility.
+    for solve in (
+        partial(lp.solve),
+        partial(lp.solve_finely),
+        *(partial(lp.solve, cold, VIOLATED) for cold in Algorithm),
+    ):
+        statuses.append(solve())
+        if statuses[-1] is Status.OPTIMAL:
+            verdict = lp.check(answer := lp.answer(*lp.primal()))
+            if not verdict.violated and abs(verdict.error[0]) < least:
+                best, least = answer, abs(verdict.error[0])
+                if least <= _ACCURACY * (1 + np.abs(lp.cost * answer.x).sum()):
+                    break
+        elif best is None and Status.INFEASIBLE in statuses[2:]:
+            return None
+    if best is None and Status.UNBOUNDED in statuses:
+        raise UnboundedError(f"the plan that a benchmark policy makes in period {period} can improve without end")
+    if best is None:
+        raise SolverError(f"the plan that a benchmark policy makes in period {period} could not be solved")
+    return best
