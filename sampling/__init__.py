@@ -13,6 +13,7 @@ from sampling.combination import combine
 from sampling.errors import SamplingError
 from sampling.fitting import fit_par
 from sampling.histories.reader import history_from_table, read_history
+from sampling.lattice import fit_lattice
 from sampling.markov import fit_markov, markov_chain
 from sampling.openings import from_distributions, historical_openings, independent
 from sampling.par import PAR
@@ -25,6 +26,7 @@ __all__ = [
     "SamplingError",
     "combine",
     "compare",
+    "fit_lattice",
     "fit_markov",
     "fit_par",
     "from_distributions",
