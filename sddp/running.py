@@ -63,8 +63,13 @@ def prepared(
     observed: bool,
 ) -> Iterator[Loop]:
     """A run that is ready to start, with its workers, and with the cuts of a `saved` one."""
-    lattice = plan.program.lattice
-    paths = source(plan.options.sampler, lattice, lambda given: matched(lattice, read_paths(problem, given)))
+    paths = source(
+        plan.options.sampler,
+        plan.program.lattice,
+        plan.horizon,
+        plan.risk_share,
+        lambda given: matched(plan.program.lattice, read_paths(problem, given)),
+    )
     plan.risk.warn_if_incoherent()
     if saved:
         check_cuts_hold(saved.cuts, plan.program, problem, plan.risk)

@@ -16,6 +16,8 @@ class Tuning:
     """Beyond this size, the dearer pivots of a stage's LP outweigh the iterations that it saves."""
     sampled_stage_columns: int = 3_000
     """The same when sampling, which solves each stage far more often."""
+    state_ratio: float = 3.0
+    """A sampled stage goes on where this many times more states would cross its end than cross the ends around it."""
     first_stages: int = 14
     """Known data get cuts at the ends of this many stages, or of more if those would be long."""
 
@@ -40,10 +42,30 @@ class Tuning:
     """A call to HiGHS costs such an LP more than its pivots do, so several go in one call."""
     tiny_batch: int = 4
     """So many go in one call."""
-    slot_columns: int = 15_000
-    """A trial point's openings are split among LPs, and so among workers, in shares of about this size."""
-    path_columns: int = 600
-    """Paths share an LP up to this size in all: a small one spends less on pivots than on taking in cuts."""
+    walker_columns: int = 1_200
+    """A walker takes compiled LPs up to this size in all. Small LPs then outweigh the Python between them."""
+    walker_paths: int = 8
+    """It takes no more paths than this, since their cuts would learn too little from each other."""
+    parallel_columns: int = 60
+    """Below this size most of the time goes to Python, so a second walker would gain nothing from a second thread."""
+    spread_states: int = 3
+    """With up to so many states, trial points that are spread evenly can cover them."""
+    spread_points: int = 256
+    """The most such points that a walker adds to a stage in one pass."""
+    spread_columns: int = 100_000
+    """The same limit, for the size of all the LPs that they take."""
+    spread_margin: float = 0.25
+    """How far they reach beyond the states that paths have visited, as a share of that range."""
+    explorers: int = 4
+    """The most paths that seek rare outcomes. They are drawn in Python, period by period."""
+    path_periods: int = 2_000
+    """Under a cycle, the paths of one iteration are no longer. Other paths go on from where they end."""
+    last_weight: float = 1e-12
+    """Before a cycle is called converged, a path goes on until its costs count so little."""
+    longest_path: int = 1_000_000
+    """Periods. Such a path would take too long beyond this, and so would the default simulation in all."""
+    shared_columns: int = 1_000
+    """Openings whose compiled LPs have fewer columns together are solved sooner than they share their duals."""
     fewest_openings: int = 5
     """With fewer openings, solving them all costs no more than sharing their duals."""
     kept_duals: int = 300
@@ -76,6 +98,10 @@ class Tuning:
     # Live LPs.
     large_columns: int = 30_000
     """From this size, a cold start is faster by interior point, and a solve is worth interrupting."""
+    compiled_rows: int = 600
+    """Up to this many rows, a dense inverse of the basis is faster than HiGHS's sparse factors."""
+    compiled_patience: int = 8
+    """A cut that has been slack for so many jobs gives its row in a compiled LP to the next."""
     warm_start_columns: int = 300
     """A smaller LP is solved from cold as fast as a basis is copied."""
     lazy_rows: int = 200

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from sddp.arrays import NO_FLOATS, NO_INTS, Bools, Floats, Ints, ranges, sum_at
 from sddp.lp.backend import AT_LOWER, BASIC, TOLERANCE, Algorithm, Status, Statuses
-from sddp.lp.checks import ROUNDING, Verdict, least_terms, sifted, violations
+from sddp.lp.checks import ROUNDING, Verdict, at_bounds, least_terms, sifted, violations
 from sddp.lp.context import Context
 from sddp.lp.fixed_columns import FixedColumns
 from sddp.lp.lazy_rows import LazyRows
@@ -203,8 +203,11 @@ class CheckedLp:
             worth = self._template.magnify / np.maximum(self.cut_values[:, -1], self._template.magnify / max(price, 1))
             error += sum_at(owner, np.maximum(short, 0.0) * worth, copies)
         wrong = (np.abs(reduced) * (columns != reduced * x)).reshape(copies, -1) * self._template.per_unit
+        prices = at_bounds(y, rows, self.row_lower, self.row_upper), at_bounds(reduced, columns, self.lower, self.upper)
         violated = beyond.max(initial=0.0) > 3 * VIOLATED and self._is_violated(beyond, x)
-        return Verdict(intercept, slope, value, error, infeasibility_cost, wrong.max(axis=1, initial=0.0), violated)
+        return Verdict(
+            intercept, slope, value, error, infeasibility_cost, wrong.max(axis=1, initial=0.0), violated, prices
+        )
 
     def basis(self) -> tuple[Statuses, Statuses] | None:
         """The status of each column, and of each row and cut, if the last solve left a basis."""

@@ -28,6 +28,8 @@ class Verdict(NamedTuple):
     """The largest reduced cost of the wrong sign, per unit of the user's variable."""
     violated: bool
     """Whether a row is violated by more than any tolerance explains."""
+    prices: tuple[Floats, Floats]
+    """The duals of the rows and of the columns that were taken at a bound, so that they tell what moving it does."""
 
 
 def least_terms(price: Floats, at: Floats, lower: Floats, upper: Floats, reach: Floats | float) -> Floats:
@@ -38,6 +40,12 @@ def least_terms(price: Floats, at: Floats, lower: Floats, upper: Floats, reach: 
     """
     terms: Floats = price * np.minimum(np.maximum(at - np.copysign(reach, price), lower), upper)
     return terms
+
+
+def at_bounds(price: Floats, terms: Floats, lower: Floats, upper: Floats) -> Floats:
+    """The prices whose least `terms` lie at a bound, and 0 for those that the reach kept from it."""
+    found: Floats = price * (terms == price * np.where(price > 0, lower, np.where(price < 0, upper, 0.0)))
+    return found
 
 
 def sifted(reduced: Floats, sizes: Floats, price: float) -> tuple[Floats, Bools]:

@@ -27,6 +27,8 @@ class Setup(NamedTuple):
     batch: int
     lazy_rows: bool
     tuning: Tuning
+    compiled: bool = False
+    """Whether small LPs go to the compiled back end first."""
 
 
 class Tolerances(NamedTuple):

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sddp.arrays import NO_FLOATS, NO_INTS, Bools, Floats, Ints
-from sddp.errors import InputError
 from sddp.lp.checked import CheckedLp
 from sddp.lp.context import Setup
+from sddp.lp.cut_selection import kept_by
 from sddp.lp.cuts import CutPool, negligible
 
 GENERATED, FIRST_GENERATED = -1, -2
@@ -144,10 +144,7 @@ class CutRows:
         last, self._last = self._last, None
         if last is None or self._selection is None or not self._may_prune or not len(self.cut):
             return
-        kept = np.asarray(self._selection.keep(self._clock - self._used, self._clock - self._born))
-        if kept.shape != self.cut.shape or kept.dtype != bool:
-            name = type(self._selection).__name__
-            raise InputError(f"{name}.keep must return one True or False for each of the {len(self.cut)} cuts")
+        kept = kept_by(self._selection, self._clock - self._used, self._clock - self._born)
         if not kept.all():
             slack = self._lp.cut_activity(last) - self._lp.cut_lower
             self._delete(~kept & (slack > 1e-6) & (self.cut != FIRST_GENERATED))

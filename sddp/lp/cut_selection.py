@@ -21,6 +21,15 @@ class CutSelection(Protocol):
         ...
 
 
+def kept_by(selection: CutSelection, idle: Ints, age: Ints) -> Bools:
+    kept = np.asarray(selection.keep(idle, age))
+    if kept.shape != idle.shape or kept.dtype != bool:
+        raise InputError(
+            f"{type(selection).__name__}.keep must return one True or False for each of the {len(idle)} cuts"
+        )
+    return kept
+
+
 @dataclass(frozen=True)
 class RecentlyBinding:
     """The built-in rule: keep the cuts that were binding within the last `patience` additions."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sddp.arrays import Floats
-from sddp.lp.solution import Duals, Involved
+from sddp.lp.solution import Duals, Involved, Solution
 from sddp.model.program import Program
 from sddp.stages.graph import CostToGo, StageGraph, SuperNode
 
@@ -26,7 +26,25 @@ class CutSource(NamedTuple):
     node: SuperNode
     weight: float
     duals: Duals
-    conflict: list[Involved] | None = None
+
+
+class Conflict(NamedTuple):
+    """The rows and bounds that a feasibility cut rests on, those behind the later cuts included."""
+
+    involved: frozenset[Involved]
+    """Their periods count along the path, so under a cycle they may lie beyond the program's."""
+    time: int
+    value: int
+    """The first period of the last super-node that takes part, and the lattice's value row of its root."""
+
+
+class NewCuts(NamedTuple):
+    """Cuts on their way from one pool to its like in another store."""
+
+    table: Floats
+    conflicts: dict[int, Conflict]
+    """By row."""
+    reference: Floats
 
 
 class CutPool:
@@ -44,8 +62,10 @@ class CutPool:
         """Whether there is an optimality cut."""
         self.reference = np.clip(0.0, lower, upper)
         """A state near which the cuts are accurate."""
-        self._mass, self._sum = 0.0, np.zeros(self.width)
+        self._mass, self._sum, self._excludes = 0.0, np.zeros(self.width), False
         self.sources: list[list[CutSource] | None] = []
+        self.conflicts: dict[int, Conflict] = {}
+        """By the index of the feasibility cut."""
         self._table = np.empty((0, self.width + 2))
 
     @property
@@ -92,13 +112,60 @@ class CutPool:
         self.extend(row, [sources])
         return True
 
+    def offer_all(self, cuts: Floats, states: Floats) -> float:
+        """Offer a row of slopes and an intercept at each of the `states`. Returns the pool's rise there, in all."""
+        points, rows = np.ones((len(states), self.width + 1)), np.ones((len(states), self.width + 2))
+        points[:, :-1], rows[:, :-1], sizes = states, cuts, np.abs(cuts)
+        own, heights = points @ cuts.T, points @ self.table[:, :-1].T
+        before = heights.max(axis=1, initial=-np.inf, where=self.table[:, -1] == 1 if self._excludes else True)
+        values = own.diagonal() - negligible(np.einsum("ij,ij->i", sizes, np.abs(points)))
+        if not (useful := values > before).any():
+            return 0.0
+        # Of cuts that are as good at each other's states, the first will do.
+        useful &= ~((own >= values[:, None]) & useful & np.tri(len(own), k=-1, dtype=bool)).any(axis=1)
+        slopes = sizes[:, :-1]
+        if ((slopes > 0) & (slopes < _NOISE * slopes.max(initial=1.0))).any():
+            for row in np.flatnonzero(useful):
+                self.offer(cuts[row, -1], cuts[row, :-1], states[row], False, None, before[row])
+        else:
+            self.reference = states[0]
+            self.extend(rows[useful])
+        return float(np.maximum(values - before, 0.0).sum())
+
+    def exclude(self, solution: Solution, state: Floats, conflict: Conflict, source: CutSource | None = None) -> bool:
+        """Offer the feasibility cut of a child that is infeasible from `state`."""
+        # A flat cut is stretched, so that the stage before cannot satisfy it by tolerance alone.
+        stretch = 1 / np.clip(np.abs(solution.slope).max(initial=0.0), 1e-6, 1.0)
+        sources = None if source is None else [source._replace(weight=stretch)]
+        if added := self.offer(stretch * solution.intercept, stretch * solution.slope, state, True, sources):
+            self.conflicts[self.size - 1] = conflict
+        return added
+
+    def since(self, size: int) -> NewCuts:
+        """The cuts that came after the pool had this `size`."""
+        conflicts = {cut - size: conflict for cut, conflict in self.conflicts.items() if cut >= size}
+        return NewCuts(self.table[size:], conflicts, self.reference)
+
+    def take(self, new: NewCuts, unless: Floats | None = None) -> int:
+        """Add cuts from another pool, but for those that are rows of `unless`. Returns how many."""
+        rows = list(range(len(new.table)))
+        if unless is not None and len(unless):
+            held = {row.tobytes() for row in unless}
+            rows = [i for i, row in enumerate(new.table) if row.tobytes() not in held]
+        if new.conflicts:
+            self.conflicts |= {self.size + i: new.conflicts[row] for i, row in enumerate(rows) if row in new.conflicts}
+        if rows:
+            self.extend(new.table[rows])
+        return len(rows)
+
     def extend(self, table: Floats, sources: list[list[CutSource] | None] | None = None) -> None:
         size = self.size + len(table)
         if size > len(self._table):
             self._table = np.concatenate([self.table, np.empty((len(table) + self.size // 2, self.width + 2))])
         self._table[self.size : size] = table
         self.size = size
-        self.bounded |= bool(table[:, -1].any())
+        kinds = table[:, -1].tolist()
+        self.bounded, self._excludes = self.bounded or any(kinds), self._excludes or not all(kinds)
         self.sources += sources or [None] * len(table)
 
     def rescale(self, factor: float) -> None:
@@ -164,6 +231,40 @@ class CutStore:
                 self._bounds[period] = lower[self.program.states[period]], upper[self.program.states[period]]
             self.pools[situation, branches] = CutPool(*self._bounds[period])
         return self.pools[situation, branches]
+
+
+class DraftStore(CutStore):
+    """A copy of a `shared` store that takes cuts of its own, and hands them over later.
+
+    A pool is brought up to date when it is first used after `refresh`, so the shared store must then stand still.
+    """
+
+    def __init__(self, shared: CutStore) -> None:
+        super().__init__(shared.program)
+        self._shared = shared
+        self._seen: dict[PoolKey, int] = {}
+        """The size of each shared pool when it was last copied."""
+        self._size: dict[PoolKey, int] = {}
+        """The size of the copy then. Later cuts are its own."""
+        self._used: dict[PoolKey, None] = {}
+
+    def refresh(self) -> None:
+        self._by_future, self._used = {}, {}
+
+    def pool(self, situation: int, branches: tuple[int, ...]) -> CutPool:
+        pool, key = super().pool(situation, branches), (situation, branches)
+        if key not in self._used:
+            if (shared := self._shared.pools.get(key)) and shared.size > (seen := self._seen.get(key, 0)):
+                pool.take(shared.since(seen), unless=pool.table[self._size.get(key, 0) :])
+                self._seen[key] = shared.size
+            self._size[key], self._used[key] = pool.size, None
+        return pool
+
+    def drafted(self) -> dict[PoolKey, NewCuts]:
+        """Its own cuts since `refresh`."""
+        return {
+            key: self.pools[key].since(self._size[key]) for key in self._used if self.pools[key].size > self._size[key]
+        }
 
 
 def negligible(theta: Floats | float) -> Floats:

@@ -3,8 +3,8 @@
 from itertools import groupby
 
 from sddp.errors import InfeasibleError, SddpError, UnboundedError
-from sddp.lp.cuts import CutStore
-from sddp.lp.solution import Involved, Solution
+from sddp.lp.cuts import Conflict, CutStore
+from sddp.lp.solution import Solution
 from sddp.model.block import name_in
 from sddp.model.program import Program
 from sddp.stages.graph import SuperNode
@@ -30,48 +30,51 @@ def unbounded_error(program: Program, column: int) -> UnboundedError:
     )
 
 
+def conflict_of(store: CutStore, node: SuperNode, solution: Solution) -> Conflict:
+    """What makes a super-node infeasible: its own rows and bounds, and those behind its binding feasibility cuts."""
+    assert solution.duals is not None
+    shape, involved = node.body.shape, set(solution.conflict or ())
+    deepest = int(shape.period[0]), node.root_values[0]
+    for exit_, cut in zip(solution.duals.exits.tolist(), solution.duals.cuts.tolist(), strict=True):
+        if later := store[future := node.body.futures[exit_]].conflicts.get(cut):
+            lap = int(shape.period[shape.exit_node[exit_]]) - future.period  # a cycle leads back by so much
+            involved |= {item._replace(period=item.period + lap) for item in later.involved} if lap else later.involved
+            deepest = max(deepest, (later.time + lap, later.value), key=lambda place: place[0])
+    return Conflict(frozenset(involved), *deepest)
+
+
 def infeasible_error(store: CutStore, node: SuperNode, solution: Solution) -> InfeasibleError:
-    """Follow the feasibility cuts from an infeasible first stage down to the rows that gave rise to them."""
-    involved = set(solution.conflict or ())
-    pending, followed = [(node, solution.duals)], set()
-    deepest = node
-    while pending:
-        node, duals = pending.pop()
-        deepest = max(deepest, node, key=lambda node: node.body.shape.period[0])
-        for exit_, cut in zip(duals.exits.tolist(), duals.cuts.tolist(), strict=True) if duals else ():
-            future = node.body.futures[exit_]
-            if (future, cut) not in followed:
-                followed.add((future, cut))
-                for source in store[future].sources[cut] or ():
-                    involved.update(source.conflict or ())
-                    pending.append((source.node, source.duals))
-    return InfeasibleError(_describe(store.program, involved, deepest))
+    """For an infeasible first stage."""
+    return InfeasibleError(_describe(store.program, conflict_of(store, node, solution)))
 
 
-def _describe(program: Program, involved: set[Involved], node: SuperNode) -> str:
+def _describe(program: Program, conflict: Conflict) -> str:
+    involved, lattice = conflict.involved, program.lattice
     found: dict[tuple[bool, str], list[int]] = {}
     for period, kind, position in sorted(involved):
-        block = program.blocks[period - 1]
+        block = program.blocks[lattice.own(period) - 1]
         if kind == "row":
             name = name_in(block.constraints, position)
         else:
             name = f"{kind} bound of {name_in(block.variables, position)}"
         found.setdefault((kind != "row", name), []).append(period)
-    last = max((item.period for item in involved), default=int(node.body.shape.period[-1]))
+    last = max((item.period for item in involved), default=conflict.time)
     # Rows before bounds, and first what holds only near the end: that is usually the culprit.
     ordered = sorted(found.items(), key=lambda item: (item[0][0], -item[1][-1], len(item[1])))
     rows, bounds = ([f"  {name} in {_spans(at)}" for (b, name), at in ordered if b == kind] for kind in (False, True))
     lines = rows[:_SHOWN] + bounds[:_SHOWN]
     if hidden := len(ordered) - len(lines):
         lines.append(f"  and {hidden} more")
-    return "\n".join([f"infeasible in period {last}{_where(program, node)}. These cannot all hold:", *lines])
+    lap = ""
+    if (loop := lattice.loop) and loop.lap(last):
+        lap = f", which is period {loop.number(last)} in lap {loop.lap(last) + 1} of the cycle"
+    return "\n".join([f"infeasible in period {last}{lap}{_where(program, conflict)}. These cannot all hold:", *lines])
 
 
-def _where(program: Program, node: SuperNode) -> str:
+def _where(program: Program, conflict: Conflict) -> str:
     """The branch on which the conflict arises, if there are branches."""
-    lattice, value = program.lattice, node.root_values[0]
-    period = int(node.body.shape.period[0])
-    rows = lattice.value_rows(period)
+    lattice, period, value = program.lattice, conflict.time, conflict.value
+    rows = lattice.value_rows(lattice.own(period))
     if rows.stop - rows.start == 1:
         return ""
     if lattice.kind == "tree":

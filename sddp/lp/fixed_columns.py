@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sddp.arrays import NO_INTS, Bools, Floats, Ints, ranges, sum_at
+from sddp.arrays import NO_FLOATS, NO_INTS, Bools, Floats, Ints, ranges, sum_at
 from sddp.stages.template import LpData
 
 
@@ -53,6 +53,11 @@ class FixedColumns:
             self._levels.append(_Level(own, column[alone], matrix.data[alone], entries, local, column[entries]))
             self.columns[column[alone]] = self.rows[own] = True
         self._defined = np.concatenate([NO_INTS, *(level.columns for level in self._levels)])
+
+    def equations(self) -> tuple[Ints, Ints, Floats]:
+        """The defining rows in the order in which they can be solved, with the column and the pivot of each."""
+        rows = np.concatenate([NO_INTS, *(level.rows for level in self._levels)])
+        return rows, self._defined, np.concatenate([NO_FLOATS, *(level.pivots for level in self._levels)])
 
     def complete(self, values: Floats, sides: Floats) -> None:
         """Work out the defined columns in `values`, from the given ones and the rows' `sides`."""

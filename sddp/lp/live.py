@@ -1,11 +1,10 @@
 """A template in the back end, into which super-nodes and states are loaded."""
 
 from collections import Counter
-from math import inf
 
 import numpy as np
 
-from sddp.arrays import NO_FLOATS, Floats, Ints, sum_at
+from sddp.arrays import Floats, Ints, sum_at
 from sddp.lp.backend import AT_LOWER, BASIC
 from sddp.lp.checked import Answer, CheckedLp
 from sddp.lp.checks import DIGITS, Verdict
@@ -48,10 +47,11 @@ class LiveLp:
         self.checked = self.doubted = 0
         """Its answers, and those of them that were too rough at first."""
         root = context.program.blocks[template.layers[0].period - 1]
-        self._sensitive_rows = np.append(
-            root.varying("row_lower", "row_upper"), root.entry_row[root.varying("entries")]
+        self._random_rows, self._entry_rows = (
+            root.varying("row_lower", "row_upper"),
+            root.entry_row[root.varying("entries")],
         )
-        self._sensitive_columns = template.states + root.varying("lower", "upper")
+        self._random_columns = template.states + root.varying("lower", "upper")
 
     @property
     def needs_care(self) -> bool:
@@ -141,9 +141,8 @@ class LiveLp:
         self.answer = answer if self._elastic else None
         x, magnify = answer.x.reshape(self.copies, -1), template.magnify
         states, theta, slope = x[:, template.outgoing], x[:, template.theta], verdict.slope / magnify
-        parts = [answer.duals.reshape(self.copies, -1)[:, self._sensitive_rows]]
-        if len(self._sensitive_columns):
-            parts.append(answer.reduced.reshape(self.copies, -1)[:, self._sensitive_columns])
+        row_prices, column_prices, duals = (each.reshape(self.copies, -1) for each in (*verdict.prices, answer.duals))
+        parts = row_prices[:, self._random_rows], column_prices[:, self._random_columns], duals[:, self._entry_rows]
         prices = np.concatenate(parts, axis=1) / magnify
         figures = (
             np.array([verdict.value, verdict.intercept, verdict.error, verdict.infeasibility_cost]) / magnify
@@ -173,19 +172,6 @@ class LiveLp:
             if job.detail:
                 solution.detail, solution.duals = self.detail(answer.x, copy), self._duals(answer, copy)
                 solution.cost = float(template.shape.weight @ solution.detail.costs)
-            solutions.append(solution)
-        return solutions
-
-    def glance(self, x: Floats, duals: Floats, jobs: list[Job]) -> list[Solution]:
-        """The decisions alone, for `rough` jobs."""
-        template, each, solutions = self.template, x.reshape(self.copies, -1), []
-        states, theta, own = each[:, template.outgoing], each[:, template.theta], slice(template.first_column[-1])
-        costs = np.einsum("ij,ij->i", self.lp.cost.reshape(each.shape)[:, own], each[:, own]) / template.magnify
-        answer = self.lp.answer(x, duals) if any(job.detail for job in jobs) else None
-        for copy, (job, cost) in enumerate(zip(jobs, costs.tolist(), strict=False)):
-            solution = Solution(-inf, -inf, NO_FLOATS, False, states[copy], theta[copy], -1, cost, rough=True)
-            if answer and job.detail:
-                solution.detail, solution.duals = self.detail(x, copy), self._duals(answer, copy)
             solutions.append(solution)
         return solutions
 

@@ -28,8 +28,6 @@ def optimise(
         live.lp.complete(None)
     if isinstance(point := _point_with_all_cuts(live, solve), Status):
         return point
-    if jobs[0].rough and all(job.rough for job in jobs):
-        return live.glance(*point, jobs)
     verdict = live.lp.check(answer := live.lp.answer(*point))
     live.checked += 1
     if (least := _excess(live, verdict, len(jobs))) <= 1:

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from math import inf
 from typing import NamedTuple
 
-from sddp.arrays import Floats, Ints
+import numpy as np
+
+from sddp.arrays import NO_FLOATS, NO_INTS, Bools, Floats, Ints
 from sddp.stages.graph import SuperNode
 
 
@@ -19,8 +21,6 @@ class Job(NamedTuple):
     """Random data for the root, in place of its own."""
     consistent: bool = False
     """Whether the nodes that the risk measure ignores need their best decisions too."""
-    rough: bool = False
-    """Whether only the decisions are wanted, as trial states. No cut will rest on them, so they need no check."""
 
 
 class Duals(NamedTuple):
@@ -80,13 +80,11 @@ class Solution:
     dual_residual: float = 0.0
     """The largest reduced cost of the wrong sign, in the user's units."""
     prices: Floats | None = None
-    """The duals of the root's random sides, of the rows of its random entries, and of its random bounds."""
+    """The duals of the root's random sides and bounds, as in `Verdict.prices`, and of its random entries' rows."""
     weights: dict[int, Floats] | None = None
     """What the risk measure made of the outcomes after each situation inside the super-node."""
     consistent: bool = True
     """False while the decisions at nodes that the risk measure ignores are arbitrary."""
-    rough: bool = False
-    """Unchecked, and without a slope."""
     duals: Duals | None = None
     detail: Detail | None = None
     conflict: list[Involved] | None = None
@@ -96,3 +94,66 @@ class Solution:
     @property
     def feasible(self) -> bool:
         return self.conflict is None
+
+
+class Details(NamedTuple):
+    """A `Detail` and the reported duals for each of many jobs, and the weights of the nodes."""
+
+    x: Floats
+    costs: Floats
+    size: Floats
+    duals: Floats
+    weight: Floats
+
+
+class Answers(NamedTuple):
+    """The solutions of many jobs on one body, with a row for each. The names are those of `Solution`."""
+
+    figures: Floats
+    """The value, intercept, cost, error, infeasibility cost and dual residual."""
+    slope: Floats
+    exits: Floats
+    """For each exit, the outgoing state and then the future cost."""
+    prices: Floats
+    proven: Bools
+    details: Details | None
+    others: dict[int, Solution]
+    """By row, the solutions that came one by one. They have more to tell, such as why a job is infeasible."""
+
+    @property
+    def value(self) -> Floats:
+        return self.figures[:, 0]
+
+    @property
+    def intercept(self) -> Floats:
+        return self.figures[:, 1]
+
+    @property
+    def cost(self) -> Floats:
+        return self.figures[:, 2]
+
+    @property
+    def dual_residual(self) -> Floats:
+        return self.figures[:, 5]
+
+    def put(self, row: int, s: Solution) -> None:
+        self.figures[row] = s.value, s.intercept, s.cost, s.error, s.infeasibility_cost, s.dual_residual
+        self.slope[row], self.prices[row], self.proven[row], self.others[row] = s.slope, s.prices, s.proven, s
+        self.exits[row, :, :-1], self.exits[row, :, -1] = s.states, s.theta
+
+    def solution(self, row: int, seen: int = -1) -> Solution:
+        if row in self.others:
+            return self.others[row]
+        value, intercept, *rest = self.figures[row].tolist()
+        states, theta = self.exits[row, :, :-1], self.exits[row, :, -1]
+        found = Solution(value, intercept, self.slope[row], bool(self.proven[row]), states, theta, seen, *rest)
+        if (details := self.details) is not None:
+            found.detail = Detail(details.x[row], details.costs[row], float(details.size[row]))
+            found.duals = Duals(details.duals[row], details.weight, NO_INTS, NO_INTS, NO_FLOATS)
+            found.cost = float(details.weight @ details.costs[row])
+        return found
+
+    @staticmethod
+    def blank(count: int, states: int, exits: tuple[int, ...], prices: int) -> "Answers":
+        arrays = np.empty((count, states)), np.empty((count, exits[0], exits[1] + 1)), np.empty((count, prices))
+        return Answers(np.full((count, 6), np.nan), *arrays, np.zeros(count, dtype=bool), None, {})

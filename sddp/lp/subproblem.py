@@ -1,8 +1,11 @@
 """Solving a super-node, whatever goes wrong: infeasible, unbounded or numerically hard."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
+from itertools import groupby
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,14 +17,24 @@ from sddp.lp.context import Context
 from sddp.lp.diagnosis import Ray
 from sddp.lp.live import LiveLp
 from sddp.lp.optimise import make_consistent, optimise, refined_from_nothing
-from sddp.lp.solution import Involved, Job, Solution
+from sddp.lp.solution import Answers, Involved, Job, Solution
 from sddp.lp.warm_starts import WarmStart
 from sddp.model.period import HELPER
+from sddp.stages.data import realise
+from sddp.stages.graph import Body
 from sddp.stages.template import Template, elastic
+
+if TYPE_CHECKING:
+    from sddp.lp.small.lp import SmallLp
+
+
+def _free_columns(template: Template) -> int:
+    """Most of them are defined by an equation, which then takes no row in the LP."""
+    return int((np.isinf(template.linear.lower) & np.isinf(template.linear.upper)).sum())
 
 
 class Subproblem:
-    """The live LPs of one template: the plain one and, when they are needed, a batch and an elastic one."""
+    """The live LPs of one template: each is built when it is first needed."""
 
     def __init__(self, template: Template, context: Context) -> None:
         self.template, self._context = template, context
@@ -40,11 +53,70 @@ class Subproblem:
     def _elastic(self) -> LiveLp:
         return LiveLp(elastic(self.template), self._context, self.work, elastic=True)
 
+    @cached_property
+    def _small(self) -> "SmallLp | None":
+        context, template = self._context, self.template
+        if not context.setup.compiled or template.value_scale is not None:
+            return None
+        if template.linear.matrix.shape[0] - _free_columns(template) > context.tuning.compiled_rows:
+            return None
+        from sddp.lp.small.lp import SmallLp
+
+        return SmallLp(template, context, self.work)
+
     def warm_start(self) -> WarmStart | None:
         return self._last.warm_start() if self._last else None
 
     def solve(self, jobs: list[Job], warm_start: WarmStart | None = None) -> list[Solution]:
-        """Solve up to a batch of jobs as one LP. One bad block spoils it, and then each goes alone."""
+        if self._small is None:
+            return self._solve_each(jobs, warm_start)
+        context, solutions = self._context, []
+        for (body, detail, own), same in groupby(jobs, lambda job: (job.node.body, job.detail, job.data is None)):
+            part, block = list(same), context.program.blocks[self.template.layers[0].period - 1]
+            data = np.array([job.node.root_values[0] if own else job.data for job in part])
+            states = np.array([job.state for job in part])
+            answers = self._small.solve(body, data if own else realise(block, data), states, detail)
+            self._complete(answers, part.__getitem__, warm_start)
+            seen = sum(context.store[future].size for future in body.exits)
+            solutions += [answers.solution(row, seen) for row in range(len(part))]
+        return solutions
+
+    def solve_all(
+        self,
+        body: Body,
+        values: Ints,
+        states: Floats,
+        detail: bool,
+        job: Callable[[int], Job],
+        warm_start: WarmStart | None,
+    ) -> Answers:
+        """Solve a body for each of the lattice's `values`, from its row of `states`. `job` gives one as a `Job`."""
+        if self._small:
+            answers = self._small.solve(body, values, states, detail)
+        else:
+            root = self._context.program.blocks[self.template.layers[0].period - 1]
+            prices = sum(
+                len(root.varying(*names)) for names in (("row_lower", "row_upper"), ("lower", "upper"), ("entries",))
+            )
+            answers = Answers.blank(len(values), self.template.states, self.template.outgoing.shape, prices)
+        self._complete(answers, job, warm_start)
+        return answers
+
+    def _complete(self, answers: Answers, job: Callable[[int], Job], warm_start: WarmStart | None) -> None:
+        """Solve the jobs that have no answer yet. One that the compiled back end has left may well be infeasible."""
+        if rows := np.isnan(answers.value).nonzero()[0].tolist():
+            for row, solution in zip(rows, self._solve_each(list(map(job, rows)), warm_start), strict=True):
+                answers.put(row, solution)
+                if self._small and solution.feasible and solution.unbounded_column is None:
+                    self.work["retry_highs"] += 1
+
+    def _solve_each(self, jobs: list[Job], warm_start: WarmStart | None) -> list[Solution]:
+        size = self._context.setup.batch
+        batches = (self._solve_batch(jobs[i : i + size], None if i else warm_start) for i in range(0, len(jobs), size))
+        return [solution for batch in batches for solution in batch]
+
+    def _solve_batch(self, jobs: list[Job], warm_start: WarmStart | None) -> list[Solution]:
+        """Solve several jobs as one LP: alternative B. One bad block spoils it, and then each goes alone."""
         if len(jobs) > 1 and not (self.template.value_scale and any(job.consistent for job in jobs)):
             live = self._batched
             self._load(live, jobs, warm_start)
@@ -106,7 +178,7 @@ class Subproblem:
 
     def _violation(self, job: Job) -> Solution | None:
         """The least violation of the rows, unless it is negligible."""
-        live, job = self._elastic, job._replace(detail=True, rough=False)
+        live, job = self._elastic, job._replace(detail=True)
         live.load([job])
         if isinstance(found := optimise(live, [job], self.work), Status):
             found = [self._climb(live, job) or self._last_resort(live, job)]

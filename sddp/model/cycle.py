@@ -84,4 +84,8 @@ class Loop:
 
     @property
     def long_horizon(self) -> int:
-        return self.last + self.length * int(np.log(_NEGLIGIBLE) / np.log(self.cycle.discount))
+        return self.horizon(_NEGLIGIBLE)
+
+    def horizon(self, weight: float) -> int:
+        """The time after which costs count less than `weight`."""
+        return self.last + self.length * int(np.log(weight) / np.log(self.cycle.discount))

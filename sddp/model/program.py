@@ -171,6 +171,12 @@ class Program:
     def row_kinds(self) -> Kinds:
         return Kinds.of([block.constraints for block in self.blocks])
 
+    def columns_in(self, periods: Ints) -> int:
+        """The columns of an LP that has a node for each of these periods."""
+        if len(periods) == 1:
+            return self.blocks[int(periods[0]) - 1].columns
+        return int((self.first_column[periods] - self.first_column[periods - 1]).sum())
+
     def period_of(self, columns: Ints) -> Ints:
         return np.searchsorted(self.first_column, columns, side="right")
 

@@ -41,8 +41,10 @@ def _simulated(problem: Problem, training: Training, method: Method) -> xr.Datas
     if count is None and training.history and plan.options.method == "sample" and (plan.sampled or best is None):
         # Enough for a first look, at a small share of the work that training took.
         loop = plan.program.lattice.loop
-        stages = len(graph.seams(loop.long_horizon)) if loop else graph.stages
-        count = int(np.clip((500 + engine.work["lp_solves"] // 40) // stages, 10, 100))
+        periods = loop.long_horizon if loop else plan.program.periods
+        stages = graph.stages * periods // plan.program.periods
+        count = int(np.clip((500 + engine.work["jobs"] // 40) // stages, 10, 100))
+        count *= count * periods <= plan.options.tuning.longest_path or not loop
     if not count:
         return None
     training.context.deadline.limit = inf

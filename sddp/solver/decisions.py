@@ -18,8 +18,6 @@ class TrialPoint:
 
     future: CostToGo
     state: Floats
-    path: int = 0
-    """The first sampled path to get here."""
     visits: list["Visit"] = field(default_factory=list)
     """The children, if they were all solved."""
     cost: float = inf

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from math import inf
+from math import ceil, inf
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from sddp.model.scaling import Scaled
 from sddp.risk.nested import Nested, is_neutral
 from sddp.solver import limits
 from sddp.solver.options import Options
+from sddp.solver.samplers import RiskAdjusted
 from sddp.stages.automatic import automatic, has_stretches, short_stages, suits_look_ahead
 from sddp.stages.foresight import with_foresight
 from sddp.stages.graph import StageGraph
@@ -44,7 +45,11 @@ class Plan:
     risk: Nested
     goal: str
     paths: int = 1
+    walkers: int = 1
+    """The groups of paths that work side by side."""
     batch: int = 1
+    compiled: bool = False
+    """Whether small LPs go to the compiled back end."""
     merge_after: int | None = None
     """The iterations after which the stages are to be merged into one, if the gap is still open."""
     falls_back: bool = False
@@ -63,6 +68,19 @@ class Plan:
         return options.iterations or (
             options.tuning.default_iterations if self.sampled and options.time_limit is None else None
         )
+
+    @property
+    def horizon(self) -> int:
+        """The periods of a sampled path. Under a cycle, a few laps are enough, as other paths go on from its end."""
+        if (loop := self.program.lattice.loop) is None:
+            return self.program.periods
+        laps = min(ceil((1 - loop.cycle.discount) ** -0.5), self.options.tuning.path_periods // loop.length)
+        return loop.start + loop.length * max(laps, 1)
+
+    @property
+    def risk_share(self) -> float:
+        """Of the default paths' outcomes, the share that follows the risk measure's weights."""
+        return 0.0 if self.options.plain else RiskAdjusted.share
 
     @property
     def stalls(self) -> bool:
@@ -110,7 +128,7 @@ class Plan:
     def setup(self, scaled: Scaled) -> Setup:
         # Sampled states and openings lie far apart, so rows that were left out would have to return in most solves.
         lazy_rows = not (self.options.plain or self.sampled)
-        return Setup(scaled, self.selection, self.risk, self.batch, lazy_rows, self.options.tuning)
+        return Setup(scaled, self.selection, self.risk, self.batch, lazy_rows, self.options.tuning, self.compiled)
 
 
 class _Aim(NamedTuple):
@@ -164,10 +182,11 @@ def plan(program: Program, options: Options, partition: Any = None, hints: Stage
     sizes = stage_sizes(program, ends)
     limits.check_stages(sizes, ends, options)
     graph = StageGraph(program.lattice, ends, multicut=options.multicut)
-    paths, batch = _paths_and_batch(program, graph, options, sizes)
     risk = Nested(options.risk, program.lattice)
+    compiled = _suits_compiled(graph, options, risk)
+    paths, walkers, batch = _paths_and_batch(program, graph, options, sizes, compiled)
     goal = options.goal or (aim.goal if options.k is None and options.stage_ends is None else _goal_of(graph))
-    return Plan(program, graph, options, risk, goal, paths, batch, merge_after, falls_back, longer)
+    return Plan(program, graph, options, risk, goal, paths, walkers, batch, compiled, merge_after, falls_back, longer)
 
 
 def _goal_of(graph: StageGraph) -> str:
@@ -184,18 +203,40 @@ def _check_cycle(options: Options, partition: Any) -> None:
         raise InputError("with a cycle, risk aversion needs one future cost for all outcomes, so leave out multicut")
 
 
-def _paths_and_batch(program: Program, graph: StageGraph, options: Options, sizes: Floats) -> tuple[int, int]:
-    """A batch is never larger than the number of subproblems that can be due at once."""
+def _suits_compiled(graph: StageGraph, options: Options, risk: Nested) -> bool:
+    """The paper's algorithm and its alternative B use HiGHS. So do known data, which are solved too few times."""
+    if options.method != "sample" or options.plain or options.batch:
+        return False
+    # A risk measure inside a stage generates rows in Python, which the compiled simplex cannot wait for.
+    shapes = {node.body.shape for node in graph.nodes} if not risk.neutral else ()
+    if any(len(shape.period) > len(shape.layers) or len(shape.exit_node) > 1 for shape in shapes):
+        return False
+    return bool(graph.lattice.loop or (graph.stages > 1 and graph.lattice.degree.max() > 1))
+
+
+def _paths_and_batch(
+    program: Program, graph: StageGraph, options: Options, sizes: Floats, compiled: bool
+) -> tuple[int, int, int]:
+    """The paths, their walkers, and a batch that is no larger than the number of subproblems that are due at once."""
     if options.method == "tree":
-        paths, batch = 1, min(options.batch or 1, int(program.lattice.node_counts()[-1]))
+        paths, walkers, batch = 1, 1, min(options.batch or 1, int(program.lattice.node_counts()[-1]))
     else:
-        tiny = not options.plain and len(sizes) > 1 and sizes.max() <= options.tuning.tiny_columns
-        paths = options.paths or (options.tuning.tiny_batch if tiny else 2)
-        batch = options.batch or (min(paths, options.tuning.tiny_batch) if tiny else 1)
+        tuning, size = options.tuning, float(sizes.max())
+        parallel, together, batch = size >= tuning.parallel_columns, options.batch or 1, options.batch or 1
+        if compiled:
+            together = int(np.clip(tuning.walker_columns // max(size, 1), 1, tuning.walker_paths))
+            paths = options.paths or together * (1 + parallel)
+        elif size <= tuning.tiny_columns and not options.plain:
+            paths = options.paths or tuning.tiny_batch
+            batch = options.batch or min(paths, tuning.tiny_batch)
+            together = max(batch, tuning.tiny_batch)
+        else:
+            paths = options.paths or 2
+        walkers = ceil(paths / together) if parallel else 1
         batch = min(batch, paths * max(len(future.children) for future in graph.futures))
         limits.check_paths(program, len(sizes), paths, batch)
     limits.check_batch(batch, float(sizes.sum()), options)
-    return paths, batch
+    return paths, walkers, batch
 
 
 def _partitioned(program: Program, options: Options, partition: Any) -> Plan:

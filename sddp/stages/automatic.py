@@ -24,7 +24,7 @@ def automatic(program: Program, sampled: bool, wants_cuts: bool, tuning: Tuning)
         return [periods]
     if sampled:
         # Combinations of openings cost more than they save, so only periods without branching join a stage.
-        return _greedy(program, tuning.sampled_stage_columns, branching | capped)
+        return _at_narrow_states(program, _greedy(program, tuning.sampled_stage_columns, branching | capped), tuning)
     if nodes[-1] == 1:
         if not wants_cuts and has_stretches(program, tuning):
             length = min(ceil(periods / tuning.first_stages), ceil(3 * tuning.stage_columns / columns.mean()))
@@ -33,6 +33,27 @@ def automatic(program: Program, sampled: bool, wants_cuts: bool, tuning: Tuning)
     if has_stretches(program, tuning):
         return _greedy(program, 1.1 * tuning.stage_columns, branching)
     return _greedy(program, min(tuning.stage_columns, float(nodes @ columns) / 2))
+
+
+def _at_narrow_states(program: Program, ends: list[int], tuning: Tuning) -> list[int]:
+    """Put off each end that many more states cross than the periods around it, as between a bid and its delivery.
+
+    The cuts that a function needs grow quickly with its states, whereas inside a stage those cost nothing.
+    """
+    widths, kept = [len(states) for states in program.states], [0]
+    for end in ends:
+        if end <= (after := kept[-1]):
+            continue
+        least, wide = widths[end], tuning.state_ratio * max(widths[after], 1)
+        for later in range(end + 1, program.periods + bool(after)):  # a policy needs two stages at least
+            if least < wide or stage_sizes(program, [later], after)[0] > tuning.stage_columns:
+                break
+            if least >= tuning.state_ratio * widths[later]:
+                end = later
+                break
+            least = min(least, widths[later])
+        kept.append(end)
+    return kept[1:]
 
 
 def short_stages(program: Program, tuning: Tuning) -> list[int] | None:
@@ -47,7 +68,7 @@ def short_stages(program: Program, tuning: Tuning) -> list[int] | None:
         or nodes @ np.diff(program.first_column) <= 3 * tuning.stage_columns
     ):
         return None
-    return automatic(program, sampled=True, wants_cuts=True, tuning=tuning)
+    return _greedy(program, tuning.sampled_stage_columns, np.append(nodes[1:] > nodes[:-1], True))
 
 
 def _shares_cuts(program: Program) -> bool:

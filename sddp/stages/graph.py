@@ -134,6 +134,10 @@ class StageGraph:
             first = lattice.first[future.situation]
             future.children = [self.super_node(first + branches) for branches in future.branches]
 
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """A copy is built anew, since pickle would recurse along every path."""
+        return StageGraph, (self.lattice, self.ends, self.owner, self.multicut)
+
     @cached_property
     def stages(self) -> int:
         """The most super-nodes on any path."""

@@ -175,12 +175,16 @@ class Cluster:
                 parts[key] = portable() if portable else part
             return key
 
+        def send(key: PoolKey) -> None:
+            if (sent := known.cuts.get(key, 0)) < (pool := context.store.pool(*key)).size:
+                cuts[key], known.cuts[key] = pool.since(sent), pool.size
+
+        for key in context.store.pools if tasks[0].errand else ():
+            send(key)
         for body in dict.fromkeys(job.node.body for task in tasks for job in task.jobs):
             for future in body.exits:
                 number(future, lambda future=future: replace(future, children=[]))
-                pool, key = context.store[future], context.store.key(future)
-                if (sent := known.cuts.get(key, 0)) < pool.size:
-                    cuts[key], known.cuts[key] = pool.table[sent:], pool.size
+                send(context.store.key(future))
             number(
                 body,
                 lambda b=body: (
@@ -194,6 +198,7 @@ class Cluster:
             task._replace(jobs=[job._replace(node=(number(job.node.body), job.node.root_values)) for job in task.jobs])  # type: ignore[arg-type]
             for task in tasks
         ]
+        packed = [task._replace(errand=task.errand and (number(task.errand[0]), task.errand[1])) for task in packed]  # type: ignore[arg-type]
         order = remote.Order(
             setup=None if known.opened else self._setup,
             parts=parts,

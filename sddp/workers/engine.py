@@ -1,15 +1,15 @@
 """Decides which live LP solves which job. Nothing here depends on the number of workers, so no result does."""
 
 from collections import Counter
-
-import numpy as np
+from collections.abc import Callable
+from typing import Any
 
 from sddp.lp.context import Context
 from sddp.lp.solution import Job, Solution
 from sddp.lp.warm_starts import WarmStart, borrowed
 from sddp.model.scaling import Scaled
-from sddp.stages.graph import Shape, SuperNode
-from sddp.workers.lp_slots import LpSlot, Task, Workers
+from sddp.stages.graph import SuperNode
+from sddp.workers.lp_slots import LpSlot, T, Task, Workers
 
 
 class Engine:
@@ -23,8 +23,6 @@ class Engine:
         self._open: set[LpSlot] = set()
         self._slot_of: dict[SuperNode, LpSlot] = {}
         self._own_lps = self._own_columns = 0
-        self._columns = np.diff(context.program.first_column)
-        self._sizes: dict[Shape, int] = {}
         self._donor: WarmStart | None = None
 
     def solve(self, jobs: list[Job]) -> list[Solution]:
@@ -50,6 +48,12 @@ class Engine:
                 self._donor = done.warm_start or self._donor
         return [solutions[position] for position in range(len(jobs))]
 
+    def run_errands(self, errands: list[tuple[Callable[[Context], Callable[[Any], T]], Any]]) -> list[T]:
+        """Call each of some objects with a message. Each is built where it first runs, and stays there."""
+        tasks = [Task((-2, number), [], errand=errand) for number, errand in enumerate(errands)]
+        self._open |= {task.lp_slot for task in tasks}
+        return [done.reply for done in self.workers.run(tasks)]
+
     def release(self) -> None:
         """Free every live LP."""
         self.workers.release(self._open)
@@ -62,17 +66,16 @@ class Engine:
         self.context.reprice(scaled)
         self.workers.restart()
 
-    def columns(self, shape: Shape) -> int:
-        if shape not in self._sizes:
-            self._sizes[shape] = int(self._columns[shape.period - 1].sum())
-        return self._sizes[shape]
-
     def _lp_slot(self, job: Job) -> LpSlot:
         node, shape = job.node, job.node.body.shape
         if job.lp_slot is not None:
             return int(shape.period[0]), *job.lp_slot
         if node not in self._slot_of:
-            columns, batch, tuning = self.columns(shape), self.context.setup.batch, self.context.tuning
+            columns, batch, tuning = (
+                self.context.program.columns_in(shape.period),
+                self.context.setup.batch,
+                self.context.tuning,
+            )
             if batch == 1 and self._own_lps < tuning.own_lps and self._own_columns + columns <= tuning.own_columns:
                 self._own_lps, self._own_columns = self._own_lps + 1, self._own_columns + columns
                 self._slot_of[node] = (-1, node.index)
@@ -81,7 +84,10 @@ class Engine:
         return self._slot_of[node]
 
     def _is_cold(self, lp_slot: LpSlot, job: Job) -> bool:
-        return lp_slot not in self._open and self.columns(job.node.body.shape) >= self.context.tuning.warm_start_columns
+        return (
+            lp_slot not in self._open
+            and self.context.program.columns_in(job.node.body.shape.period) >= self.context.tuning.warm_start_columns
+        )
 
     def _task(self, lp_slot: LpSlot, jobs: list[Job], last: bool) -> Task:
         cold, warm_start = self._is_cold(lp_slot, jobs[0]), self.warm_starts.pop(jobs[0].node, None)

@@ -3,14 +3,15 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from itertools import groupby
-from typing import NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 from weakref import WeakValueDictionary
 
+from sddp.arrays import Floats, Ints
 from sddp.lp.context import Context
-from sddp.lp.solution import Job, Solution
+from sddp.lp.solution import Answers, Job, Solution
 from sddp.lp.subproblem import Subproblem
 from sddp.lp.warm_starts import WarmStart, borrowed
-from sddp.stages.graph import Shape
+from sddp.stages.graph import Shape, SuperNode
 from sddp.stages.nesting import risk_averse
 from sddp.stages.template import Template, assemble
 
@@ -19,18 +20,22 @@ T = TypeVar("T")
 
 
 class Task(NamedTuple):
-    """Jobs for one lane, to be solved in this order."""
+    """Jobs for one slot, to be solved in this order."""
 
     lp_slot: LpSlot
     jobs: list[Job]
     warm_start: WarmStart | None = None
     wants_basis: bool = False
+    errand: tuple[Callable[[Context], Callable[[Any], Any]], Any] | None = None
+    """In place of jobs: what builds an object that stays in the slot, and a message to call that object with."""
 
 
 class Done(NamedTuple):
     solutions: list[Solution]
     work: Counter[str]
     warm_start: WarmStart | None
+    reply: Any = None
+    """To an errand."""
 
 
 class Workers(Protocol):
@@ -43,7 +48,7 @@ class Workers(Protocol):
         """Bring these solutions' decisions here, and tell whether they were all still to be had."""
 
     def release(self, lp_slots: Iterable[LpSlot]) -> None:
-        """Free these lanes' LPs."""
+        """Free these slots' LPs."""
 
     def restart(self) -> None:
         """Forget all that was built from the context, which has changed."""
@@ -52,34 +57,72 @@ class Workers(Protocol):
 
 
 class LpSlots:
-    """A lane holds one live LP. What it answers depends on its own past tasks alone, whoever runs it."""
+    """A slot holds one live LP. What it answers depends on its own past tasks alone, whoever runs it."""
 
     def __init__(self, context: Context) -> None:
         self.context = context
         self._held: dict[LpSlot, Subproblem] = {}
+        self._residents: dict[LpSlot, Callable[[Any], Any]] = {}
+        self._last: Subproblem | None = None
         self._templates: WeakValueDictionary[Shape, Template] = WeakValueDictionary()
 
     def run(self, task: Task) -> Done:
         solutions: list[Solution] = []
-        work: Counter[str] = Counter()
-        warm_start, batch = task.warm_start, self.context.setup.batch
+        work, warm_start = Counter[str](), task.warm_start
+        if task.errand:
+            if task.lp_slot not in self._residents:
+                self._residents[task.lp_slot] = task.errand[0](self.context)
+            return Done(solutions, work, None, self._residents[task.lp_slot](task.errand[1]))
         for shape, same in groupby(task.jobs, lambda job: job.node.body.shape):
-            held = self._held.get(task.lp_slot)
-            if held is None or held.template.shape is not shape:
-                if held is not None and (last := held.warm_start()):
-                    warm_start = borrowed(self.context.program, last, shape)
-                held = self._held[task.lp_slot] = Subproblem(self._template(shape), self.context)
-            jobs = list(same)
-            for start in range(0, len(jobs), batch):
-                solutions += held.solve(jobs[start : start + batch], warm_start)
-                warm_start = None
+            held, lent = self._hold(task.lp_slot, shape, self._held.get(task.lp_slot))
+            solutions += held.solve(list(same), lent or warm_start)
             work += held.work
             held.work.clear()
+            warm_start = None
         return Done(solutions, work, self._held[task.lp_slot].warm_start() if task.wants_basis else None)
+
+    def solve_all(
+        self,
+        nodes: list[SuperNode],
+        values: Ints,
+        chosen: Ints,
+        states: Floats,
+        detail: bool,
+        consistent: bool,
+        work: Counter[str],
+    ) -> Answers:
+        """Solve the `chosen` ones of these super-nodes of one body, which have these `values` at their roots."""
+        body, tuning = nodes[0].body, self.context.tuning
+        large = self.context.program.columns_in(body.shape.period) >= tuning.warm_start_columns
+        # Markov states keep a large LP each, as their cuts differ.
+        slot = body.shape.layers[0][0], large * body.index % tuning.shared_lps
+        self._last, lent = self._hold(slot, body.shape, self._held.get(slot, self._last) if large else None)
+        self._last.work.clear()
+        answers = self._last.solve_all(
+            body,
+            values[chosen],
+            states,
+            detail,
+            lambda i: Job(nodes[chosen[i]], states[i], detail, consistent=consistent),
+            lent,
+        )
+        work.update(self._last.work)
+        # An exact pass would spend about as long on one job as the compiled back end does on many.
+        work["jobs"] += max(len(answers.others), 1 + len(chosen) // 32)
+        return answers
 
     def release(self, lp_slots: Iterable[LpSlot]) -> None:
         for lp_slot in lp_slots:
             self._held.pop(lp_slot, None)
+            self._residents.pop(lp_slot, None)
+
+    def _hold(self, slot: LpSlot, shape: Shape, donor: Subproblem | None) -> tuple[Subproblem, WarmStart | None]:
+        """The slot's LP for this shape and, if that is new, a basis from the `donor` to start it from."""
+        if (held := self._held.get(slot)) is not None and held.template.shape is shape:
+            return held, None
+        basis = donor and donor.warm_start()
+        held = self._held[slot] = Subproblem(self._template(shape), self.context)
+        return held, borrowed(self.context.program, basis, shape) if basis else None
 
     def _template(self, shape: Shape) -> Template:
         if (template := self._templates.get(shape)) is None:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from sddp.arrays import NO_FLOATS, Floats
 from sddp.lp.context import Context, Setup, Tolerances
-from sddp.lp.cuts import PoolKey
+from sddp.lp.cuts import NewCuts, PoolKey
 from sddp.lp.deadline import Deadline
 from sddp.lp.solution import Solution
 from sddp.stages.graph import Body, SuperNode
@@ -22,8 +22,8 @@ class Order(NamedTuple):
     setup: bytes | None
     """A pickled `Setup`, in a session's first order."""
     parts: dict[int, Any]
-    """New shapes, futures and bodies, by number."""
-    cuts: dict[PoolKey, Floats]
+    """New shapes, futures, bodies and builders for errands, by number."""
+    cuts: dict[PoolKey, NewCuts]
     tasks: list[Task]
     released: list[LpSlot]
     expired: list[int]
@@ -51,14 +51,15 @@ class Session:
                 for future in part.exits:  # before any thread could race to make its pool
                     context.store[future]
             self._parts[number] = part
-        for key, table in order.cuts.items():
-            context.store.pool(*key).extend(table)
+        for key, new in order.cuts.items():
+            context.store.pool(*key).take(new)
         for ticket in order.expired:
             self.kept.pop(ticket, None)
         self.threads.release(order.released)
         tasks = [
             task._replace(jobs=[job._replace(node=self._node(job.node)) for job in task.jobs]) for task in order.tasks
         ]
+        tasks = [task._replace(errand=task.errand and (self._parts[task.errand[0]], task.errand[1])) for task in tasks]  # type: ignore[index]
         return [(done, list(map(self._keep, done.solutions))) for done in self.threads.run(tasks)]
 
     def stop(self) -> None:

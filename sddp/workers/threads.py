@@ -20,7 +20,7 @@ class Threads:
         self._seconds_per_job, self._tasks = 0.0, count_from(0)
 
     def run(self, tasks: list[Task]) -> list[Done]:
-        if self._seconds_per_job < self._lp_slots.context.tuning.thread_seconds:
+        if not tasks[0].errand and self._seconds_per_job < self._lp_slots.context.tuning.thread_seconds:
             return list(map(self._timed, tasks))
         return self.side_by_side([partial(self._timed, task) for task in tasks])
 
@@ -47,7 +47,7 @@ class Threads:
 
     def _timed(self, task: Task) -> Done:
         # Reading a thread's clock is a system call, which costs a small LP a tenth of its time.
-        if (number := next(self._tasks)) > 20 and number % 17:
+        if task.errand or ((number := next(self._tasks)) > 20 and number % 17):
             return self._lp_slots.run(task)
         start = time.thread_time()
         done = self._lp_slots.run(task)

@@ -59,8 +59,9 @@ def test_shared_duals_save_solves_and_keep_the_bound(risk):
     inflows = np.linspace(0, 120, 9)
     problem = sddp.Problem(reservoir, uncertainty=sampling.independent(3, inflow=inflows))
     best = solve(problem, 3, risk=risk).lower_bound if risk else optimum(lambda _: [(1 / 9, i) for i in inflows], 3)
-    assert solve(problem, 1, iterations=100, risk=risk).lower_bound == pytest.approx(best, rel=1e-9)
-    fast, plain = (solve(problem, 1, iterations=3, plain=plain, risk=risk, simulate=0) for plain in (False, True))
+    options = {"risk": risk, "paths": 2, "_tuning": replace(GROWING, shared_columns=0, spread_states=0)}
+    assert solve(problem, 1, iterations=100, **options).lower_bound == pytest.approx(best, rel=1e-9)
+    fast, plain = (solve(problem, 1, iterations=3, plain=plain, simulate=0, **options) for plain in (False, True))
     assert fast.lp_solves < plain.lp_solves
 
 

@@ -42,16 +42,16 @@ def test_neither_alternative_moves_the_optimum(problem, k, batch):
 
 
 def test_each_block_of_a_batch_equals_its_separate_solve(problem, monkeypatch):
-    solve, checked = Subproblem.solve, []
+    solve, checked = Subproblem._solve_batch, []
 
     def both_ways(subproblem, jobs, seed=None):
         together = solve(subproblem, jobs, seed)
-        apart = [solve(subproblem, [job])[0] for job in jobs]
+        apart = [solve(subproblem, [job], None)[0] for job in jobs]
         assert [s.value for s in together] == pytest.approx([s.value for s in apart], abs=1e-7)
         checked.append(len(jobs))
         return together
 
-    monkeypatch.setattr(Subproblem, "solve", both_ways)
+    monkeypatch.setattr(Subproblem, "_solve_batch", both_ways)
     sddp.solve(problem, 1, iterations=10, paths=4, batch=5)
     assert max(checked) == 5
 

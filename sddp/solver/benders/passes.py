@@ -6,7 +6,7 @@ import numpy as np
 
 from sddp.arrays import Floats
 from sddp.lp.cuts import CutSource, negligible
-from sddp.lp.diagnosis import infeasible_error
+from sddp.lp.diagnosis import conflict_of, infeasible_error
 from sddp.lp.solution import Job, Solution
 from sddp.solver.decisions import Levels, TrialPoint
 from sddp.stages.graph import CostToGo, StageGraph, SuperNode
@@ -25,10 +25,8 @@ class Passes:
         """The first stage's solutions behind the last lower bound."""
         self.unbounded_column: int | None = None
         """A column that had to be boxed in during this iteration."""
-        self.latest_weights: dict[int, Floats] = {}
-        """What the risk measure last made of each situation's outcomes."""
         self.ignores = False
-        """Whether it has ever given an outcome no weight."""
+        """Whether the risk measure has ever given an outcome no weight."""
         self._recent: dict[Key, Solution] = {}
         self._older: dict[Key, Solution] = {}
         self._scaled = engine.context.scaled
@@ -54,14 +52,12 @@ class Passes:
                 by_period.setdefault(future.period, []).append(TrialPoint(future, state))
         return [by_period[period] for period in sorted(by_period)]
 
-    def trial_at(
-        self, node: SuperNode, solution: Solution, exit_: int, reached: dict[Key, TrialPoint], path: int = 0
-    ) -> TrialPoint:
+    def trial_at(self, node: SuperNode, solution: Solution, exit_: int, reached: dict[Key, TrialPoint]) -> TrialPoint:
         """The trial that follows an exit. Equal ones are merged in `reached`."""
         future = node.body.futures[exit_]
         pool = self.store[future]
         state = np.minimum(np.maximum(solution.states[exit_, : pool.width], pool.lower), pool.upper)
-        return reached.setdefault((future.index, state.tobytes()), TrialPoint(future, state, path))
+        return reached.setdefault((future.index, state.tobytes()), TrialPoint(future, state))
 
     def solve(self, jobs: list[Job]) -> list[Solution]:
         self.engine.context.deadline.check()
@@ -75,7 +71,6 @@ class Passes:
             if solution.unbounded_column is not None:
                 self.unbounded_column = solution.unbounded_column
             if solution.weights:
-                self.latest_weights |= solution.weights
                 self.ignores = self.ignores or not all(weights.all() for weights in solution.weights.values())
         return [self._recent[key] for key in keys]
 
@@ -88,8 +83,6 @@ class Passes:
         if self.risk.neutral or len(values) == 1:
             return future.weights
         weights = self.risk.weights(future.situation, future.weights, values)
-        if values.min() < values.max():  # a tie tells a sampler nothing
-            self.latest_weights[future.situation] = weights
         self.ignores = self.ignores or not weights.all()
         return weights
 
@@ -112,11 +105,9 @@ class Passes:
         infeasible = [(child, solution) for child, solution in solutions.items() if not solution.feasible]
         for child, solution in sorted(infeasible, key=lambda pair: -pair[1].value):
             assert solution.duals is not None
-            # A flat cut is stretched, so that the stage before cannot satisfy it by tolerance alone.
-            stretch = 1 / np.clip(np.abs(solution.slope).max(initial=0.0), 1e-6, 1.0)
-            sources = [CutSource(child, future.children[child], stretch, solution.duals, solution.conflict)]
-            self.engine.work["cuts"] += pool.offer(
-                stretch * solution.intercept, stretch * solution.slope, trial.state, True, sources
+            node, conflict = future.children[child], conflict_of(self.store, future.children[child], solution)
+            self.engine.work["cuts"] += pool.exclude(
+                solution, trial.state, conflict, CutSource(child, node, 1, solution.duals)
             )
 
     def bound(self, first: list[Solution]) -> float:
@@ -133,7 +124,7 @@ class Passes:
     def _recall(self, key: Key, job: Job) -> bool:
         """Whether an earlier solution is still optimal, as no cut since then excludes it."""
         solution = self._recent.get(key) or self._older.get(key)
-        if solution is None or solution.rough or solution.unbounded_column is not None:
+        if solution is None or solution.unbounded_column is not None:
             return False
         if solution.error > self.engine.context.tolerances.accuracy:
             return False

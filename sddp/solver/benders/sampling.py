@@ -1,19 +1,23 @@
 """Nested Benders along sampled paths (SDDP), and the evidence that it asks for before it calls a run converged."""
 
+from functools import partial
 from math import inf
 
 import numpy as np
 
+from sddp.errors import SolverError
+from sddp.lp.cuts import PoolKey
+from sddp.lp.diagnosis import Ray
 from sddp.solver.benders.fallback import Fallback
 from sddp.solver.benders.iterations import Benders, ExactPasses
 from sddp.solver.benders.nested import SingleLp
+from sddp.solver.benders.orders import Orders
 from sddp.solver.benders.passes import Passes
-from sddp.solver.benders.sampled import SampledPaths
 from sddp.solver.benders.stall import stalled
-from sddp.solver.limits import has_room, tree_bytes
+from sddp.solver.benders.walker import Order, Path, Walker
+from sddp.solver.limits import check_scenarios, has_room, tree_bytes
 from sddp.solver.method import Iteration, Step, Stuck
-from sddp.solver.samplers import MonteCarlo
-from sddp.solver.simulation.scenarios import PathSource, choosing
+from sddp.solver.simulation.scenarios import PathSource, drawn
 from sddp.solver.simulation.statistics import Estimate
 from sddp.solver.training import Training
 from sddp.stages.graph import StageGraph
@@ -23,29 +27,61 @@ class Sampling(Benders):
     def __init__(self, training: Training, graph: StageGraph, source: PathSource) -> None:
         super().__init__(training, Passes(graph, training.engine))
         plan, options, lattice = training.plan, training.plan.options, graph.lattice
-        # A resumed run must not walk the same paths again.
-        rng = np.random.default_rng([options.seed, 0, self.passes.store.size])
-        self._paths = SampledPaths(self.passes, source, plan.paths, rng, options.plain, training.observed)
-        self._fallback, self._guesses = Fallback(training), not options.plain
+        self._orders, self._fallback = Orders(training, graph, source), Fallback(training)
+        self._walkers = [partial(Walker, graph, options.plain, number) for number in range(plan.walkers)]
+        self._guesses = not options.plain
         self._free = not options.plain and options.sampler is None
         self._rare = self._free and bool((lattice.probability * np.repeat(lattice.degree, lattice.degree) < 0.25).any())
         self._bounds: list[float] = []
+        self._long_path = 0
+        """Under a cycle, the periods of a path to the last laps that count, while such paths are to be made."""
 
     def step(self) -> Step:
-        training, paths = self.training, self._paths
+        training = self.training
         self._adjust()
-        if self._guesses:
-            self._guesses = False
-            training.raise_lower(paths.backward(self.passes.guessed()))
         if self._fallback.is_due():
             return Step(successor=SingleLp(training, lambda: Step(successor=self)))
-        paths.explorers = self._explorers()
+        before, iteration = training.bounds.proven, self._iterate()
+        converged = self._seems_converged()
+        if self._long_path:
+            if training.bounds.proven - before > training.bounds.target * abs(before):
+                return Step(iteration)
+            self._long_path = 0
+            return self._confirm(iteration) if converged else Step(iteration)
+        if converged and (loop := self.graph.lattice.loop):
+            # The bound stands still for as long as no path has met the costs of late laps. A discount so near 1 that
+            # no path can reach them leaves the run to its limits.
+            periods, tuning = loop.horizon(training.context.tuning.last_weight), training.context.tuning
+            self._long_path = periods if periods <= tuning.longest_path else 0
+            return Step(iteration)
+        return self._confirm(iteration) if converged else Step(iteration)
+
+    def _iterate(self) -> Iteration:
+        training, engine, store = self.training, self.training.engine, self.passes.store
         self._begin_iteration()
-        training.raise_lower(paths.backward(paths.forward()))
-        training.unbounded_column = self.passes.unbounded_column
-        assert paths.decisions is not None
-        iteration = Iteration(self.graph.stages, paths.decisions, float(paths.costs.mean()))
-        return self._confirm(iteration) if self._seems_converged() else Step(iteration)
+        guessed = [trial for trials in self.passes.guessed() for trial in trials] if self._guesses else []
+        guesses = [(trial.future.period, trial.future.index, trial.state) for trial in guessed if trial.future.period]
+        orders = self._orders.next(self._explorers(), guesses, self._long_path)
+        try:
+            reports = engine.run_errands(list(zip(self._walkers, orders, strict=True)))
+        except (Ray, SolverError):
+            engine.release()  # or what the other walkers have done meanwhile would depend on the number of workers
+            raise
+        self._guesses, sizes = False, dict[PoolKey, int]()
+        for report in reports:
+            for key, new in report.cuts.items():
+                pool = store.pool(*key)
+                engine.work["cuts"] += pool.take(new, unless=pool.table[sizes.setdefault(key, pool.size) :])
+                pool.reference = new.reference
+            for index, total, count in report.visits:
+                store[self.graph.futures[index]].visit(total / count, count * (len(training.history) + 1))
+            engine.work.update(report.work)
+            engine.dual_residual = max(engine.dual_residual, report.dual_residual)
+            training.raise_lower(report.bound)
+        columns = (report.unbounded_column for report in reports if report.unbounded_column is not None)
+        training.unbounded_column = self.passes.unbounded_column = next(columns, None)
+        cost, decisions = self._orders.finish(reports)
+        return Iteration(self.graph.stages, decisions, cost)
 
     def _explorers(self) -> int:
         """The paths that seek rare outcomes: a few if there are any, and more while the bound stands still."""
@@ -54,7 +90,7 @@ class Sampling(Benders):
         none = len(bounds) == 4 and bounds[-1] == -inf
         quiet = len(bounds) == 4 and not bounds[-1] - bounds[0] > max(training.bounds.target, 1e-6) * abs(bounds[0])
         if (quiet and (training.plan.stalls or self._rare)) or (none and self._free):
-            return training.plan.paths
+            return min(training.plan.paths, training.context.tuning.explorers)
         return int(self._rare and len(training.history) % 2 == 1)
 
     def _seems_converged(self) -> bool:
@@ -113,9 +149,15 @@ class Confirmation(ExactPasses):
 
 def estimate(training: Training, graph: StageGraph, paths: int, iteration: int) -> Estimate | None:
     """The mean cost of the present policy, along fresh paths."""
-    rng, source = (
-        np.random.default_rng([training.plan.options.seed, 2, iteration]),
-        choosing(MonteCarlo(), graph.lattice),
-    )
-    walk = SampledPaths(Passes(graph, training.engine), source, training.plan.paths, rng, True, False)
-    return Estimate.of(np.array([training.context.scaled.total(cost) for cost in walk.fresh_costs(paths, rng)]))
+    lattice, rng = graph.lattice, np.random.default_rng([training.plan.options.seed, 2, iteration])
+    walker, costs = Walker(graph, True, 0, training.context), list[float]()
+    for start in range(0, paths, 256):
+        count = min(256, paths - start)
+        lengths = [lattice.loop.random_horizon(rng) if lattice.loop else lattice.periods for _ in range(count)]
+        check_scenarios("paths", count, max(lengths))
+        outcomes = drawn(lattice, count, rng, max(lengths)).outcome
+        report = walker(
+            Order([Path(path[:length]) for path, length in zip(outcomes, lengths, strict=True)], learns=False)
+        )
+        costs += map(training.context.scaled.total, report.costs)
+    return Estimate.of(np.array(costs))

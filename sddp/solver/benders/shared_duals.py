@@ -11,96 +11,141 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sddp.arrays import Floats
+from sddp.arrays import Floats, Ints
+from sddp.compiling import compiled
 from sddp.lp.context import Context
-from sddp.lp.solution import Solution
-from sddp.stages.graph import CostToGo
+from sddp.lp.solution import Answers
 
 
-def can_share(context: Context, future: CostToGo) -> bool:
-    program = context.program
-    children, block = future.children, program.blocks[future.period]
-    return (
-        len(children) >= context.tuning.fewest_openings
-        and all(node.body is children[0].body and len(node.root_values) == 1 for node in children)
-        and "cost" not in block.random
-        and bool((block.entry_column[block.varying("entries")] < program.first_column[future.period]).all())
-        and bool(np.isfinite(program.lattice.values[[node.root_values[0] for node in children]]).all())
-    )
+class _Duals(NamedTuple):
+    """The openings' data, with a column for each, and the latest dual solutions, with a row for each."""
 
-
-class Planes(NamedTuple):
-    """A bound on each child's cost, as a function of the state."""
-
+    lower: Floats
+    upper: Floats
+    entries: Floats
+    state_of: Ints
+    """The state that each random entry multiplies."""
     intercepts: Floats
+    """For each opening."""
     slopes: Floats
-    values: Floats
-    missed: float
-    """By how much a stand-in tends to fall short."""
+    """Without the part that the random entries give."""
+    prices: Floats
+    """Of the random entries' rows."""
+    scratch: Floats
 
 
 class SharedDuals:
-    """The latest dual solutions of a future's children, each as a plane for every child."""
+    """For the openings that have these rows of the lattice's `values`, in an order in which neighbours are alike."""
 
-    def __init__(self, context: Context, future: CostToGo) -> None:
-        program, block = context.program, context.program.blocks[future.period]
-        self.scaled, self._kept, self._tolerated = (
-            context.scaled,
-            context.tuning.kept_duals,
-            context.tuning.tolerated_miss,
-        )
-        values = np.array([node.root_values[0] for node in future.children])
-        table, rows = context.tables.lookup(future.period + 1, values)
-        states = program.states[future.period]
-        sides = np.hstack([table.row_lower, table.lower])[rows], np.hstack([table.row_upper, table.upper])[rows]
-        self._lower, upper = (np.where(np.isinf(side), 0.0, side) for side in sides)
-        self._width = upper - self._lower if (upper != self._lower).any() else None
-        self._entries = table.entries[rows]
-        self._state_of = np.searchsorted(states, block.entry_column[block.varying("entries")])
-        self._to_states = np.equal.outer(self._state_of, np.arange(len(states))).astype(float)
-        self._of_entries = np.zeros(self._lower.shape[1] + len(self._state_of), dtype=bool)
-        self._of_entries[len(table.rows) :][: len(self._state_of)] = True
-        self._heights = np.full((self._kept, len(values)), -np.inf)
-        self._slopes = np.zeros((self._kept, len(states)))
-        """Without the part that the random coefficients give."""
-        self._prices = np.zeros((self._kept, len(self._state_of)))
-        self._count, self._share = 0, 1.0
+    def __init__(self, context: Context, period: int, values: Ints) -> None:
+        program, block, kept = context.program, context.program.blocks[period - 1], context.tuning.kept_duals
+        (table, rows), states = context.tables.lookup(period, values), program.states[period - 1]
+        data = np.hstack([table.row_lower, table.lower]), np.hstack([table.row_upper, table.upper]), table.entries
+        lower, upper, entries = (np.ascontiguousarray(part[rows].T) for part in data)
+        state_of = np.searchsorted(states, block.entry_column[block.varying("entries")])
+        room = (np.zeros((kept, width)) for width in (len(values), len(states), len(state_of)))
+        self._duals = _Duals(lower, upper, entries, state_of, *room, np.zeros((3, len(values))))  # type: ignore[call-arg]
+        self._count, self._share, self._openings, self._tolerated = 0, 1.0, len(values), context.tuning.tolerated_miss
         self._missed = self._gained = 0.0
+        self._handed = 0
 
-    def choose(self, tour: list[int], first: int) -> list[int]:
-        """The children to solve: `first`, and others spread evenly along their tour."""
-        count, start = round(self._share), tour.index(first)
-        return [tour[(start + i * len(tour) // count) % len(tour)] for i in range(count)]
+    def choose(self, first: Ints) -> Ints:
+        """For each trial point, the openings to solve: its `first`, and others spread evenly along the order."""
+        count = round(self._share)
+        return (first[:, None] + np.arange(count) * self._openings // count) % self._openings
 
-    def planes(self, state: Floats, solved: dict[int, Solution]) -> Planes:
-        children, rows = list(solved), [(self._count + i) % self._kept for i in range(len(solved))]
-        varied = bool(len(self._state_of))
-        for row, (child, solution) in zip(rows, solved.items(), strict=True):
-            assert solution.prices is not None
-            sides, self._slopes[row] = solution.prices, solution.slope
-            if varied:
-                sides, self._prices[row] = sides[~self._of_entries], sides[self._of_entries]
-                self._slopes[row] += (self._prices[row] * self._entries[child]) @ self._to_states
-            shift = self._lower @ sides
-            if self._width is not None:
-                shift += self._width @ np.minimum(sides, 0.0)
-            self._heights[row] = shift - shift[child] + solution.intercept
-        self._count = count = self._count + len(solved)
-        planes = self._heights[:count] + (self._slopes[:count] @ state)[:, None]
-        if varied:
-            planes -= self._prices[:count] @ (self._entries * state[self._state_of]).T
-        best = planes.argmax(axis=0)
-        each = np.arange(len(best))
-        values, slopes = planes[best, each], self._slopes[best]
-        if varied:
-            slopes -= (self._prices[best] * self._entries) @ self._to_states
-        # Leave each solved child's own plane out, to see what the others would have made of it.
-        planes[rows, children] = -np.inf
-        shortfall = (values[children] - planes[:, children].max(axis=0)).sum() if len(planes) > 1 else 0.0
-        missed = float(shortfall) * (1 / len(solved) - 1 / len(values))
-        return Planes(self._heights[best, each], slopes, values, missed)
+    def planes(self, states: Floats, chosen: Ints, answers: Answers, planes: Floats) -> None:
+        """Fill in a slope and an intercept for each of the `states` and each opening, from the `chosen` answers."""
+        figures = answers.slope, answers.intercept.copy(), answers.prices
+        missed = _share(self._duals, self._count, states, chosen, *figures, planes)
+        self._count += chosen.size
+        self._missed = 0.8 * self._missed + missed * (1 / chosen.shape[1] - 1 / self._openings)
 
-    def adapt(self, missed: float, gained: float) -> None:
-        self._missed, self._gained = 0.8 * self._missed + missed, 0.8 * self._gained + gained
+    def drafted(self) -> list[Floats]:
+        """The duals that were found here since the last call, for the other walkers to `take`."""
+        rows, self._handed = (
+            np.arange(max(self._handed, self._count - len(self._duals.slopes)), self._count),
+            self._count,
+        )
+        return [part.take(rows, axis=0, mode="wrap") for part in self._duals[4:7]]
+
+    def take(self, duals: list[Floats]) -> None:
+        rows = (self._count + np.arange(len(duals[0]))) % len(self._duals.slopes)
+        for part, new in zip(self._duals[4:7], duals, strict=True):
+            part[rows] = new
+        self._handed = self._count = self._count + len(rows)
+
+    def adapt(self, gained: float) -> None:
+        """Solve more openings while the stand-ins miss much, compared with what the cuts have `gained`."""
+        self._gained = 0.8 * self._gained + gained
         factor = 1.2 if self._missed > self._tolerated * self._gained or not gained else 1 / 1.1
-        self._share = min(max(self._share * factor, 1.0), len(self._entries), self._kept - 1)
+        self._share = min(max(self._share * factor, 1.0), self._openings)
+
+
+@compiled
+def _share(
+    duals: _Duals,
+    count: int,
+    states: Floats,
+    chosen: Ints,
+    slopes: Floats,
+    intercepts: Floats,
+    prices: Floats,
+    planes: Floats,
+) -> float:
+    """Keep the new duals, and find the highest plane at each state for each opening.
+
+    Returns by how much the other duals would have missed the solved openings, in all.
+    """
+    (kept, openings), sides, width = duals.intercepts.shape, len(duals.lower), states.shape[1]
+    height, best, best_row, missed = duals.scratch[0], duals.scratch[1], duals.scratch[2], 0.0
+    for trial in range(len(states)):
+        state, jobs = states[trial], range(trial * chosen.shape[1], (trial + 1) * chosen.shape[1])
+        for job in jobs:
+            row, own = (count + job) % kept, chosen[trial, job - jobs.start]
+            intercept = duals.intercepts[row]
+            intercept[:] = 0.0
+            for i in range(sides):
+                price = prices[job, i]
+                if price:
+                    # Only differences from the solved opening count, so a huge bound takes no digits from the others.
+                    # Each is lowered by its rounding, for where huge ones cancel.
+                    side = duals.lower[i] if price > 0 else duals.upper[i]
+                    for k in range(openings):
+                        term = price * (side[k] - side[own])
+                        intercept[k] += term - 1e-15 * abs(term)
+            for k in range(openings):
+                intercept[k] += intercepts[job]
+            for k in range(width):
+                duals.slopes[row, k] = slopes[job, k]
+            for i, k in enumerate(duals.state_of):
+                duals.prices[row, i] = prices[job, sides + i]
+                duals.slopes[row, k] += prices[job, sides + i] * duals.entries[i, own]
+        best[:], best_row[:] = -np.inf, (count + jobs.start) % kept
+        # The older duals come first, so that it shows what they alone make of the solved openings.
+        held = min(count + jobs.stop, kept)
+        for age in range(held - 1, -1, -1):
+            row, common = (count + jobs.stop - 1 - age) % kept, 0.0
+            for k in range(width):
+                common += duals.slopes[row, k] * state[k]
+            for k in range(openings):
+                height[k] = duals.intercepts[row, k] + common
+            for i, at in enumerate(duals.state_of):
+                price = duals.prices[row, i] * state[at]
+                if price:
+                    for k in range(openings):
+                        height[k] -= price * duals.entries[i, k]
+            own = chosen[trial, max(len(jobs) - 1 - age, 0)]
+            if age < len(jobs) and best[own] > -np.inf:
+                missed += max(height[own] - best[own], 0.0)
+            for k in range(openings):
+                best_row[k] = row if height[k] > best[k] else best_row[k]
+                best[k] = height[k] if height[k] > best[k] else best[k]
+        for k in range(openings):
+            row = int(best_row[k])
+            for at in range(width):
+                planes[trial, k, at] = duals.slopes[row, at]
+            for i, at in enumerate(duals.state_of):
+                planes[trial, k, at] -= duals.prices[row, i] * duals.entries[i, k]
+            planes[trial, k, width] = duals.intercepts[row, k]
+    return missed

@@ -20,8 +20,7 @@ from sddp.solver.benders.sampling import Sampling
 from sddp.solver.loop import Loop
 from sddp.solver.method import Stuck
 from sddp.solver.plan import Plan
-from sddp.solver.samplers import MonteCarlo
-from sddp.solver.simulation.scenarios import choosing
+from sddp.solver.simulation.scenarios import drawing
 from sddp.solver.training import Training
 from sddp.stages.graph import StageGraph
 from sddp.workers.started import started
@@ -60,7 +59,7 @@ def confirm_feasible(training: Training, graph: StageGraph) -> bool:
             engine.release()
             plan = replace(plan, options=replace(plan.options, method="sample", iterations=50))
             sampled = Training(plan, engine)
-            Loop(sampled, Sampling(sampled, graph, choosing(MonteCarlo(), program.lattice))).run()
+            Loop(sampled, Sampling(sampled, graph, drawing(program.lattice, plan.horizon))).run()
             return False
     return True
 

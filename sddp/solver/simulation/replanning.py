@@ -116,10 +116,12 @@ class Replanner:
         return self._paying[shape]
 
     def _is_large(self, shape: Shape) -> bool:
-        return self._engine.columns(shape) >= _SMALL
+        return self._context.program.columns_in(shape.period) >= _SMALL
 
     def _is_long(self, shape: Shape) -> bool:
-        return self._engine.columns(shape) >= _LONG and (len(shape.period) == len(shape.layers) > 1 or self._grows)
+        return self._context.program.columns_in(shape.period) >= _LONG and (
+            len(shape.period) == len(shape.layers) > 1 or self._grows
+        )
 
     @cached_property
     def _grows(self) -> bool:

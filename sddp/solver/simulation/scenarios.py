@@ -12,7 +12,7 @@ from sddp.errors import InputError
 from sddp.model.lattice import Lattice
 from sddp.model.paths import PathData, path_probabilities
 from sddp.plugins import declares
-from sddp.solver.samplers import MonteCarlo, Shuffled
+from sddp.solver.samplers import Shuffled
 from sddp.solver.simulation.matching import matched_outcomes
 
 
@@ -34,15 +34,22 @@ PathSource = Callable[[int, np.random.Generator, Mapping[int, Floats]], Scenario
 """A function that gives a number of paths. Its last argument has the risk measure's latest weights, by situation."""
 
 
-def source(sampler: Any, lattice: Lattice, read: Callable[[xr.Dataset | xr.DataArray], Scenarios]) -> PathSource:
-    """Turn the option `sampler`, which may be paths or either kind of sampler, into a `Source`."""
+def source(
+    sampler: Any,
+    lattice: Lattice,
+    periods: int,
+    risk_share: float,
+    read: Callable[[xr.Dataset | xr.DataArray], Scenarios],
+) -> PathSource:
+    """Turn the option `sampler` into a `PathSource`. One that draws gives paths of so many `periods`."""
+    if sampler is None:
+        return drawing(lattice, periods, risk_share)
     if isinstance(sampler, xr.Dataset | xr.DataArray):
         paths = _long_enough(read(sampler), lattice)
         order = Shuffled(len(paths.outcome), path_probabilities(sampler))
         return lambda count, rng, _: paths.part(order.take(count, rng))
-    sampler = MonteCarlo() if sampler is None else sampler
     if not isinstance(sampler, type) and callable(getattr(sampler, "choose", None)):
-        return choosing(sampler, lattice)
+        return choosing(sampler, lattice, periods)
     if not isinstance(sampler, type) and callable(getattr(sampler, "draw", None)):
         return lambda count, rng, _: _long_enough(read(sampler.draw(count, rng)), lattice)
     raise InputError(
@@ -61,14 +68,13 @@ def _long_enough(paths: Scenarios, lattice: Lattice) -> Scenarios:
     return paths
 
 
-def choosing(sampler: Any, lattice: Lattice) -> PathSource:
+def choosing(sampler: Any, lattice: Lattice, periods: int) -> PathSource:
     weighs = declares(sampler.choose, "weights", 4)
     first, target, chances = lattice.first.tolist(), lattice.onward.tolist(), lattice.probability.view()
-    chances.flags.writeable = False
+    chances.flags.writeable, numbers = False, list(map(lattice.number, range(1, periods + 1)))
 
     def paths(count: int, rng: np.random.Generator, weights: Mapping[int, Floats]) -> Scenarios:
-        outcome = np.empty((count, lattice.loop.random_horizon(rng) if lattice.loop else lattice.periods), np.int64)
-        numbers = list(map(lattice.number, range(1, outcome.shape[1] + 1)))
+        outcome = np.empty((count, periods), np.int64)
         for path in outcome:
             situation = 0
             for t in range(len(path)):
@@ -87,18 +93,50 @@ def choosing(sampler: Any, lattice: Lattice) -> PathSource:
     return paths
 
 
+def drawing(lattice: Lattice, periods: int, risk_share: float = 0.0) -> Callable[..., Scenarios]:
+    """The default `PathSource`: as `RiskAdjusted`, for all paths at once. They may also start from given situations."""
+    steps = _steps(lattice, lattice.probability)
+
+    def paths(
+        count: int,
+        rng: np.random.Generator,
+        weights: Mapping[int, Floats],
+        start: Ints | None = None,
+        length: int = periods,
+    ) -> Scenarios:
+        mixed = lattice.probability.copy() if weights and risk_share else None
+        for situation, own in weights.items() if mixed is not None else ():
+            part = mixed[lattice.first[situation] : lattice.first[situation + 1]]  # type: ignore[index]
+            part += risk_share * (own - part)
+        # In each period the paths share out the outcomes among them (a Latin hypercube), so fewer of them coincide.
+        chance = (rng.permuted(np.tile(np.arange(count), (length, 1)), axis=1) + rng.random((length, count))) / count
+        return _walked(lattice, steps if mixed is None else _steps(lattice, mixed), chance, start)
+
+    return paths
+
+
 def drawn(lattice: Lattice, count: int, rng: np.random.Generator, periods: int | None = None) -> Scenarios:
-    """Draw many paths at once by Monte Carlo."""
+    """Independent Monte Carlo paths."""
     periods = periods or (lattice.loop.long_horizon if lattice.loop else lattice.periods)
-    outcome, situation = np.empty((count, periods), dtype=np.int64), np.zeros(count, dtype=np.int64)
-    chance = rng.random(outcome.shape)
-    for t in range(periods):
-        for s in np.unique(situation):
-            first, end = lattice.first[s : s + 2]
-            steps = np.cumsum(lattice.probability[first:end])[:-1]
-            outcome[situation == s, t] = first + np.searchsorted(steps, chance[situation == s, t], side="right")
-        situation = lattice.onward[outcome[:, t]]
-    return Scenarios(outcome)
+    return _walked(lattice, _steps(lattice, lattice.probability), rng.random((count, periods)).T)
+
+
+def _steps(lattice: Lattice, probability: Floats) -> Floats:
+    """For each outcome, twice its situation plus the probability of the outcomes before it there."""
+    before = np.cumsum(probability) - probability
+    steps: Floats = 2 * lattice.source + (before - before[lattice.first[lattice.source]])
+    return steps
+
+
+def _walked(lattice: Lattice, steps: Floats, chance: Floats, start: Ints | None = None) -> Scenarios:
+    """`chance` has a number from 0 to 1 for each period and path."""
+    outcome = np.empty(chance.shape, dtype=np.int64)
+    situation = np.zeros(chance.shape[1], dtype=np.int64) if start is None else start
+    for t, own in enumerate(chance):
+        alike = lattice.representative[situation]
+        outcome[t] = lattice.first[situation] + lattice.branch[steps.searchsorted(2 * alike + own, side="right") - 1]
+        situation = lattice.onward[outcome[t]]
+    return Scenarios(outcome.T.copy())
 
 
 def matched(lattice: Lattice, paths: PathData, obey_names: bool = True) -> Scenarios:

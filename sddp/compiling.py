@@ -1,0 +1,49 @@
+"""Compiles functions with numba, once for each installation."""
+
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    # Sums may be reordered, so that they use vector instructions. Infinities and NaN keep their meaning.
+    "fastmath": {"reassoc", "contract", "nsz"},
+    # The functions allocate nothing, and counting references to their arrays would take most of their time.
+    "_nrt": False,
+}
+
+
+class _Notice(event.Listener):  # type: ignore[misc]
+    """Numba reports a compilation only if its cache lacks the function."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("sddp."):
+            self.said = True
+            print("sddp-trees is compiling its solver for small LPs. This happens only once.", file=sys.stderr)
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
+
+
+def compiled(function: F) -> F:
+    """For a function that Python calls. Its cache sees only its own file change, so it must call no other file."""
+    with suppress(RuntimeError):  # there is no folder to write the cache to
+        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+    return cast(F, numba.njit(**_OPTIONS)(function))
+
+
+def inner(function: F) -> F:
+    """For a function that only compiled ones call."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))

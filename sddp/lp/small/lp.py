@@ -1,0 +1,222 @@
+"""A template in the arrays of the compiled simplex, into which super-nodes are loaded."""
+
+from collections import Counter
+from math import inf
+
+import numpy as np
+from scipy import sparse
+
+from sddp.arrays import NO_INTS, Floats, Ints, ranges
+from sddp.lp.context import Context
+from sddp.lp.cut_selection import CutSelection, RecentlyBinding, kept_by
+from sddp.lp.fixed_columns import FixedColumns
+from sddp.lp.small import simplex
+from sddp.lp.small.simplex import Lp, Outcomes, Pools, Settings
+from sddp.lp.solution import Answers, Details
+from sddp.stages.data import Realised
+from sddp.stages.graph import Body, CostToGo
+from sddp.stages.template import Layer, Template
+
+_NOTHING = np.empty((0, 0))
+
+
+class SmallLp:
+    """It holds one body at a time, and keeps its basis from job to job."""
+
+    def __init__(self, template: Template, context: Context, work: Counter[str]) -> None:
+        self._template, self._context, self._work = template, context, work
+        linear, scaled = template.linear, context.scaled
+        (rows, n), (exits, width) = linear.matrix.shape, template.slots.shape
+        matrix = sparse.csr_array(linear.matrix)
+        matrix.sort_indices()
+        counts = np.diff(matrix.indptr)
+        entry_row = np.repeat(np.arange(rows), counts)
+        self._keys = entry_row * n + matrix.indices
+        varying = self._places(*template.varying_entries)
+        fixed = FixedColumns(linear, matrix, np.arange(template.states), varying, template.varying_bounds)
+        defining, defined, pivots = fixed.equations()
+        own = np.flatnonzero(~fixed.rows)
+        built_in = context.setup.selection == RecentlyBinding()
+        # At a vertex, no more cuts bind than there are variables for them to determine. Other rules may keep more.
+        needed = int((~fixed.columns[template.slots]).sum()) + 2 * exits if built_in or not exits else inf
+        room = int(min(needed, context.tuning.compiled_rows))
+        most = len(own) + room
+        self._variable = np.empty(rows, dtype=np.int64)
+        """The logical variable of each of the template's rows."""
+        self._variable[own], self._variable[defining] = n + np.arange(len(own)), n + most + np.arange(len(defining))
+        spare = matrix.nnz + width * np.arange(room)
+        start, stop = (np.concatenate([at[own], spare, at[defining]]) for at in (matrix.indptr[:-1], matrix.indptr[1:]))
+        places = ranges(start[: len(own)], counts[own])
+        places = places[np.argsort(matrix.indices[places], kind="stable")]
+        size = n + len(start)
+        lower, upper = np.append(linear.lower, np.zeros(len(start))), np.append(linear.upper, np.full(len(start), inf))
+        lower[self._variable], upper[self._variable] = linear.row_lower, linear.row_upper
+        self._lp = Lp(
+            start=start.astype(np.uint32),
+            split=stop.astype(np.uint32),
+            stop=stop.astype(np.uint32),
+            column=np.append(matrix.indices, np.zeros(room * width)).astype(np.uint32),
+            entry=np.append(matrix.data, np.zeros(room * width)),
+            first=np.searchsorted(matrix.indices[places], np.arange(n + 1)).astype(np.uint32),
+            row=(self._variable[entry_row[places]] - n).astype(np.uint32),
+            place=places.astype(np.uint32),
+            in_cuts=np.zeros((n, room)),
+            known=fixed.columns,
+            defined=defined.astype(np.uint32),
+            pivot=pivots,
+            slots=np.ascontiguousarray(template.slots, dtype=np.uint32),
+            per_unit=template.per_unit,
+            cost=np.append(linear.cost, np.zeros(len(start))),
+            lower=lower,
+            upper=upper,
+            x=np.zeros(size),
+            reduced=np.zeros(size),
+            way=np.zeros(size, dtype=np.int64),
+            position=np.full(size, -1),
+            basic=np.zeros(most, dtype=np.uint32),
+            inverse=np.zeros((most, most)),
+            cuts=np.zeros((room, 4), dtype=np.int64),
+            counters=np.array([len(own), len(own), 0, 0, 1, 0]),
+            by_row=np.zeros((4, most)),
+            by_variable=np.zeros((3, size)),
+            candidates=np.zeros(size + 1, dtype=np.uint32),
+        )
+        self._selection = None if built_in else context.setup.selection
+        patience = context.tuning.compiled_patience if built_in else 2**62
+        resolution = scaled.resolution / scaled.cost_scale
+        self._settings = float(scaled.quantity), float(scaled.magnitude), float(resolution), template.magnify, patience
+        self._body: Body | None = None
+        self._pools: dict[tuple[CostToGo, ...], Pools] = {}
+        table, first = context.tables.lookup(template.layers[0].period, np.zeros(1, dtype=np.int64))
+        self._outcomes, self._first = self._placed(template.layers[0], table), int(first[0])
+
+    def solve(self, body: Body, values: Ints | Realised, states: Floats, detail: bool) -> Answers:
+        """For each row of `states`, with a row of the lattice's `values` or of other data at the root.
+
+        A job whose value is NaN is left to another back end.
+        """
+        lp, template, count = self._lp, self._template, len(states)
+        if isinstance(values, Realised):
+            outcomes, chosen = self._placed(template.layers[0], values), np.arange(count)
+        else:
+            outcomes, chosen = self._outcomes, values + self._first
+        pools, proven = self._load(body)
+        figures, slopes = np.empty((count, 6)), np.empty((count, template.states))
+        exits = np.empty((count, *template.slots.shape))
+        prices = np.empty((count, len(outcomes.bounded) + len(outcomes.places)))
+        solutions = np.zeros((count, len(lp.x))) if detail else _NOTHING
+        settings = Settings(float(self._context.tolerances.accuracy), *self._settings)
+        simplex.solve(lp, outcomes, pools, settings, chosen, states, figures, slopes, exits, prices, solutions)
+        figures[:, simplex.DUAL_RESIDUAL] *= self._context.scaled.cost_scale
+        pivots, lp.counters[simplex.PIVOTS] = int(lp.counters[simplex.PIVOTS]), 0
+        self._work["lp_solves"] += count
+        self._work["pivots"] += pivots
+        self._work["effort"] += 100 + (count + pivots) * (100 + len(lp.x)) // 100
+        if self._selection:
+            self._select(self._selection)
+        details = self._details(solutions, outcomes, chosen) if detail else None
+        return Answers(figures, slopes, exits, prices, np.full(count, proven), details, {})
+
+    def _load(self, body: Body) -> tuple[Pools, bool]:
+        """Put in a body, and bring its cuts up to date. Also tells whether each of its pools bounds its future cost."""
+        lp, template, store = self._lp, self._template, self._context.store
+        if body is not self._body:
+            if self._body is None or body.futures != self._body.futures:
+                lp.counters[simplex.ROWS], self._key = lp.counters[simplex.OWN_ROWS], tuple(body.futures)
+            lp.counters[simplex.STALE], self._body = 1, body
+            for layer in template.layers[1:]:
+                self._fill(
+                    layer,
+                    *self._context.tables.lookup(
+                        layer.period, body.values[layer.nodes.start - 1 : layer.nodes.stop - 1]
+                    ),
+                )
+        own = [store[future] for future in body.exits]
+        pools = self._pools.get(self._key)
+        if pools is None or max((pool.size for pool in own), default=0) > pools.table.shape[2]:
+            if len(self._pools) >= self._context.tuning.own_lps:
+                self._pools.clear()
+            # The odd length keeps the rows of the table from competing for the same lines of the processor's cache.
+            room, (exits, width) = max((3 * pool.size // 2 for pool in own), default=0) // 16 * 16 + 24, lp.slots.shape
+            of_exit = np.array([own.index(store[future]) for future in body.futures], dtype=np.int64)
+            table, sizes = np.empty((len(own), width + 1, room)), np.zeros(len(own), dtype=np.int64)
+            pools = Pools(table, sizes, of_exit, np.empty((exits, room)), np.empty((exits, width - 1)))
+            self._pools[self._key] = pools
+        for i, (pool, exits_) in enumerate(zip(own, body.exits.values(), strict=True)):
+            if (seen := pools.sizes[i]) < pool.size:
+                pools.table[i, :, seen : pool.size], pools.sizes[i] = pool.table[seen:].T, pool.size
+            if pool.bounded != (lp.upper[template.theta[exits_[0]]] > 0):
+                lp.upper[template.theta[exits_]] = reach = inf if pool.bounded else 0.0
+                lp.lower[template.theta[exits_]] = -reach
+        return pools, all(pool.bounded for pool in own)
+
+    def _select(self, selection: CutSelection) -> None:
+        """Take out the slack cuts that the user's rule does not keep, and move the others up."""
+        lp, (rows, own, clock) = self._lp, self._lp.counters[:3].tolist()
+        if rows == own:
+            return
+        logical = len(lp.known) + np.arange(own, rows)
+        kept = kept_by(selection, *(clock - lp.cuts[: rows - own, 2:]).T) | (lp.position[logical] < 0)
+        if not kept.all():
+            old, width = np.flatnonzero(kept), lp.slots.shape[1]
+            new = np.arange(len(old))
+            for entries in (lp.column, lp.entry):
+                by_cut = entries[lp.start[own] :].reshape(-1, width)
+                by_cut[new] = by_cut[old]
+            lp.split[own + new], lp.stop[own + new] = (
+                end[own + old] - width * (old - new) for end in (lp.split, lp.stop)
+            )
+            lp.in_cuts[:, new], lp.cuts[new] = lp.in_cuts[:, old], lp.cuts[old]
+            lp.in_cuts[:, len(new) :] = 0
+            lp.lower[logical[new]], lp.position[logical[new]] = lp.lower[logical[old]], lp.position[logical[old]]
+            lp.counters[simplex.ROWS], lp.counters[simplex.STALE] = own + len(new), 1
+
+    def _fill(self, layer: Layer, table: Realised, rows: Ints) -> None:
+        """Put in the data of the nodes below the root: one of the table's `rows` for each."""
+        lp, placed = self._lp, self._placed(layer, table, rows)
+        lp.cost[placed.costed], lp.entry[placed.places] = placed.cost[0], placed.entries[0]
+        lp.lower[placed.bounded], lp.upper[placed.bounded] = placed.lower[0], placed.upper[0]
+
+    def _placed(self, layer: Layer, table: Realised, rows: Ints | None = None) -> Outcomes:
+        """Where a layer's random data go: each row of the table at a root, or else one of its `rows` at each node."""
+        template = self._template
+        first_column, first_row = template.first_column[layer.nodes, None], template.first_row[layer.nodes, None]
+
+        def side_by_side(*parts: Floats, weights: Floats | float = 1.0) -> Floats:
+            joined = np.hstack(parts)
+            return np.ascontiguousarray(weights * joined if rows is None else (weights * joined[rows]).reshape(1, -1))
+
+        entry_rows = (first_row + table.entry_rows).ravel()
+        return Outcomes(
+            costed=(first_column + table.costed).ravel(),
+            cost=side_by_side(table.cost, weights=template.weight[layer.nodes, None]),
+            bounded=np.hstack([self._variable[first_row + table.rows], first_column + table.bounded]).ravel(),
+            lower=side_by_side(table.row_lower, table.lower),
+            upper=side_by_side(table.row_upper, table.upper),
+            places=self._places(entry_rows, layer.random_entry_columns.ravel()),
+            entries=side_by_side(table.entries),
+            entry_rows=self._variable[entry_rows],
+        )
+
+    def _places(self, rows: Ints, columns: Ints) -> Ints:
+        return np.searchsorted(self._keys, rows * len(self._template.node_cost) + columns) if len(rows) else NO_INTS
+
+    def _details(self, solutions: Floats, outcomes: Outcomes, chosen: Ints) -> Details:
+        template = self._template
+        own = slice(template.states, template.first_column[-1])
+        terms = self._lp.cost * solutions
+        terms[:, outcomes.costed] = outcomes.cost[chosen] * solutions[:, outcomes.costed]
+        terms[:, own.stop] = 0  # where a node has no columns, `reduceat` reads the next
+        terms, starts = terms[:, : own.stop + 1], template.first_column[:-1]
+        costs = np.add.reduceat(terms, starts, axis=1) * (np.diff(template.first_column) > 0) / template.weight
+        if (surcharge := self._context.scaled.surcharge) is not None:
+            first = self._context.program.first_column
+            for node, period in enumerate(template.shape.period.tolist()):
+                costs[:, node] += (
+                    solutions[:, slice(*template.first_column[node : node + 2])]
+                    @ surcharge[first[period - 1] : first[period]]
+                )
+        duals = solutions[:, self._variable[template.reported_rows]] / template.magnify
+        return Details(
+            solutions[:, own], costs, np.abs(terms).sum(axis=1) / template.magnify, duals, template.shape.weight
+        )
