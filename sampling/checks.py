@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.lib.stride_tricks import sliding_window_view
 
 from sampling.arrays import Floats, Ints, correlations, from_one, lagged, moments, ratio, standardised
 from sampling.errors import SamplingError, whole_number
@@ -22,6 +23,9 @@ def compare(
     - `cross_correlation` (hydro, other_hydro): of inflows that are standardised by season
     - `dry_spell_length` and `dry_spell_depth` (statistic, hydro): the "mean", "p95" and "max" of the periods in a
       run below the history's seasonal mean, and of its summed shortfall
+    - `annual_deviation` and `annual_autocorrelation` (hydro): of the mean inflow over a year, from any season on,
+      and its correlation with that of the year before
+    - `system_seasonal_mean`, `system_dry_spell_length`, ...: all but the cross-correlation, for the plants' sum
 
     What is not defined, such as a correlation with a constant, is NaN. `first_season` defaults to the first value
     of the paths' coordinate `season`, or else to 1.
@@ -45,9 +49,9 @@ def compare(
     synthetic = conform(inflow.drop_vars(["period", "scenario"], errors="ignore"), "`paths`", axes, missing=True)
     lag = from_one(whole_number(lags, "`lags`"))
 
-    threshold = moments(record.values)[0]
-    historical = _statistics(record.series[:, None], np.arange(len(record.series)) % record.seasons, threshold, lag)
-    sampled = _statistics(synthetic, seasons, threshold, lag)
+    threshold, own = moments(_with_sum(record.values))[0], np.arange(len(record.series)) % record.seasons
+    historical = _statistics(_with_sum(record.series[:, None]), own, threshold, lag)
+    sampled = _statistics(_with_sum(synthetic), seasons, threshold, lag)
     dims = {
         "seasonal_mean": ("season", dim),
         "seasonal_deviation": ("season", dim),
@@ -55,6 +59,8 @@ def compare(
         "cross_correlation": (dim, other),
         "dry_spell_length": ("statistic", dim),
         "dry_spell_depth": ("statistic", dim),
+        "annual_deviation": (dim,),
+        "annual_autocorrelation": (dim,),
     }
     coords = {
         "source": ["historical", "synthetic"],
@@ -64,7 +70,13 @@ def compare(
         dim: record.plants,
         other: record.plants.rename(other),
     }
-    return xr.Dataset({name: (("source", *dims[name]), [historical[name], sampled[name]]) for name in dims}, coords)
+    both = xr.Dataset({name: (("source", *dims[name]), [historical[name], sampled[name]]) for name in dims})
+    system = {f"system_{name}": array for name, array in both.drop_dims(other).isel({dim: -1}).items()}
+    return both.isel({dim: slice(-1), other: slice(-1)}).assign(system).assign_coords(coords)
+
+
+def _with_sum(values: Floats) -> Floats:
+    return np.concatenate([values, values.sum(axis=-1, keepdims=True)], axis=-1)
 
 
 def _statistics(series: Floats, season: Ints, threshold: Floats, lags: Ints) -> dict[str, Any]:
@@ -81,7 +93,12 @@ def _statistics(series: Floats, season: Ints, threshold: Floats, lags: Ints) -> 
     level = threshold[season, None]
     shortfall = np.where(series < level - 1e-9 * abs(level), level - series, 0)
     length, depth = np.transpose([_dry_spells(shortfall[..., plant].T) for plant in range(plants)], (1, 2, 0))
+    # Every run of a year counts, so the figures do not depend on where a year is said to begin.
+    year = len(threshold)
+    annual = sliding_window_view(series, year, axis=0).mean(axis=-1) if len(series) >= year else series[:0]
     return {
+        "annual_deviation": moments(annual.reshape(-1, plants))[1],
+        "annual_autocorrelation": _paired_correlation(*(a.reshape(-1, plants) for a in (annual, lagged(annual, year)))),
         "seasonal_mean": mean,
         "seasonal_deviation": deviation,
         "autocorrelation": np.swapaxes(autocorrelation, 0, 1),

@@ -9,14 +9,15 @@ from sampling.arrays import Floats, correlations, from_one, lagged, moments, rat
 from sampling.errors import SamplingError, whole_number
 from sampling.labels import conform
 from sampling.matching import match_correlation, match_variance
+from sampling.memory import Memory
 from sampling.par import PAR, Noise
-from sampling.parameters import check_noise
+from sampling.parameters import check_noise, checked_memory
 from sampling.seasons import Record, to_record
 
 _YEARS_PER_PARAMETER = 3
 
 
-def fit_par(history: xr.DataArray, max_order: int = 6, order: Any = None, *, noise: Noise = "multiplicative") -> PAR:
+def fit_par(history: xr.DataArray, max_order: int = 6, order: Any = None, *, noise: Noise = "multiplicative", annual: bool = False) -> PAR:
     """Fit a periodic autoregressive model, PAR(p), that has the history's seasonal means and standard deviations.
 
     Each season of each plant is regressed on that plant's earlier inflows, over the years that have them.
@@ -34,6 +35,9 @@ def fit_par(history: xr.DataArray, max_order: int = 6, order: Any = None, *, noi
     noise
         "multiplicative" keeps the intercept and the coefficients at 0 or more, so that no inflow is ever negative.
         "additive" leaves them free, and its openings can give negative inflows.
+    annual
+        Adds a term for the past year's mean inflow, as in PAR(p)-A, so that droughts last longer. The mean is
+        exponentially weighted, and so takes only one more state for each plant.
 
     Examples
     --------
@@ -43,6 +47,7 @@ def fit_par(history: xr.DataArray, max_order: int = 6, order: Any = None, *, noi
     """
     check_noise(noise)
     record = to_record(history)
+    memory = checked_memory(record.seasons, annual)
     coords = {"season": from_one(record.seasons), str(record.plants.name): record.plants}
     limits = conform(whole_number(max_order, "`max_order`", 0) if order is None else order, "`order`", coords)
     if (limits < 0).any() or (limits % 1).any():
@@ -56,29 +61,36 @@ def fit_par(history: xr.DataArray, max_order: int = 6, order: Any = None, *, noi
     lags = from_one(int(np.clip(limits.max(), 1, len(record.series))))
     earlier = np.stack([lagged(anomaly.reshape(record.series.shape), lag).reshape(anomaly.shape) for lag in lags], 2)
     earlier_mean = np.stack([np.roll(mean, lag, axis=0) for lag in lags], axis=1)
+    if annual:
+        # It comes first in the regression, since every order has it.
+        usual, off = memory.annual_means(mean), memory.annual_anomalies(anomaly.reshape(record.series.shape))
+        earlier = np.concatenate([off[:-1].reshape(anomaly.shape)[:, :, None], earlier], axis=2)
+        earlier_mean = np.concatenate([usual[:, None], earlier_mean], axis=1)
     multiplicative = noise == "multiplicative"
     coefficient = np.zeros_like(earlier_mean)
     for season, plant in np.argwhere(deviation > 0):
         shares = earlier_mean[season, :, plant] / mean[season, plant] if multiplicative else None
         regression = _Regression(anomaly[:, season, plant], earlier[:, season, :, plant], shares)
-        limit = int(limits[season, plant])
+        limit = int(limits[season, plant]) + annual
         if order is not None and limit and regression.years(limit).sum() < limit + 2:
-            raise SamplingError(f"{_place(record, season, plant)}: too few years for order {limit}")
-        weights = regression.fit(regression.best_order(limit) if order is None else limit)
+            raise SamplingError(f"{_place(record, season, plant)}: too few years for order {limit - annual}")
+        weights = regression.fit(regression.best_order(limit, annual) if order is None else limit)
         coefficient[season, : len(weights), plant] = weights
 
-    coefficient, unexplained = match_variance(coefficient, deviation**2)
+    coefficient, earlier_mean = (np.roll(array, -annual, axis=1) for array in (coefficient, earlier_mean))
+    coefficient, unexplained = match_variance(coefficient, deviation**2, memory)
     intercept = mean - (coefficient * earlier_mean).sum(axis=1)
     together = np.nan_to_num([correlations(anomaly[:, season]) for season in range(record.seasons)])
     # The variance that a factor adds is its own times the mean square of what it multiplies.
     relative = np.sqrt(ratio(unexplained, mean**2 + deviation**2 - unexplained))
     return PAR(
         xr.DataArray(intercept.clip(min=0) if multiplicative else intercept, coords, tuple(coords)),
-        coefficient,
+        coefficient[:, : len(lags)],
         relative if multiplicative else np.sqrt(unexplained),
-        match_correlation(coefficient, mean, relative, together * deviation[:, None] * deviation[..., None]),
+        match_correlation(coefficient, mean, relative, together * deviation[:, None] * deviation[..., None], memory),
         noise=noise,
         seasonal_mean=mean,
+        annual=coefficient[:, -1] if annual else None,
     )
 
 
@@ -98,7 +110,7 @@ class _Regression:
         """Which years have the season and that many lags."""
         return self.known_lags >= order
 
-    def best_order(self, limit: int) -> int:
+    def best_order(self, limit: int, least: int) -> int:
         limit = min(limit, self.earlier.shape[1])
         while limit and self.years(limit).sum() < _YEARS_PER_PARAMETER * (limit + 1):
             limit -= 1
@@ -106,7 +118,8 @@ class _Regression:
         years = self.years(limit)
         x, y = self.earlier[years], self.target[years]
         errors = np.array([np.mean((y - x[:, :p] @ self._solve(x[:, :p], y)) ** 2) for p in range(limit + 1)])
-        return int(np.argmin(len(y) * np.log(errors + 1e-18) + np.arange(limit + 1) * np.log(len(y))))
+        scores = len(y) * np.log(errors + 1e-18) + np.arange(limit + 1) * np.log(len(y))
+        return (least := min(least, limit)) + int(np.argmin(scores[least:]))
 
     def fit(self, order: int) -> Floats:
         years = self.years(order)

@@ -3,12 +3,13 @@
 import numpy as np
 
 from sampling.arrays import Floats, ratio
+from sampling.memory import Memory
 
 _SETTLING_YEARS = 200
 _CORRELATION_YEARS = 6
 
 
-def match_variance(coefficient: Floats, variance: Floats) -> tuple[Floats, Floats]:
+def match_variance(coefficient: Floats, variance: Floats, memory: Memory) -> tuple[Floats, Floats]:
     """The coefficients, and the variance that noise must add for the model to have `variance` in the long run.
 
     The residuals' variance would not do: a constrained model, or one of mixed orders, has other covariances among
@@ -26,22 +27,20 @@ def match_variance(coefficient: Floats, variance: Floats) -> tuple[Floats, Float
             scale = np.sqrt(ratio(variance[season], explained, 1.0).clip(max=1))
             scaled[season] = scale * coefficient[season]
             unexplained[season] = (variance[season] - explained).clip(0, variance[season])
-            covariance[1:, 1:] = covariance[:-1, :-1]
-            covariance[0, 1:] = covariance[1:, 0] = scale * with_lags[:-1]
-            covariance[0, 0] = variance[season]
+            covariance = memory.covariance_after(covariance, scale * with_lags, scale * with_lags, variance[season])
         if np.allclose(covariance, before, rtol=1e-10, atol=0):
             break
     return scaled, unexplained
 
 
-def match_correlation(coefficient: Floats, mean: Floats, spread: Floats, target: Floats) -> Floats:
+def match_correlation(coefficient: Floats, mean: Floats, spread: Floats, target: Floats, memory: Memory) -> Floats:
     """The correlations of the normal variables behind the noise that bring the inflows' covariances near `target`.
 
     `spread` is the deviation of the noise as a factor. The residuals' correlations would leave the plants too
     independent, since each plant's own lags carry only part of what the plants had in common.
     """
     seasons, _, plants = coefficient.shape
-    lags = int(np.max(np.nonzero(coefficient)[1], initial=0)) + 1
+    lags = coefficient.shape[1] if memory.annual else int(np.max(np.nonzero(coefficient)[1], initial=0)) + 1
     covariance = np.zeros((lags, lags, plants, plants))  # of plant i at lag a with plant j at lag b
     correlation = np.empty_like(target)
     for season in np.tile(np.arange(seasons), _CORRELATION_YEARS + lags // seasons):
@@ -53,9 +52,8 @@ def match_correlation(coefficient: Floats, mean: Floats, spread: Floats, target:
         sigma = np.sqrt(np.log1p(spread[season] ** 2))
         scale = np.outer(sigma, sigma)
         correlation[season] = _valid_correlation(ratio(np.log1p(wanted.clip(min=-0.99)), scale))
-        covariance[1:, 1:] = covariance[:-1, :-1]
-        covariance[0, 1:], covariance[1:, 0] = with_lags[:-1], with_lags[:-1].mT
-        covariance[0, 0] = explained + product * np.expm1(correlation[season] * scale)
+        own = explained + product * np.expm1(correlation[season] * scale)
+        covariance = memory.covariance_after(covariance, with_lags, with_lags.mT, own)
     return correlation
 
 

@@ -10,8 +10,11 @@ import xarray as xr
 from sampling.arrays import Floats, from_one
 from sampling.errors import SamplingError, numbers
 from sampling.labels import conform
+from sampling.memory import Memory
 
 NOISES = ("multiplicative", "additive")
+VERSION = 2
+"""Of a model with an annual term. One without has the layout of version 1, which does not state its version."""
 
 
 def check_noise(noise: object) -> None:
@@ -19,8 +22,16 @@ def check_noise(noise: object) -> None:
         raise SamplingError(f"`noise` must be {NOISES[0]!r} or {NOISES[1]!r}, not {noise!r}")
 
 
+def checked_memory(seasons: int, annual: object) -> Memory:
+    if not isinstance(annual, bool):
+        raise SamplingError(f"`annual` must be True or False, not {annual!r}")
+    if annual and seasons == 1:
+        raise SamplingError("with one season in a year, the past year's inflow is lag 1, so leave out `annual`")
+    return Memory(seasons, annual)
+
+
 def parameters(
-    intercept: Any, coefficient: Any, deviation: Any, correlation: Any, mean: Any, plants: Any, noise: str
+    intercept: Any, coefficient: Any, deviation: Any, correlation: Any, mean: Any, plants: Any, noise: str, annual: Any
 ) -> xr.Dataset:
     """The arguments of `PAR`, broadcast to their full dimensions."""
     check_noise(noise)
@@ -32,6 +43,10 @@ def parameters(
     lags = from_one(_lag_count(coefficient))
     weights = conform(coefficient, "`coefficient`", {"season": coords["season"], "lag": lags, dim: index})
     weights = weights[:, : np.max(lags[weights.any(axis=(0, 2))], initial=1)]
+    if isinstance(annual, bool):
+        raise SamplingError(f"`annual` of a PAR model holds coefficients, not {annual}; fit_par can find them")
+    slow = conform(0 if annual is None else annual, "`annual`", {"season": coords["season"], dim: index})
+    memory = checked_memory(seasons, bool(slow.any()))
     if isinstance(correlation, pd.DataFrame):
         correlation = correlation.rename_axis(index=dim, columns=other)
     matrices = conform(np.eye(len(index)) if correlation is None else correlation, "`correlation`", coords)
@@ -42,15 +57,15 @@ def parameters(
 
     require(spread >= 0, "the deviation is negative")
     if noise == "multiplicative":
-        holds = (base >= 0) & (weights >= 0).all(axis=1)
+        holds = (base >= 0) & (weights >= 0).all(axis=1) & (slow >= 0)
         require(holds, "multiplicative noise needs an intercept and coefficients of 0 or more; use noise='additive'")
     _check_correlation(matrices)
     if mean is None:
         require(
-            np.tile(_growth(weights) < 1 - 1e-9, (seasons, 1)),
+            np.tile(_growth(np.hstack([weights, slow[:, None]]) if memory.annual else weights, memory) < 1 - 1e-9, (seasons, 1)),
             "the model is not stationary, so give its `seasonal_mean`",
         )
-        level = _stationary_mean(base, weights)
+        level = _stationary_mean(base, weights, slow, memory)
     else:
         level = conform(mean, "`seasonal_mean`", {"season": coords["season"], dim: index})
     require(level >= 0, "the mean inflow is negative")
@@ -63,7 +78,8 @@ def parameters(
         "correlation": (("season", dim, other), matrices),
         "seasonal_mean": (("season", dim), level),
     }
-    return xr.Dataset(variables, {**coords, "lag": from_one(weights.shape[1])}, {"noise": noise})
+    data = xr.Dataset(variables, {**coords, "lag": from_one(weights.shape[1])}, {"noise": noise})
+    return data.assign(annual=(("season", dim), slow)).assign_attrs(format_version=VERSION) if memory.annual else data
 
 
 def _layout(intercept: Any, plants: Any) -> tuple[int, pd.Index]:
@@ -110,20 +126,20 @@ def _check_correlation(matrices: Floats) -> None:
             raise SamplingError(f"season {season}: `correlation` is not positive semidefinite")
 
 
-def _growth(coefficient: Floats) -> Floats:
+def _growth(coefficient: Floats, memory: Memory) -> Floats:
     """For each plant, the factor by which a disturbance grows in a year, in the long run."""
     _, lags, plants = coefficient.shape
-    effect = np.tile(np.eye(lags), (plants, 1, 1))
+    effect = np.tile(np.eye(lags)[:, None], (1, plants, 1))
     for weights in coefficient:
-        effect = np.concatenate([weights.T[:, None] @ effect, effect[:, :-1]], axis=1)
-    return np.asarray(abs(np.linalg.eigvals(effect)).max(axis=1))
+        effect = memory.after(effect, (weights[..., None] * effect).sum(axis=0))
+    return np.asarray(abs(np.linalg.eigvals(effect.swapaxes(0, 1))).max(axis=1))
 
 
-def _stationary_mean(intercept: Floats, coefficient: Floats) -> Floats:
+def _stationary_mean(intercept: Floats, coefficient: Floats, annual: Floats, memory: Memory) -> Floats:
     """The seasonal means that the recursion maps to themselves."""
-    seasons, lags, plants = coefficient.shape
+    seasons, lags, _ = coefficient.shape
     season = np.arange(seasons)
-    system = np.tile(np.eye(seasons), (plants, 1, 1))
+    system = np.eye(seasons) - annual.T[..., None] * memory.annual_means(np.eye(seasons))
     for lag in range(lags):
         system[:, season, (season - lag - 1) % seasons] -= coefficient[:, lag].T
     mean = np.linalg.solve(system, intercept.T[..., None])[..., 0].T
