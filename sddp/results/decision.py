@@ -82,6 +82,10 @@ def _states(program: Program, time: int, state: State, others: Frame) -> tuple[F
     if time == 1 and state is not None and not (isinstance(state, Mapping) and not len(state)):
         raise InputError("period 1 starts from the problem's initial values; give no state, or change those")
     dims = dict(zip(names, program.state_dims(period), strict=True))
+    ages = (period - program.period_of(columns)).tolist()
+    if isinstance(state, xr.Dataset) and "period" in state.dims:
+        # A variable may be a state only with its earlier values.
+        dims |= {name.removesuffix(f"(t-{age})"): dims[name] for name, age in zip(names, ages, strict=True)}
     read = read_states(dims, state, {}, f"after period {time - 1}")
     given = read.at(time - 1)
     values, frame = dict(given.values), given.frame | others
@@ -89,7 +93,7 @@ def _states(program: Program, time: int, state: State, others: Frame) -> tuple[F
     frame.check_room(program.blocks[period].columns + len(names))
     if "period" in read.frame.sizes:
         # Trajectories also hold the values from earlier periods that the model looks back to.
-        for name, age in zip(names, (period - program.period_of(columns)).tolist(), strict=True):
+        for name, age in zip(names, ages, strict=True):
             present = read.values.get(name.removesuffix(f"(t-{age})"))
             if name not in values and present is not None and "period" in present.dims:
                 values[name] = read.at(time - 1 - age).values[name.removesuffix(f"(t-{age})")]
