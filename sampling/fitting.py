@@ -17,7 +17,14 @@ from sampling.seasons import Record, to_record
 _YEARS_PER_PARAMETER = 3
 
 
-def fit_par(history: xr.DataArray, max_order: int = 6, order: Any = None, *, noise: Noise = "multiplicative", annual: bool = False) -> PAR:
+def fit_par(
+    history: xr.DataArray,
+    max_order: int = 6,
+    order: Any = None,
+    *,
+    noise: Noise = "multiplicative",
+    annual: bool = False,
+) -> PAR:
     """Fit a periodic autoregressive model, PAR(p), that has the history's seasonal means and standard deviations.
 
     Each season of each plant is regressed on that plant's earlier inflows, over the years that have them.

@@ -62,7 +62,10 @@ def parameters(
     _check_correlation(matrices)
     if mean is None:
         require(
-            np.tile(_growth(np.hstack([weights, slow[:, None]]) if memory.annual else weights, memory) < 1 - 1e-9, (seasons, 1)),
+            np.tile(
+                _growth(np.hstack([weights, slow[:, None]]) if memory.annual else weights, memory) < 1 - 1e-9,
+                (seasons, 1),
+            ),
             "the model is not stationary, so give its `seasonal_mean`",
         )
         level = _stationary_mean(base, weights, slow, memory)

@@ -7,12 +7,14 @@ import xarray as xr
 
 from sddp.arrays import Bools, Floats, Ints
 from sddp.errors import InputError
-from sddp.model.autoregression import Autoregression, by_element
+from sddp.model.autoregression import Annual, Autoregression, by_element
 from sddp.model.axes import Axes, element_name, size_of
 from sddp.model.block import Block, Report
 from sddp.model.lattice import Lattice
 from sddp.model.terms import NONE, Terms
-from sddp_labels.par import NOISE, PARAMETERS
+from sddp_labels.par import ANNUAL, LAGGED, NOISE, PARAMETERS
+
+_TIMELESS = ("past", "annual_weight", "annual_past")
 
 
 def axes_with_memory(lattice: Lattice) -> Axes:
@@ -22,9 +24,12 @@ def axes_with_memory(lattice: Lattice) -> Axes:
 def read_autoregression(data: xr.Dataset, lattice: Lattice, variable: str) -> Autoregression:
     """The model in PAR openings whose periods are in order."""
     axes = axes_with_memory(lattice)
-    for name in (*PARAMETERS, *NOISE):
+    has_annual = any(name in data for name in ANNUAL)
+    for name in (*(PARAMETERS if has_annual else LAGGED), *NOISE):
+        if name not in data:
+            raise InputError(f"the PAR openings have a part of an annual term, but lack `{name}`")
         allowed = {axis.name for axis in axes} | ({"lag"} if name in ("coefficient", "past") else set())
-        allowed |= {"period", "opening", "state"} if name in NOISE else set() if name == "past" else {"period"}
+        allowed |= {"period", "opening", "state"} if name in NOISE else set() if name in _TIMELESS else {"period"}
         for dim in set(data[name].dims) - allowed:
             raise InputError(f"in PAR openings, `{name}` cannot lie over `{dim}`")
 
@@ -42,7 +47,10 @@ def read_autoregression(data: xr.Dataset, lattice: Lattice, variable: str) -> Au
     model = Autoregression(
         variable, axes, _groups(data), over("intercept", "period"), coefficient, past, factor, shift, certain, units
     )
-    for t, plant in np.argwhere(~np.isfinite(model.mean))[:1]:
+    if has_annual:
+        parts = over("annual_coefficient", "period"), over("annual_weight"), over("annual_past")
+        model = replace(model, annual=Annual(f"annual_{variable}", *parts))
+    for t, plant in np.argwhere(~np.isfinite(model.mean.inflow))[:1]:
         raise InputError(
             f"period {t + 1}: {element_name(variable, axes, int(plant))} is not finite; "
             "the PAR openings must be finite, and `past` must have every lag up to the last"

@@ -125,8 +125,7 @@ def par_forecast(lattice: Lattice, values: Floats) -> Floats | None:
     """Along paths of random `values`, the inflow that the factor of a PAR model multiplies."""
     if not (model := lattice.autoregression):
         return None
-    inflow = model._path(*(values[..., at] for at in model._indices(lattice.variables)))
-    return np.stack([model._forecast(t, inflow) for t in range(lattice.periods)], axis=1)
+    return model.walk(*(values[..., at] for at in model._indices(lattice.variables))).forecast
 
 
 def _names(paths: xr.Dataset, shape: tuple[int, int], lattice: Lattice) -> dict[str, np.ndarray]:

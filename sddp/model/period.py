@@ -207,13 +207,28 @@ class Period:
             self._reach(model.depth)
             name = aside(model.name) if model.name in self._draft.variables else model.name
             over = {str(axis.name): axis.labels for axis in model.axes}
-            mean = model.mean[t].reshape(ax.shape_of(model.axes))
+            mean = model.mean.inflow[t].reshape(ax.shape_of(model.axes))
             own = terms_over(self.variable(name, over, lower=-np.inf, initial=mean, report=False), model.axes)
             self._remembered = Expression(own, model.axes, partial(self._lagged_memory, model))
-            definition = Expression(model.definition(t, columns, self._horizon.random), model.axes)
+            before = self._annual_mean(model, own) if model.draws[t] else None
+            definition = Expression(model.definition(t, columns, before, self._horizon.random), model.axes)
             self.constraint(PAR_ROWS, self._remembered == definition, report=False)
             columns.append(own.column)
         return self._remembered
+
+    def _annual_mean(self, model: Autoregression, value: Terms) -> Terms | None:
+        """Declare the annual mean with this period's `value` in it, if the model has one. Returns the one before."""
+        if not (annual := model.annual):
+            return None
+        before = Terms.constants(annual.past) if self._time == 1 else self._horizon.annual_mean
+        assert before is not None
+        over = {str(axis.name): axis.labels for axis in model.axes}
+        typical = model.mean.annual[self._time - 1].reshape(ax.shape_of(model.axes))
+        mean = self.variable(annual.name, over, lower=-np.inf, initial=typical, units=model.units)
+        moved = Terms.joined([before.times(1 - annual.weight), value.times(annual.weight)])
+        self.constraint(f"{PAR_ROWS} (annual mean)", mean == Expression(moved, model.axes), report=False)
+        self._horizon.annual_mean = terms_over(mean, model.axes)
+        return before
 
     def _lagged_memory(self, model: Autoregression, lag: int, initial: Any) -> Expression:
         if not isinstance(lag, Integral) or lag < 0:
@@ -271,6 +286,8 @@ class Horizon:
     """Read once the model asks for that variable. A model that never does may use the noise as it likes."""
     memory_columns: list[Ints] = field(default_factory=list)
     """That variable's columns in each period."""
+    annual_mean: Terms | None = None
+    """The latest columns of its annual mean."""
     waiting: list[Period] = field(default_factory=list)
     """The finished periods that will need such columns if the model asks."""
     drafts: list[Draft] = field(default_factory=list)

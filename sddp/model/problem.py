@@ -107,7 +107,8 @@ class Problem:
             self._program = looped(self._unrolled, data, loop)
         blocks = self._program.blocks
         par = self._program.lattice.autoregression
-        carried = dict.fromkeys([*([carried] if isinstance(carried, str) else carried), *([par.name] if par else [])])
+        drawn = [part.name for part in (par, par and par.annual) if part]
+        carried = dict.fromkeys([*([carried] if isinstance(carried, str) else carried), *drawn])
         ends = _checked_ends(stage_ends, self._periods)
         self._hints = Hints(advice, ends, tuple(carried), partial(_blocks_of, formerly) if formerly else None)
         check_program(self._program)
@@ -170,7 +171,7 @@ def _compiled(
     numbers, name = [loop.number(time) if loop else time for time in times], variable_with_memory(data)
     reader = partial(read_autoregression, data, lattice, name or "")
     horizon = Horizon(loop.last if loop else lattice.periods, sign, lattice.variables, name, reader)
-    blocks = horizon.blocks(model, numbers, size_of(axes_with_memory(lattice)) if name else 0)
+    blocks = horizon.blocks(model, numbers, 2 * size_of(axes_with_memory(lattice)) if name else 0)
     if horizon.autoregression:
         blocks, lattice = with_autoregression(blocks, lattice, horizon.autoregression)
     if loop:

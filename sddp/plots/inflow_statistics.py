@@ -34,6 +34,13 @@ _STATISTICS = {
     "dry_spell_length": "dry spells: length (periods)",
     "dry_spell_depth": "dry spells: summed shortfall",
 }
+_ANNUAL = {
+    "annual_deviation": "deviation of a year's mean",
+    "annual_autocorrelation": "correlation with the year before",
+}
+_SYSTEM = {f"system_{name}": text for name, text in (_STATISTICS | _ANNUAL).items() if name != "cross_correlation"}
+_LABELS = _STATISTICS | _ANNUAL | _SYSTEM
+_SUM = "sum of all plants"
 _SPELLS = {"mean": "mean", "p95": "95%", "max": "maximum"}
 _MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec"
 
@@ -51,7 +58,8 @@ def inflow_statistics(
     """A history against synthetic paths, from the Dataset that `sampling.compare` gives.
 
     `statistic` names a variable of `checks`, and the Axes is returned. For a list of them, each gets a panel, and an
-    array of Axes is returned. The default is all six or, on given axes, as many as there are axes.
+    array of Axes is returned. The default is the first six or, on given axes, as many as there are axes.
+    An annual statistic is drawn for the plant and for the sum of all plants.
     Without a `plant`, that with the most inflow is drawn, and the cross-correlations of all pairs.
     """
     runs = runs_of(checks, label, color, _checked)
@@ -64,7 +72,8 @@ def inflow_statistics(
 
     drawn = panels(ax, len(names), (6.0, 3.8) if len(names) == 1 else (3.4, 2.8), 2 if len(names) == 4 else 3)
     for panel, name in zip(drawn, names, strict=True):
-        caption(panel, "all pairs of plants" if name == "cross_correlation" and plant is None else plain(chosen))
+        whose = _SUM if name in _SYSTEM else plain(chosen)
+        caption(panel, "all pairs of plants" if name == "cross_correlation" and plant is None else whose)
         for run, array in zip(runs, values[name], strict=True):
             named = "synthetic" if run.label is None else run.label
             style = {"color": run.colour_on(panel, synthetic), "label": named, "linewidth": run.width}
@@ -72,7 +81,7 @@ def inflow_statistics(
                 _pairs(panel, array, style)
             else:
                 _beside(panel, array, style, INK if history is None else history)
-        label_axes(panel, _frame(panel, values[name][0]), _STATISTICS[name].format(lag=lag))
+        label_axes(panel, _frame(panel, values[name][0]), _LABELS[name].format(lag=lag))
     shared_legend(drawn, runs[0].title, own_figure=ax is None and len(drawn) > 1)
     return drawn[0] if isinstance(statistic, str) or isinstance(ax, Axes) else as_array(drawn)
 
@@ -95,14 +104,15 @@ def _names(statistic: str | Sequence[str] | None, checks: xr.Dataset, ax: Panels
         return names if ax is None else names[: np.array(ax, dtype=object).size]
     names = [statistic] if isinstance(statistic, str) else list(statistic)
     for name in names or [""]:
-        require_choice("statistic", name, _STATISTICS)
+        require_choice("statistic", name, _LABELS)
     return names
 
 
 def _values(checks: xr.Dataset, name: str, plant: Hashable, all_pairs: bool, lag: int) -> xr.DataArray:
     """Over `source` and one more dimension."""
+    require_study(checks, (name,), "sampling.compare")
     array = checks[name]
-    if name != "cross_correlation" or not all_pairs:
+    if name not in _SYSTEM and (name != "cross_correlation" or not all_pairs):
         array = choose(array, "plant", plant)
         if array.sizes["plant"] > 1:
             raise InputError("name one plant; each needs its own panels")
@@ -112,8 +122,12 @@ def _values(checks: xr.Dataset, name: str, plant: Hashable, all_pairs: bool, lag
         if not any(distinct):
             raise InputError("a cross-correlation needs two plants")
         return array.isel(pair=distinct)
-    array = choose(array, "lag", lag).squeeze("lag") if name == "autocorrelation" else array
-    return array.squeeze("plant")
+    array = choose(array, "lag", lag).squeeze("lag") if "lag" in array.dims else array
+    array = array.squeeze("plant", drop=True) if "plant" in array.dims else array
+    if name in _ANNUAL:
+        whole = _values(checks, f"system_{name}", plant, all_pairs, lag)
+        return xr.concat([array.expand_dims(statistic=["plant"]), whole], "statistic")
+    return array.expand_dims(statistic=[_SUM]) if array.ndim == 1 else array
 
 
 def _beside(ax: Axes, array: xr.DataArray, style: dict[str, Any], ink: ColorType) -> None:
@@ -148,7 +162,7 @@ def _frame(ax: Axes, array: xr.DataArray) -> str:
         short_ticks(ax.xaxis)
         return "historical cross-correlation"
     if "statistic" in array.dims:
-        ax.set_xticks(range(array.sizes["statistic"]), [_SPELLS[name] for name in array.statistic.values])
+        ax.set_xticks(range(array.sizes["statistic"]), [_SPELLS.get(name, name) for name in array.statistic.values])
         ax.set_xlim(-0.5, array.sizes["statistic"] - 0.5)
         return ""
     if array.sizes["season"] == 12:

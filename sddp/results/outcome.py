@@ -93,7 +93,11 @@ def outcome_data(
         # An earlier inflow that is no state has no weight in the forecast.
         columns, held = inflow_columns(program), pd.Index(program.states[t])
         padded = np.append(states, np.zeros((len(states), 1)), axis=1)
-        forecast = model.forecast(t, lambda earlier: padded[:, held.get_indexer(columns[earlier])])
+        forecast = model.forecast(
+            t,
+            lambda earlier: padded[:, held.get_indexer(columns[0, earlier])],
+            lambda earlier: padded[:, held.get_indexer(columns[1, earlier])],
+        )
         factor, shift = model._indices(lattice.variables)
         data[:, factor] = np.where(model.certain[t], model.factor[t], 0.0)
         data[:, shift] = inflow - data[:, factor] * forecast

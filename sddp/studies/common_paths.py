@@ -81,7 +81,7 @@ class CommonPaths:
         if lattice.autoregression and (model := self._along(self._problem).lattice.autoregression):
             factor, shift = (values[..., at] for at in model._indices(lattice.variables))
             data = {name: array for name, array in data.items() if name not in (*NOISE, *PARAMETERS)}
-            data[model.name] = labelled(model._path(factor, shift), model.axes)
+            data[model.name] = labelled(model.walk(factor, shift).inflow, model.axes)
         return xr.Dataset(data, {"scenario": np.arange(len(values)), "period": np.arange(1, values.shape[1] + 1)})
 
 

@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 from click.testing import CliRunner
 
+import sampling
 import sddp
 from sddp.cli import main
 from sddp.hydro import CaseError, fit_inflows, read_case, write_case
@@ -95,3 +96,23 @@ def test_a_history_in_the_folder_is_no_part_of_the_case(tmp_path, name):
 def test_periods_that_the_history_cannot_follow_are_refused(starts, cause):
     with pytest.raises(sddp.InputError, match=cause):
         fit_inflows(blocks(starts), daily("month").resample(date="MS").mean())
+
+
+@pytest.mark.parametrize("size", [1, 2])
+def test_an_annual_term_reaches_the_case_and_its_saved_result(size, tmp_path):
+    case = blocks(["2030-11-01", "2030-12-01", "2031-01-01", "2031-02-01"], size)
+    history = sampling.synthetic_history({"Lake": 30}, years=30, seed=2)
+    data = fit_inflows(case, history, openings=2, max_order=0, annual=True)
+    assert data.annual_coefficient[1:].min() > 0
+    result = sddp.solve(problem := sddp.hydro.build_problem(case, data), method="tree", k=1, workers=1)
+    mean, wanted = data.annual_past.item() * 11 / 13 + 7 * 2 / 13, [7]
+    for t in range(1, 4):
+        wanted.append(data.intercept[t].item() + data.annual_coefficient[t].item() * mean)
+        mean += (wanted[-1] - mean) * 2 / 13
+    assert result.trajectories.inflow.mean("scenario").values.ravel() == pytest.approx(np.repeat(wanted, size))
+    result.to_netcdf(tmp_path / "result.nc")
+    years = sampling.historical_paths(history[:40], 4, first_season=11)
+    followed = sddp.simulate(problem, saved := sddp.open_result(tmp_path / "result.nc"), years)
+    assert followed.inflow.values == pytest.approx(years.inflow.values.repeat(size, axis=1))
+    with pytest.raises(sddp.InputError):
+        sddp.simulate(sddp.hydro.build_problem(case, data.assign(annual_past=2 * data.annual_past)), saved, years)

@@ -88,3 +88,17 @@ def test_mistakes_are_named(checks, fan):
         with pytest.raises(InputError, match=message):
             draw()
     assert not pyplot.get_fignums()
+
+
+def test_annual_and_system_statistics_are_drawn_by_name(checks):
+    names = ["annual_deviation", "system_dry_spell_length", "system_autocorrelation", "system_annual_deviation"]
+    wanted = [
+        np.column_stack([checks.annual_deviation.sel(hydro="small"), checks.system_annual_deviation]),
+        checks.system_dry_spell_length,
+        checks.system_autocorrelation.sel(lag=1),
+        checks.system_annual_deviation.values[:, None],
+    ]
+    for given in (checks, checks.sel(hydro="small")):
+        for ax, array in zip(plots.inflow_statistics(given, "small", names), wanted, strict=True):
+            np.testing.assert_array_equal([line(ax, name).get_ydata() for name in ("history", "synthetic")], array)
+        assert ax.get_title("left") == "sum of all plants"

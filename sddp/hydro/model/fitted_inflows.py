@@ -25,12 +25,14 @@ def fit_inflows(
     max_order: int = 2,
     seed: int = 0,
     first_known: bool = True,
+    annual: bool = False,
 ) -> xr.Dataset:
     """Openings of a PAR(p) model fitted to a history, one set for each inflow period, for `build_problem`.
 
     The inflow periods must be months or weeks, whose `start` dates give the seasons. A finer history is averaged
     over them. If the case knows its first inflow, that stays, unless `first_known` is false. A case with
     past inflows starts the model from those instead, and its first inflow is drawn like the others.
+    `max_order` and `annual` are those of `sampling.fit_par`.
     """
     import sampling
     from sampling.seasons import checked_history
@@ -43,7 +45,7 @@ def fit_inflows(
         names = respell(history.get_index("hydro"), case.get_index("hydro"))
         history = for_plants(history.assign_coords(hydro=names), case, "the history")
         seasons, first_season = _calendar(case, groups, history.get_index("date"))
-        model = sampling.fit_par(sampling.resample_history(history, seasons), max_order=max_order)
+        model = sampling.fit_par(sampling.resample_history(history, seasons), max_order=max_order, annual=annual)
         # The model's inflows are never negative, and neither may be those that it starts from.
         past = case.past_inflow.values[::-1].clip(min=0) if "past_inflow" in case else None
         drawn = model.openings(len(groups), openings, first_season=first_season, past=past, seed=seed)

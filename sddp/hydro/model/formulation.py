@@ -56,7 +56,7 @@ def build_problem(case: xr.Dataset, inflows: Any = None, *, cycle: Cycle | None 
         stage_ends=groups.sizes.cumsum().tolist() if groups.shared else (),
         carried=["inflow"],
         advice=partial(shortfall_advice, case, source.by_group),
-        formerly=partial(_as_released, case, inflows) if source.is_par and not (groups.shared or cycle) else None,
+        formerly=partial(_as_released, case, inflows) if source.as_released and not cycle else None,
     )
     if cycle:
         warn_of_known_inflow(source.by_group, cycle)

@@ -11,7 +11,7 @@ from sddp.errors import InputError, counted, did_you_mean
 from sddp.hydro.case.groups import Groups, own_inflows
 from sddp.hydro.case.schema import GROUP
 from sddp.hydro.model.spread import drawn_once, repeated, spread
-from sddp_labels.par import NOISE, PARAMETERS
+from sddp_labels.par import LAGGED, NOISE
 from sddp_labels.periods import in_period_order, period_labels, select_periods
 
 HELD = ("inflow", "given_demand", "given_positive_demand", "keeps_demand")
@@ -33,6 +33,8 @@ class Inflows:
         self._random_demand = "demand" in data or (given is None and "random_demand" in data)
         self.by_group = data = self._with_demand(data)
         """The uncertainty over inflow periods."""
+        self.as_released = self.is_par and not self.groups.shared and "annual_coefficient" not in data
+        """Whether the first release could write these inflows as a PAR model."""
         if self.groups.shared:
             table = outcomes(data)
             if (periods := int(table.period.values[-1])) != len(self.groups):
@@ -138,7 +140,7 @@ def _replacement(case: xr.Dataset, given: Any, periods: int) -> xr.Dataset:
     if "random_demand" in case and "demand" not in data:
         raise InputError("the case's demand is random with its own inflows; give `demand` with the new ones")
     if "coefficient" in data:
-        if missing := [name for name in (*PARAMETERS, *NOISE) if name not in data]:
+        if missing := [name for name in (*LAGGED, *NOISE) if name not in data]:
             raise InputError(f"the PAR openings lack `{missing[0]}`")
         data = data.drop_vars("inflow", errors="ignore")
     # The case alone says which periods share an inflow.

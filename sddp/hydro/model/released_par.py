@@ -5,7 +5,7 @@ import xarray as xr
 
 from sddp import Expression, Period
 from sddp.hydro.model.inflows import Inflows
-from sddp_labels.par import NOISE, PARAMETERS
+from sddp_labels.par import LAGGED, NOISE
 
 
 class ReleasedPar(Inflows):
@@ -14,9 +14,9 @@ class ReleasedPar(Inflows):
     def __init__(self, case: xr.Dataset, given: xr.Dataset) -> None:
         super().__init__(case, given)
         data = self.uncertainty.sortby("lag").transpose(..., "hydro").transpose("period", ...)
-        self._intercept, self._coefficient, self._past = (data[name].values for name in PARAMETERS)
-        self._lowest = -np.inf if any((data[name] < 0).any() for name in (*PARAMETERS, *NOISE)) else 0.0
-        self.uncertainty = self.uncertainty.drop_vars(PARAMETERS)
+        self._intercept, self._coefficient, self._past = (data[name].values for name in LAGGED)
+        self._lowest = -np.inf if any((data[name] < 0).any() for name in (*LAGGED, *NOISE)) else 0.0
+        self.uncertainty = self.uncertainty.drop_vars(LAGGED)
 
     def inflow(self, m: Period) -> Expression:
         hydros, t = self._over["hydro"], m.number - 1

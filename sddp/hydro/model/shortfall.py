@@ -5,7 +5,7 @@ import xarray as xr
 
 from sddp import outcomes
 from sddp.arrays import Floats
-from sddp_labels.par import NOISE
+from sddp_labels.par import ANNUAL, NOISE
 
 _NAMED = 3
 
@@ -37,12 +37,15 @@ def _lowest(table: xr.Dataset) -> Floats:
         table = table.reindex(lag=np.arange(min(table.lag.values.min(), 1), table.lag.values.max() + 1), fill_value=0)
     # The least and the most of each lag. Lags are taken as independent, which can only widen the range.
     recent, lowest = np.stack([values("past", "lag")[0]] * 2), []
+    slow, weight, annual = (values(name) if name in table else 0 * values("intercept") for name in ANNUAL)
+    annual = annual[[0, 0]]
     for period in np.unique(table.period.values):
         own = table.period.values == period
         factor, shift = (values(name)[own] for name in NOISE)
         terms = np.sort(values("coefficient", "lag")[own.argmax()] * recent, axis=0)
-        forecast = values("intercept")[own.argmax()] + terms.sum(axis=1)
+        forecast = values("intercept")[own.argmax()] + terms.sum(axis=1) + np.sort(slow[own.argmax()] * annual, axis=0)
         flows = np.concatenate(factor * forecast[:, None] + shift).clip(-1e30, 1e30)
         lowest.append(flows.min(axis=0))
         recent = np.concatenate([np.stack([lowest[-1], flows.max(axis=0)])[:, None], recent[:, :-1]], axis=1)
+        annual += weight[0] * (recent[:, 0] - annual)
     return np.asarray(np.min(lowest, axis=0))
