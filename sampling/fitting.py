@@ -9,7 +9,6 @@ from sampling.arrays import Floats, correlations, from_one, lagged, moments, rat
 from sampling.errors import SamplingError, whole_number
 from sampling.labels import conform
 from sampling.matching import match_correlation, match_variance
-from sampling.memory import Memory
 from sampling.par import PAR, Noise
 from sampling.parameters import check_noise, checked_memory
 from sampling.seasons import Record, to_record

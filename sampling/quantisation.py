@@ -38,7 +38,7 @@ def openings(
     centre = (sums.sum(axis=1) / mass.sum(axis=1)[:, None])[:, None]
     offset = np.where(mass[..., None] > 0, ratio(sums, mass[..., None]) - centre, 0)
     # The square of `root` is the covariance within the states.
-    root = np.linalg.qr(np.sqrt(weight)[:, None] * (points - centre[state, 0]), mode="r")
+    root = np.asarray(np.linalg.qr(np.sqrt(weight)[:, None] * (points - centre[state, 0]), mode="r"))
     scale = np.sqrt(mass)[..., None]
     for step in range(_STRETCHES):
         moved = (scale * offset).reshape(mass.size, -1)

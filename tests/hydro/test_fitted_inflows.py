@@ -110,9 +110,10 @@ def test_an_annual_term_reaches_the_case_and_its_saved_result(size, tmp_path):
         wanted.append(data.intercept[t].item() + data.annual_coefficient[t].item() * mean)
         mean += (wanted[-1] - mean) * 2 / 13
     assert result.trajectories.inflow.mean("scenario").values.ravel() == pytest.approx(np.repeat(wanted, size))
+    assert result.trajectories.annual_inflow.units == "m3/s"
     result.to_netcdf(tmp_path / "result.nc")
     years = sampling.historical_paths(history[:40], 4, first_season=11)
     followed = sddp.simulate(problem, saved := sddp.open_result(tmp_path / "result.nc"), years)
     assert followed.inflow.values == pytest.approx(years.inflow.values.repeat(size, axis=1))
     with pytest.raises(sddp.InputError):
-        sddp.simulate(sddp.hydro.build_problem(case, data.assign(annual_past=2 * data.annual_past)), saved, years)
+        sddp.simulate(sddp.hydro.build_problem(case, data.assign(annual_weight=0.5)), saved, years)

@@ -142,7 +142,7 @@ def _replacement(case: xr.Dataset, given: Any, periods: int) -> xr.Dataset:
     if "coefficient" in data:
         if missing := [name for name in (*LAGGED, *NOISE) if name not in data]:
             raise InputError(f"the PAR openings lack `{missing[0]}`")
-        data = data.drop_vars("inflow", errors="ignore")
+        data = data.drop_vars("inflow", errors="ignore").assign(past=data["past"].assign_attrs(units="m3/s"))
     # The case alone says which periods share an inflow.
     data = _counting_groups(data).drop_vars(["inflow_period", "random_demand"], errors="ignore")
     own: xr.Dataset = for_plants(data, case, "the inflows")
