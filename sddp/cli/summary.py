@@ -1,5 +1,6 @@
 """The short account of a result that ``sddp solve`` prints."""
 
+import pandas as pd
 import xarray as xr
 from rich.console import Console
 from rich.table import Table
@@ -35,8 +36,12 @@ def print_summary(result: Result) -> None:
         console.print("This is a relaxation: each stage saw all of its periods' outcomes at its start.")
     console.print(work_done(result))
     if is_hydro:
-        console.print()
-        console.print(_areas(paths))
+        from sddp.hydro.yearly_tables import notes, tables
+
+        for note in notes(result):
+            console.print(note)
+        for caption, frame in tables(paths, brief=True):
+            console.print(f"\n{caption}", _table(frame))
         if "shortfall" in paths and (text := _shortfall(paths)):
             console.print(f"\n{text}")
 
@@ -65,17 +70,10 @@ def _mean(paths: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
     return values.weighted(paths.probability).mean("scenario")
 
 
-def _areas(paths: xr.Dataset) -> Table:
-    table = Table("area", box=None, pad_edge=False)
-    for heading in ("mean marginal cost (per MWh)", "lowest", "highest", "deficit (MWh)"):
-        table.add_column(heading, justify="right")
-    prices = paths.marginal_cost
-    columns = (
-        _mean(paths, prices).weighted(paths.hours).mean("period"),
-        prices.min(["scenario", "period"]),
-        prices.max(["scenario", "period"]),
-        (_mean(paths, paths.deficit) * paths.hours).sum("period"),
-    )
-    for area, *values in zip(paths.area.values, *(column.values for column in columns), strict=True):
-        table.add_row(str(area), *(f"{round(value, 2) + 0.0:,.2f}" for value in values))
+def _table(frame: pd.DataFrame) -> Table:
+    table = Table(box=None, pad_edge=False)
+    for heading, kind in frame.dtypes.items():
+        table.add_column(str(heading), justify="right" if kind.kind == "f" else "left", overflow="fold")
+    for row in frame.itertuples(index=False):
+        table.add_row(*(f"{round(cell, 2) + 0.0:,.2f}" if isinstance(cell, float) else str(cell) for cell in row))
     return table

@@ -11,6 +11,7 @@ from sddp.hydro.history import read_history
 from sddp.hydro.model.fitted_inflows import fit_inflows
 from sddp.hydro.model.formulation import build_problem
 from sddp.hydro.model.planes import fit_planes, with_planes
+from sddp.hydro.yearly import summary
 
 __all__ = [
     "EXAMPLES",
@@ -28,6 +29,7 @@ __all__ = [
     "read_case",
     "read_history",
     "read_newave",
+    "summary",
     "with_planes",
     "write_case",
 ]

@@ -32,6 +32,7 @@ _DESCRIBED = (
     "storage_min",
     "storage_max",
     "generation_max",
+    "shortfall_cost",
 )
 _NEWER = ("withdrawal", "evaporation", "surplus_cost", "past_inflow", "term_sum", "limit_label")
 """A saved result fits only the very LP that it came from. So only a case with one of these, which the first release
@@ -98,6 +99,7 @@ class HydrothermalModel:
         self.lines = {"line": self.link_line.unique()}
         self.link_from, self.link_to = self.links.names("from"), self.links.names("to")
         self.segment_area, self.hydro_area = self.segments.names("area"), pd.Index(c["hydro_area"])
+        self.segment_place = self.areas["area"].get_indexer(self.segment_area)
         self.planes = {"plane": numbered(c["plane_hydro"])}
         self.plane_plant = self.hydros["hydro"].get_indexer(c["plane_hydro"])
         linear = ~np.isin(np.arange(case.sizes["hydro"]), self.plane_plant)
@@ -110,6 +112,7 @@ class HydrothermalModel:
         self.tier_area = self.areas["area"].get_indexer(self.tiers.owners)
         self.short_plant = np.flatnonzero(~np.isnan(c.get("shortfall_cost", [])))
         self.short_plants = {"hydro": self.hydros["hydro"][self.short_plant]}
+        self.short_area = self.hydro_area[self.short_plant]
         self.inflows, self.rivers, self.limits = inflows, Rivers(case), Limits(case, lean)
         self.losses, self.stored_energy = Losses(case), StoredEnergy(case)
         self.outlets = {"area": pd.Index(c.get("surplus_area", []))}
@@ -117,33 +120,42 @@ class HydrothermalModel:
     def __call__(self, m: Period) -> None:
         c = self.data
         hours, discount = c["hours"][m.number - 1], c["discount"][m.number - 1]
-        shortfall, shortfall_rate = self._shortfall(m)
+        shortfall, shortfall_rate = self._shortfall(m, discount * hours)
         quantities = self._hydro_plants(m, hours, shortfall)
-        supply, rate, quantities["thermal_generation"] = self._thermal_plants(m)
+        supply, rate, quantities["thermal_generation"] = self._thermal_plants(m, discount * hours)
         imports, line_rate = self._lines(m, quantities)
         surplus, surplus_rate = self._surplus(m)
-        demand, deficit, deficit_rate = self._demand(m)
+        demand, deficit, deficit_rate = self._demand(m, discount * hours)
         supply = supply + quantities["hydro_generation"].sum_by(self.hydro_area, self.areas)
         load = m.constraint("load", supply + imports + deficit - surplus == demand, report=False)
         m.report("marginal_cost", load.dual / (hours * discount), units="currency/MWh")
         self.stored_energy.report(m, quantities["storage"])
 
-        rate = rate + line_rate + deficit_rate + surplus_rate + shortfall_rate + c["spill_cost"] @ quantities["spill"]
-        running = discount * (hours * rate + self.limits.add(m, quantities, hours))
+        other_rate = line_rate + surplus_rate + c["spill_cost"] @ quantities["spill"]
+        penalties = self.limits.add(m, quantities, hours)
+        running = discount * (hours * (rate + deficit_rate + shortfall_rate + other_rate) + penalties)
         m.objective(running)
+        m.report("penalty_cost", discount * penalties, units="currency")
+        m.report("other_cost", discount * hours * other_rate, units="currency")
         m.report("running_cost", running, units="currency")
         terminal = discount * self._terminal_cost(m, quantities["storage"])
         m.objective(terminal)
         m.report("terminal_cost", terminal, units="currency")
 
-    def _shortfall(self, m: Period) -> tuple[Expression | float, Expression | float]:
-        """The flow that each plant adds to its inflow, and its cost per hour."""
+    def _shortfall(self, m: Period, weight: float) -> tuple[Expression | float, Expression | float]:
+        """The flow that each plant adds to its inflow, and its cost per hour, which counts `weight` times."""
         if not len(self.short_plant):
+            m.report("bought_water_cost", np.zeros(len(self.areas["area"])), self.areas, units="currency")
             return 0.0, 0.0
         added = m.variable("shortfall", self.short_plants, report=False)
         by_plant = added.sum_by(self.short_plants["hydro"], self.hydros)
         m.report("shortfall", by_plant, units="m3/s")
-        return by_plant, self.data["shortfall_cost"][self.short_plant] @ added
+        cost = self.data["shortfall_cost"][self.short_plant]
+        self._report_cost(m, "bought_water_cost", added * (weight * cost), self.short_area)
+        return by_plant, cost @ added
+
+    def _report_cost(self, m: Period, name: str, costs: Expression, areas: pd.Index) -> None:
+        m.report(name, costs.sum_by(areas, self.areas), units="currency")
 
     def _hydro_plants(self, m: Period, hours: float, shortfall: Expression | float) -> dict[str, Expression]:
         c, hydros = self.data, self.hydros
@@ -190,7 +202,7 @@ class HydrothermalModel:
         m.report("hydro_generation", generation, units="MW")
         return generation
 
-    def _thermal_plants(self, m: Period) -> tuple[Expression, Expression, Expression]:
+    def _thermal_plants(self, m: Period, weight: float) -> tuple[Expression, Expression, Expression]:
         """The supply to each area, its cost per hour, and each plant's output."""
         lower, upper, cost = (self.segments.at(m.number, field) for field in ("min", "max", "cost"))
         output = m.variable(
@@ -198,6 +210,9 @@ class HydrothermalModel:
         )
         by_plant = output.sum_by(self.segments.owners, self.thermals)
         m.report("thermal_generation", by_plant, units="MW")
+        must_run = np.bincount(self.segment_place, weight * cost * lower, len(self.areas["area"]))
+        m.report("must_run_cost", must_run, self.areas, units="currency")
+        self._report_cost(m, "other_fuel_cost", (output - lower) * (weight * cost), self.segment_area)
         return output.sum_by(self.segment_area, self.areas), output @ cost, by_plant
 
     def _lines(self, m: Period, quantities: dict[str, Expression]) -> tuple[Expression, Expression]:
@@ -219,7 +234,7 @@ class HydrothermalModel:
         m.report("surplus", by_area, units="MW")
         return by_area, self.data["surplus_cost"] @ dumped
 
-    def _demand(self, m: Period) -> tuple[Any, Expression, Expression]:
+    def _demand(self, m: Period, weight: float) -> tuple[Any, Expression, Expression]:
         """The demand and the deficit of each area, and the deficit's cost per hour."""
         demand, positive = self.inflows.demand(m)
         depth = self.tiers.at(m.number, "depth") * positive[self.tier_area]
@@ -230,7 +245,9 @@ class HydrothermalModel:
         deficit = tiers.sum_by(self.tiers.owners, self.areas)
         m.report("demand", demand, self.areas, units="MW")
         m.report("deficit", deficit, units="MW")
-        return demand, deficit, tiers @ self.tiers.at(m.number, "cost")
+        cost = self.tiers.at(m.number, "cost")
+        self._report_cost(m, "deficit_cost", tiers * (weight * cost), self.tiers.owners)
+        return demand, deficit, tiers @ cost
 
     def _terminal_cost(self, m: Period, storage: Expression) -> Expression | float:
         c = self.data

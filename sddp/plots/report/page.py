@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from sddp.errors import InputError
+from sddp.hydro import yearly_tables
 from sddp.plots.canvas import COLOURS
 from sddp.plots.paths import numeric
 from sddp.plots.report import comparison, facts, gallery, markup, tables
@@ -77,6 +78,8 @@ def _of_one(result: Result, colour: Any) -> dict[str, list[Html]]:
         "Scenarios": figures([*gallery.of_the_tree(result), *gallery.of_the_costs(result)]),
     }
     if paths.data_vars and facts.is_hydrothermal(paths):
+        sections["Summary"] += map(markup.note, yearly_tables.notes(result))
+        sections["Years"] = [markup.table(frame, caption) for caption, frame in yearly_tables.tables(paths)]
         sections["System"] = figures(gallery.of_the_system(paths))
         sections["Areas"] = [
             *table(tables.areas, _MEANS),
