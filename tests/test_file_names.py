@@ -11,7 +11,7 @@ import sddp
 for package in (sddp.plots, sddp.studies):
     for module in pkgutil.walk_packages(package.__path__, package.__name__ + "."):
         __import__(module.name)
-    for name in package.__all__:
+    for name in filter(str.islower, package.__all__):  # no file has the name of a class
         function = getattr(package, name)
         assert inspect.isfunction(function), name
         assert function.__module__.split(".")[2] == name, name
