@@ -2,6 +2,7 @@
 
 import pandas as pd
 import xarray as xr
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 
@@ -41,7 +42,7 @@ def print_summary(result: Result) -> None:
         for note in notes(result):
             console.print(note)
         for caption, frame in tables(paths, brief=True):
-            console.print(f"\n{caption}", _table(frame))
+            console.print(f"\n{caption}", _table(frame), crop=False)
         if "shortfall" in paths and (text := _shortfall(paths)):
             console.print(f"\n{text}")
 
@@ -71,9 +72,12 @@ def _mean(paths: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
 
 
 def _table(frame: pd.DataFrame) -> Table:
+    """Headings wrap, but no cell is cut or folded, even if the table is then too wide."""
     table = Table(box=None, pad_edge=False)
+    cells = frame.map(lambda cell: f"{round(cell, 2) + 0.0:,.2f}" if isinstance(cell, float) else str(cell))
     for heading, kind in frame.dtypes.items():
-        table.add_column(str(heading), justify="right" if kind.kind == "f" else "left", overflow="fold")
-    for row in frame.itertuples(index=False):
-        table.add_row(*(f"{round(cell, 2) + 0.0:,.2f}" if isinstance(cell, float) else str(cell) for cell in row))
+        least = max(map(cell_len, [*str(heading).split(), *cells[heading]]))
+        table.add_column(str(heading), justify="right" if kind.kind == "f" else "left", min_width=least)
+    for row in cells.values:
+        table.add_row(*row)
     return table

@@ -21,7 +21,7 @@ COMPONENTS = {
     "lines, spill, surplus": "other_cost",
     "future cost": "terminal_cost",
 }
-NEEDED = ("hours", "probability", "deficit", "marginal_cost")
+NEEDED = ("hours", "probability", "cost", "deficit", "marginal_cost")
 QUANTILES = (0.05, 0.5, 0.95)
 _NO_DEFICIT = 1e-4  # MW
 _YEAR = 365.25 * 24
@@ -93,13 +93,15 @@ def _of_year(paths: xr.Dataset, quantiles: list[float]) -> xr.Dataset:
 
     def total(values: xr.DataArray) -> xr.DataArray:
         """The expected sum. It skips nothing, since the paths without values are the infeasible ones."""
-        return (values * chance).sum(["scenario", "period"], skipna=False)
+        return xr.DataArray(values * chance).sum(["scenario", "period"], skipna=False)
 
     def quantile(prices: Floats) -> Any:
         weights = np.outer(chance, hours).ravel()
         return np.quantile(prices.ravel(), quantiles, weights=weights, method="inverted_cdf")
 
-    short = (paths.deficit > _NO_DEFICIT).where(paths.deficit.notnull())
+    # An area without tiers reports no deficit, even where that made a stage infeasible.
+    deficit = paths.deficit.where(np.isfinite(paths.cost))
+    short = (deficit > _NO_DEFICIT).where(deficit.notnull())
     over = [["scenario", "period"]]
     spread = xr.apply_ufunc(
         quantile, paths.marginal_cost, input_core_dims=over, output_core_dims=[["quantile"]], vectorize=True
@@ -108,7 +110,7 @@ def _of_year(paths: xr.Dataset, quantiles: list[float]) -> xr.Dataset:
         "hours": (hours.sum(), "h"),
         "deficit_risk": (total(short.max("period", skipna=False, keepdims=True)), "1"),
         "deficit_hours": (total(short * hours), "h"),
-        "energy_not_served": (total(paths.deficit * hours), "MWh"),
+        "energy_not_served": (total(deficit * hours), "MWh"),
         "marginal_cost": (total(paths.marginal_cost * hours) / hours.sum(), "currency/MWh"),
         "marginal_cost_quantile": (spread.assign_coords(quantile=quantiles), "currency/MWh"),
     }
@@ -140,4 +142,4 @@ def _years(paths: xr.Dataset) -> Ints:
     opens = (np.diff(paths.get("inflow_period", paths.period).values) != 0) | (np.diff(own) != 1)
     group = np.append(0, opens.cumsum())
     hours = np.bincount(group, paths.hours.values)
-    return np.asarray((hours.cumsum() - hours / 2) // _YEAR + 1, dtype=np.int64)[group]
+    return np.asarray((hours.cumsum() - hours / 2)[group] // _YEAR + 1, dtype=np.int64)

@@ -100,7 +100,7 @@ def test_years_without_dates_and_under_a_cycle():
 
 
 def test_infeasible_paths_are_not_skipped():
-    case = river(deficit=None)
+    case = river(deficit=None, hydros=hydros(storage_max=0, storage_initial=0))
     inflow = xr.DataArray([[[70, 70, 70], [70, 70, 0]]], {"hydro": ["Lake"]}, ("hydro", "scenario", "period"))
     with pytest.warns(UserWarning, match="infeasible"):
         paths = sddp.simulate(case, sddp.solve(case), inflow.rename("inflow"))
@@ -139,7 +139,9 @@ def test_the_gap_as_a_share_of_what_decisions_affect(result):
     solved = sddp.solve(river())  # it costs 5 × 355 + 50, of which 1,000 is must-run fuel
     (exact,) = notes(replace(solved, lower_bound=1825 - 33))
     assert exact.startswith("Must-run fuel is 54.8% of the cost.") and exact.endswith("the gap is 4.0e-02.")
-    sampled = replace(solved, lower_bound=1900, upper_bound=None, estimate=sddp.Estimate(2000, 1850, 2150, 10))
+    estimate = {"estimate_mean": 2000, "estimate_low": 1850, "estimate_high": 2150, "estimate_samples": 10}
+    paths = solved.trajectories.assign_attrs(estimate)
+    sampled = replace(solved, lower_bound=1900, upper_bound=None, trajectories=paths)
     (text,) = notes(sampled)
     assert "50.0% of the cost" in text and text.endswith("is 10.0% (95% interval -5.0% to 25.0%).")
     assert not list(notes(replace(sampled, risk={"name": "WorstCase"})))
