@@ -12,6 +12,10 @@ class Tuning:
     """Up to this size, nothing beats the single LP."""
     single_rows: int = 16_000
     """With up to this many rows, that holds for a bushy tree of four times the size."""
+    narrow_columns: int = 200
+    """Per period, over all nodes. With quick stocks, the simplex on so narrow an LP beats pieces and interior point."""
+    turnover: float = 12
+    """The periods in which a quick stock can cross its range. A slower one makes each pivot span the horizon."""
     stage_columns: int = 12_000
     """Beyond this size, the dearer pivots of a stage's LP outweigh the iterations that it saves."""
     sampled_stage_columns: int = 3_000

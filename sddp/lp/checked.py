@@ -14,6 +14,7 @@ from sddp.lp.context import Context
 from sddp.lp.fixed_columns import FixedColumns
 from sddp.lp.lazy_rows import LazyRows
 from sddp.lp.refinement import refined
+from sddp.stages.automatic import is_narrow
 from sddp.stages.template import LpData, Template
 
 VIOLATED = 10 * TOLERANCE
@@ -75,7 +76,9 @@ class CheckedLp:
         seen = LpData(
             self.cost[mine], self.lower[mine], self.upper[mine], part, self.row_lower[own], self.row_upper[own]
         )
-        self.lp = self._new_lp(seen, branching=len(template.weight) > len(template.layers))
+        periods, tuning = len(template.layers), context.tuning
+        narrow = len(mine) >= tuning.large_columns and is_narrow(context.program, len(mine) / periods, tuning)
+        self.lp = self._new_lp(seen, branching=len(template.weight) > periods, narrow=narrow)
 
     def locate(self, rows: Ints, columns: Ints) -> Ints:
         """The positions of these entries, for `set_entries`."""

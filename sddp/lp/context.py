@@ -63,9 +63,9 @@ class Context:
     def tuning(self) -> Tuning:
         return self.setup.tuning
 
-    def new_lp(self, data: LpData, work: Counter[str], branching: bool = False) -> Backend:
+    def new_lp(self, data: LpData, work: Counter[str], branching: bool = False, narrow: bool = False) -> Backend:
         """Hand an LP to the back end, which counts its `work`. With `branching`, the LP is that of a tree."""
-        return HighsLp(data, self.deadline, work, self.tuning, branching)
+        return HighsLp(data, self.deadline, work, self.tuning, branching, narrow)
 
     def reprice(self, scaled: Scaled) -> None:
         """Go on with higher penalties, and so perhaps another unit of cost. The cuts still hold."""

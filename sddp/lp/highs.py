@@ -71,16 +71,22 @@ class _Point(NamedTuple):
 
 
 class HighsLp:
-    """A `Backend`. It counts in `work`. With `branching`, the LP is that of a tree."""
+    """A `Backend`. It counts in `work`. With `branching`, the LP is a tree's. A `narrow` one suits the simplex."""
 
     def __init__(
-        self, linear: LpData, deadline: Deadline, work: Counter[str], tuning: Tuning, branching: bool = False
+        self,
+        linear: LpData,
+        deadline: Deadline,
+        work: Counter[str],
+        tuning: Tuning,
+        branching: bool = False,
+        narrow: bool = False,
     ) -> None:
         # The base class, because highspy.Highs() prints a banner before any option can stop it.
         self._highs = cast(Any, highspy._core._Highs())
         self._deadline, self._work, self._tuning = deadline, work, tuning
         self._large = len(linear.cost) >= tuning.large_columns
-        self._glance = max(20_000, len(linear.cost) // 4) if branching else 0
+        self._glance = inf if narrow else max(20_000, len(linear.cost) // 4) if branching else 0
         self._cold, self._solved, self._pivot_limit = True, False, 0
         self._size, self._per_pivot, self._limited = len(linear.cost), 20 + len(linear.cost) // 50, False
         self._configure(_ALWAYS | _WARM)

@@ -1,7 +1,7 @@
 """Digests that tell whether two problems are the same, period by period and part by part."""
 
 from collections.abc import Iterable, Iterator
-from functools import cache
+from functools import cache, lru_cache
 from hashlib import sha256
 from itertools import pairwise
 from typing import Any
@@ -56,7 +56,8 @@ def digests(program: Program) -> list[list[str]]:
             (_sized(values[rows].tobytes()) for rows in map(slice, start.tolist(), stop.tolist())),
         ],
     )
-    found = [[sha256(b"".join(items)).hexdigest()[:16] for items in zip(*part, strict=True)] for part in parts]
+    hashed = lru_cache(maxsize=8)(lambda items: sha256(b"".join(items)).hexdigest()[:16])  # periods often repeat
+    found = [list(map(hashed, zip(*part, strict=True))) for part in parts]
     return list(map(list, zip(*found, strict=True)))
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from sddp.arrays import Floats, Ints, ranges, sum_at
+from sddp.arrays import NO_FLOATS, Floats, Ints, ranges, sum_at
 from sddp.model.autoregression import Autoregression
 from sddp.model.block import Group
 from sddp.model.cycle import Loop
@@ -100,13 +100,12 @@ class Lattice:
         return list(np.searchsorted(self.period, np.arange(self.periods + 2)).tolist())
 
     @cached_property
-    def straight(self) -> list[bool]:
-        """Whether each situation of a period has one outcome, which leads to the same place in the next period."""
-        widths, source = np.diff(self.starts), np.repeat(np.arange(len(self.degree)), self.degree)
-        turns = (self.degree[source] != 1) | (self.target != source + widths[self.period[source]])
-        straight = np.append(widths[:-1] == widths[1:], False)
-        straight[self.period[source[turns]]] = False
-        return list(straight.tolist())
+    def straight_until(self) -> list[int]:
+        """For each period, the last up to which its situations have one outcome each and keep their order."""
+        widths, left = np.diff(self.starts), self.period[self.source]
+        turns = (self.degree[self.source] != 1) | (self.target != self.source + widths[left])
+        stops = np.union1d(left[turns], np.flatnonzero(np.diff(widths, append=0)))
+        return list(stops[stops.searchsorted(np.arange(len(widths)))].tolist())
 
     def situations(self, period: int) -> range:
         return range(*self.starts[period : period + 2])
@@ -128,27 +127,29 @@ class Lattice:
     def node_counts(self, after: int = 0, last: int | None = None) -> Floats:
         """The nodes in each period of the full tree below period `after`, summed over its situations."""
         reach: Floats = np.ones(len(self.situations(after)))
-        counts, count = [], float(len(reach))
-        for period in range(after, self.periods if last is None else last):
-            if not self.straight[period]:
+        counts, period, last = [], after, self.periods if last is None else last
+        while period < last:
+            if not (steps := min(self.straight_until[period], last) - period):
                 start, middle, stop = self.starts[period : period + 3]
                 targets = self.target[self.first[start] : self.first[middle]] - middle
                 reach = np.minimum(sum_at(targets, reach.repeat(self.degree[start:middle]), stop - middle), 1e300)
-                count = reach.sum()
-            counts.append(count)
-        return np.array(counts)
+            counts.append(np.full(steps or 1, reach.sum()))
+            period += steps or 1
+        return np.concatenate([NO_FLOATS, *counts])
+
+    def along(self, situations: Ints, steps: int) -> Ints:
+        """These situations and those that they lead straight to, in a row for each of so many periods."""
+        return situations + len(self.situations(self.period[situations[0]])) * np.arange(steps)[:, None]
 
     def tree(self) -> tuple[Ints, Ints, Floats]:
         """For each node of the full tree, period by period: its parent or −1, its outcome, and its probability."""
-        parts, nodes, situations, weight = [], np.array([-1]), np.zeros(1, dtype=np.int64), np.ones(1)
-        for period in range(self.periods):
-            if self.straight[period]:
-                parent, outcome = nodes, self.first[situations]
-            else:
-                degree, outcome = self.degree[situations], self.outcomes(situations)
-                parent, weight = nodes.repeat(degree), weight.repeat(degree)
-            parts.append((parent, outcome, weight := weight * self.probability[outcome]))
-            nodes, situations = np.arange(first := int(nodes[-1]) + 1, first + len(outcome)), self.target[outcome]
+        parts, first, situations, weight = [], -1, np.zeros(1, dtype=np.int64), np.ones(1)
+        while (period := self.period[situations[0]]) < self.periods:
+            before = self.along(situations, max(self.straight_until[period] - period, 1))
+            degree, outcome = self.degree[before], self.outcomes(before.ravel()).reshape(len(before), -1)
+            weights = np.vstack([weight.repeat(degree[0]), self.probability[outcome]]).cumprod(axis=0)[1:]
+            parts.append(((first + np.arange(before.size)).repeat(degree.ravel()), outcome.ravel(), weights.ravel()))
+            first, situations, weight = first + before.size, self.target[outcome[-1]], weights[-1]
         parent, outcome, weight = map(np.concatenate, zip(*parts, strict=True))
         return parent, outcome, weight
 

@@ -43,7 +43,7 @@ class Collector:
         self._resumed = resumed
         self._problem, self._plan, self._digests = problem, plan, np.array(digests(plan.program))
         self._uncertainty = {} if plan.options.foresight else saved_uncertainty(plan.program)
-        self.fingerprint = digest([part.encode() for part in self._digests.flat])
+        self.fingerprint = digest([part.encode() for part in self._digests.ravel().tolist()])
 
     def cuts(self, scaled: Scaled, pools: Snapshot) -> xr.Dataset:
         cuts = cuts_dataset(self._problem, scaled, pools, self._plan.graph, self._plan.risk).assign(self._uncertainty)

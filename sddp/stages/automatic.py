@@ -5,7 +5,7 @@ from math import ceil
 
 import numpy as np
 
-from sddp.arrays import NO_INTS
+from sddp.arrays import NO_INTS, sum_at
 from sddp.model.program import Program
 from sddp.stages.partition import stage_sizes
 from sddp.tuning import Tuning
@@ -90,6 +90,26 @@ def suits_look_ahead(program: Program, tuning: Tuning) -> bool:
     return bool(columns > tuning.single_columns and program.lattice.probability.all()) and has_stretches(
         program, tuning
     )
+
+
+def is_narrow(program: Program, width: float, tuning: Tuning) -> bool:
+    """Whether an LP with `width` columns per period is narrow, and each stock can fill or empty in a few periods.
+
+    Such stocks are often at a bound, which breaks the basis into short runs, so that pivots stay cheap at any length.
+    """
+    if width > tuning.narrow_columns:
+        return False
+    whole, (lower, upper) = program.whole, program.bounds
+    row, column = whole.entry_row, whole.entry_column
+    earlier = column < program.first_column[:-1].repeat(np.diff(program.first_entry))
+    spans = np.abs(whole.entries) * np.nan_to_num(upper - lower, posinf=0.0)[column]
+    stock, widest = np.zeros((2, whole.rows))
+    np.maximum.at(stock, row[earlier], spans[earlier])
+    np.maximum.at(widest, row, spans)
+    # A row holds its stock twice. A flow that is wider than the stock has a bound that stands for no limit.
+    quick = (stock > 0) & (stock >= widest) & (stock <= tuning.turnover * (sum_at(row, spans, whole.rows) - 2 * stock))
+    slow = ~np.isin(column[earlier], column[earlier & quick[row] & (spans > 0)])
+    return bool(slow.sum() <= len(slow) / 100)  # the last periods may lack a row
 
 
 def _greedy(program: Program, budget: float, forced: np.ndarray | None = None) -> list[int]:

@@ -1,5 +1,6 @@
 """The stage graph: super-nodes, and the future-cost functions that join them."""
 
+from bisect import bisect_left
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
@@ -125,6 +126,7 @@ class StageGraph:
         self.futures: list[CostToGo] = []
         self.nodes: list[SuperNode] = []
         self._is_end = np.isin(np.arange(lattice.periods + 1), ends)
+        self._stops = [*ends, lattice.periods]
         self._shapes: dict[tuple[bytes, ...], Shape] = {}
         self._bodies: dict[tuple[tuple[int, ...], bytes], Body] = {}
         self._nodes: dict[tuple[int, tuple[int, ...]], SuperNode] = {}
@@ -199,13 +201,14 @@ class StageGraph:
         periods, parents, outcomes = np.full(len(situations), period), [np.full(len(situations), -1)], [situations[:0]]
         reached = [situations]
         exits: list[tuple[int, CostToGo]] = []
-        start, discount = 0, 1.0
+        start, discount, end = 0, 1.0, self._stops[bisect_left(self._stops, period)]
         while True:
-            while self.owner is None and lattice.straight[period] and not self._is_end[period]:
-                parents.append(np.arange(start, start := start + len(situations)))
-                outcomes.append(lattice.first[situations])
-                reached.append(situations := self.representative[lattice.target[outcomes[-1]]])
-                period += 1
+            if self.owner is None and (steps := min(lattice.straight_until[period], end) - period):
+                chain = self.representative[lattice.along(situations, steps + 1)]
+                parents.append(np.arange(start, start := start + chain[1:].size))
+                outcomes.append(lattice.first[chain[:-1].ravel()])
+                reached += [chain[1:-1].ravel(), situations := chain[-1]]
+                period += steps
             if lattice.loop and period == lattice.periods:
                 back = lattice.loop.situations[situations - lattice.situations(lattice.periods).start]
                 situations = reached[-1] = self.representative[back]

@@ -30,7 +30,7 @@ def stage_sizes(program: Program, ends: list[int], after: int = 0) -> Floats:
         size, shared = np.zeros(len(lattice.situations(last))), 0
         for period in range(last - 1, first - 1, -1):
             shared += program.blocks[period].columns  # by all the situations of the next period
-            if not lattice.straight[period]:
+            if lattice.straight_until[period] == period:
                 here = lattice.situations(period)
                 source = np.repeat(np.arange(len(here)), lattice.degree[here.start : here.stop])
                 target = lattice.target[lattice.first[here.start] : lattice.first[here.stop]] - here.stop

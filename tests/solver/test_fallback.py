@@ -114,7 +114,7 @@ def large():
     """Solves a small problem straight by interior point, and has its optimum."""
     inflows = [20, 75, 0, 35, 90]
     problem = sddp.Problem(reservoir, uncertainty=xr.Dataset({"inflow": ("period", inflows)}))
-    return partial(sddp.solve, problem, 5, _tuning=Tuning(large_columns=0)), optimum(
+    return partial(sddp.solve, problem, 5, _tuning=Tuning(large_columns=0, narrow_columns=0)), optimum(
         lambda path: [(1, inflows[len(path)], "")], 5
     )
 

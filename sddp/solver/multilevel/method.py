@@ -17,6 +17,7 @@ from sddp.solver.multilevel.to_stages import ToStages
 from sddp.solver.multilevel.weighing import reweighed, risk_weights
 from sddp.solver.simulation.unfold import unfold
 from sddp.solver.training import Training
+from sddp.stages.automatic import is_narrow
 
 
 class LookAhead:
@@ -42,10 +43,13 @@ class Multilevel:
         self.first: list[Solution] = []
         hurried = training.plan.options.time_limit is not None or training.meanwhile
         self._longest = training.context.tuning.quick_guess if hurried else inf
-        self._started = False
+        self._started, self._single_first = False, _suits_single_lp(training)
 
     def step(self) -> Step:
         training = self._training
+        if self._single_first:
+            self._single_first = False
+            return Step(successor=SingleLp(training, lambda: Step(successor=self)))
         if self._started:
             training.precision.follow()
             training.precision.raise_ceiling()
@@ -150,3 +154,11 @@ class Multilevel:
     def _back(self) -> Step:
         self._sweep.lend_bases()
         return Step(successor=self._otherwise)
+
+
+def _suits_single_lp(training: Training) -> bool:
+    """A narrow model does, unless a time limit is likely to end that LP, which gives no bound until it is solved."""
+    plan = training.plan
+    narrow = is_narrow(plan.program, plan.tree_columns / plan.program.periods, plan.options.tuning)
+    in_time = plan.single_lp_effort / 1e6 <= 3 * training.context.deadline.limit
+    return narrow and in_time and plan.falls_back and plan.fits_one_lp and plan.risk.neutral
