@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -12,7 +12,7 @@ from scipy import sparse
 
 from sddp.arrays import NO_FLOATS, NO_INTS, Bools, Floats, Ints, shares
 from sddp.errors import InputError, SolverError, UnboundedError
-from sddp.lp.backend import Algorithm, Status
+from sddp.lp.backend import AT_LOWER, BASIC, Algorithm, Basis, Status
 from sddp.lp.checked import VIOLATED, Answer, CheckedLp
 from sddp.lp.context import Context, Setup
 from sddp.lp.deadline import Deadline
@@ -20,16 +20,21 @@ from sddp.model.autoregression import by_element
 from sddp.model.block import FIELDS
 from sddp.model.paths import read_paths
 from sddp.model.problem import Problem, program_of, unrolled
+from sddp.model.program import Program
 from sddp.model.scaling import scale, unscaled
 from sddp.results.following import fresh_scenarios
 from sddp.results.trajectories import simulated
 from sddp.risk.nested import Nested
+from sddp.solver.multilevel.extensive_form import extensive_form
+from sddp.solver.multilevel.growing import Growing, Resources
 from sddp.solver.options import Options, require_count
 from sddp.solver.simulation.paths import Paths, Recorder
 from sddp.solver.simulation.scenarios import Scenarios, matched
+from sddp.stages.automatic import suits_look_ahead
 from sddp.stages.data import realise
 from sddp.stages.graph import Shape
 from sddp.stages.template import assemble
+from sddp.studies.common import one_path
 from sddp.tuning import Tuning
 
 _HELD = 10_000_000
@@ -106,13 +111,14 @@ class Planner:
         columns, rows = program.first_column, program.reported_rows.searchsorted(program.first_row)
         x, duals = np.zeros((len(data), columns[-1])), np.zeros((len(data), rows[-1]))
         feasible, planned_until = np.ones(len(data), dtype=bool), 0
+        basis = np.full(columns[-1], AT_LOWER), np.full(program.first_row[-1], BASIC)
         for t, discount in enumerate(recorder.paths.discounts(self.world)):
             end = min(t + (self._horizon or program.periods), program.periods)
             # Without news, the rest of the last plan is still optimal.
             if len(due := np.flatnonzero(feasible & (news[:, t] | (end > planned_until)))):
                 ahead = data[due, 1:] if self._foresight else self._means(lattice.onward[outcome[due, t]], end - t - 1)
                 seen, states = np.concatenate([data[due, t, None], ahead], axis=1), x[np.ix_(due, program.states[t])]
-                plans = _plans(context, t, states, seen, lattice.loop.weight(t + 1) if lattice.loop else 1.0)
+                plans = _plans(context, t, states, seen, basis, lattice.loop.weight(t + 1) if lattice.loop else 1.0)
                 x[due, columns[t] : columns[end]], duals[due, rows[t] : rows[end]], feasible[due] = plans
             planned_until, block, values = end, scaled.original.blocks[t], recorder.paths.periods[t]
             own, priced = slice(*columns[t : t + 2]), slice(*rows[t : t + 2])
@@ -133,10 +139,13 @@ class Planner:
         return means[place]
 
 
-def _plans(context: Context, after: int, states: Floats, data: Floats, discount: float) -> tuple[Floats, Floats, Bools]:
+def _plans(
+    context: Context, after: int, states: Floats, data: Floats, basis: Basis, discount: float
+) -> tuple[Floats, Floats, Bools]:
     """For each path, the columns and reported duals of its best plan for `data`, and whether it has one.
 
-    The paths take turns in one LP, so each starts from the basis of the one before.
+    The paths take turns in one LP, so each starts from the basis of the one before. The first starts from `basis`,
+    which covers all periods and is kept up to date.
     """
     steps, program = np.arange(data.shape[1]), context.program
     # The first node's weight undoes the discount, or late costs would fall below the tolerances.
@@ -152,6 +161,12 @@ def _plans(context: Context, after: int, states: Floats, data: Floats, discount:
     twins: dict[bytes, int] = {}  # paths that know the same decide the same, even where plans tie
     twin = [twins.setdefault(states[i].tobytes() + data[i].tobytes(), i) for i in range(len(data))]
     feasible = np.zeros(len(data), dtype=bool)
+    if not after and len(steps) == program.periods:
+        _grow(context, data[0], basis)
+    columns = basis[0][program.first_column[after] : program.first_column[after + len(steps)]]
+    rows = basis[1][program.first_row[after] : program.first_row[after + len(steps)]]
+    if (columns == BASIC).any():
+        lp.start_from(np.append(np.full(first[0], AT_LOWER), columns), rows, rows[:0])
     for i in twins.values():
         lp.set_states(states[i, None])
         lp.set_costs(template.varying_costs, cost[i] / discount)
@@ -160,7 +175,20 @@ def _plans(context: Context, after: int, states: Floats, data: Floats, discount:
         lp.set_entries(entries, entry[i])
         if answer := _solved(lp, after + 1):
             x[i], duals[i], feasible[i] = answer.x[first[0] :], discount * answer.duals[template.reported_rows], True
+    if last := lp.basis():
+        columns[:], rows[:] = last[0][first[0] :], last[1]
     return x[twin], duals[twin], feasible[twin]
+
+
+def _grow(context: Context, data: Floats, basis: Basis) -> None:
+    """Find the basis of a long plan by the multilevel method, which is many times as fast as a solve from cold."""
+    program = Program(context.program.blocks, one_path(context.program.lattice, data))
+    if suits_look_ahead(program, context.tuning):
+        scaled = replace(context.scaled, program=program)
+        own = Context(context.setup._replace(scaled=scaled), context.deadline)
+        resources = Resources(own, Counter(), lambda calls: [call() for call in calls])
+        found = Growing(extensive_form(scaled), resources).solution()
+        basis[0][:], basis[1][:] = found.columns, found.rows
 
 
 def _solved(lp: CheckedLp, period: int) -> Answer | None:

@@ -10,7 +10,9 @@ import numpy as np
 import xarray as xr
 
 from sddp.api import solve
+from sddp.arrays import Floats, offsets
 from sddp.errors import InputError, SolverError, check_size
+from sddp.model.lattice import Lattice
 from sddp.model.problem import Problem
 from sddp.results.result import Result
 from sddp.studies.axes import MOST_CELLS
@@ -52,6 +54,13 @@ def warn_if_unfinished(result: Result, what: str) -> None:
 def expected(values: xr.DataArray, trajectories: xr.Dataset) -> xr.DataArray:
     """The mean over the scenarios, without the coordinates that only describe the system."""
     return values.weighted(trajectories.probability).mean("scenario").reset_coords(drop=True)
+
+
+def one_path(lattice: Lattice, values: Floats) -> Lattice:
+    """Known data with the lattice's variables, and a row of `values` for each period."""
+    count, steps = len(values), np.arange(len(values))
+    periods, labels, first = np.arange(count + 1), [""] * (count + 1), offsets([1] * count + [0])
+    return Lattice("known", periods, labels, first, np.ones(count), steps + 1, steps, values, lattice.variables)
 
 
 def described(values: xr.DataArray, units: str, meaning: str) -> xr.DataArray:

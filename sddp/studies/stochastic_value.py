@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from sddp.api import as_problem, solve
-from sddp.arrays import Floats, offsets
+from sddp.arrays import Floats
 from sddp.errors import InfeasibleError, InputError, UnboundedError
 from sddp.model.axes import unnamed
 from sddp.model.block import Block, Group, Report
@@ -17,6 +17,7 @@ from sddp.model.program import Program
 from sddp.model.terms import Terms
 from sddp.risk.nested import is_neutral
 from sddp.stages.foresight import with_foresight
+from sddp.studies.common import one_path
 
 _MEANINGS = {
     "recourse": "the optimum of the stochastic problem",
@@ -109,9 +110,4 @@ def _mean_path(lattice: Lattice) -> Lattice:
         chance = np.repeat(reach[here], lattice.degree[here]) * lattice.probability[outcomes]
         np.add.at(reach, lattice.target[outcomes], chance)
         means.append(chance @ lattice.values[lattice.value[outcomes]])
-    steps = np.arange(lattice.periods)
-    first = offsets([1] * lattice.periods + [0])
-    labels, periods = [""] * (lattice.periods + 1), np.arange(lattice.periods + 1)
-    return Lattice(
-        "known", periods, labels, first, np.ones(len(steps)), steps + 1, steps, np.array(means), lattice.variables
-    )
+    return one_path(lattice, np.array(means))

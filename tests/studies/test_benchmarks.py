@@ -180,6 +180,13 @@ def test_known_data_give_the_optimum_and_its_prices():
     assert table.marginal_cost.values[1:] == pytest.approx(table.marginal_cost.values[[0, 0]])
 
 
+def test_a_long_plan_starts_from_the_multilevel_method(monkeypatch):
+    problem = sddp.Problem(producer, uncertainty=OPENINGS, sense="max")
+    monkeypatch.setattr(benchmarks, "suits_look_ahead", lambda *_: True)
+    table = compared(problem, 2)
+    assert table.cost.values == pytest.approx(by_hand(table, of_openings))
+
+
 def test_bad_horizons_and_unbounded_plans():
     with pytest.raises(sddp.InputError, match="horizon must be a whole number of 1 or more, not 0"):
         RollingMean(0)
