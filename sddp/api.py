@@ -38,6 +38,7 @@ def solve(
     partition: Any = None,
     method: Literal["tree", "sample"] | None = None,
     gap: float = 1e-6,
+    prove: bool = False,
     iterations: int | None = None,
     time_limit: float | None = None,
     multicut: bool = False,
@@ -76,6 +77,7 @@ def solve(
         partition: In place of those three, a `trees.Partition` of the problem's scenario tree.
         method: Visit every node, or sample paths. By default, openings and Markov chains are sampled.
         gap: Stop at ``(upper - lower) / |lower| <= gap``. When sampling, the tolerance of the stall test.
+        prove: When sampling a problem with few states, keep both bounds, and stop at `gap` and not at a stall.
         iterations: Stop after this many.
         time_limit: Stop after this many seconds.
         multicut: Give a node a future cost for each child, not one for their mean.
@@ -117,6 +119,7 @@ def solve(
         stage_ends=periods_listed("stage_ends", stage_ends),
         future_cost_at=periods_listed("future_cost_at", future_cost_at) or (),
         gap=gap,
+        prove=prove,
         iterations=iterations,
         time_limit=time_limit,
         multicut=multicut,

@@ -17,6 +17,7 @@ from sddp.model.scaling import scale
 from sddp.progress import Show, progress_display
 from sddp.results.checkpoint import Checkpoint
 from sddp.results.collect import Collector, oriented, proven_bound
+from sddp.results.points import saved_points
 from sddp.results.restore import check_cuts_hold, load_cuts
 from sddp.results.result import Result
 from sddp.results.run import Run, view
@@ -84,6 +85,8 @@ def prepared(
         training = Training(plan, engine, observed)
         if saved and saved.fingerprint == fingerprint and not other_risk(saved.cuts, plan.risk).any():
             training.bounds.raise_lower(proven_bound(saved))
+        if saved and plan.options.prove:
+            training.points = saved_points(saved.cuts, scaled)
         yield Loop(training, first_method(training, paths))
 
 

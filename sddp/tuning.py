@@ -77,6 +77,12 @@ class Tuning:
     tolerated_miss: float = 5.0
     """More openings are solved while shared duals miss more than this many times what the cuts gain."""
 
+    # Proving the gap of a sampled run.
+    proof_states: int = 10
+    """Each state doubles the corners, and every upper pass solves every outcome from all of them."""
+    proof_growth: float = 0.5
+    """An upper pass adds this share to the points. It values them all anew, so small steps would waste work."""
+
     # The multilevel method.
     piece_columns: int = 13_000
     """Pivots get dearer with the size of a piece, and a guess gets worse with the number of pieces."""

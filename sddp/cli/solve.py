@@ -49,6 +49,7 @@ def _count(name: str, text: str) -> Callable[[Command], Command]:
 solver_options = stacked(
     click.option("--method", type=click.Choice(["tree", "sample"]), help="Visit every node, or sample paths."),
     click.option("--gap", type=float, help="Stop at (upper - lower) / |lower| <= GAP.  [default: 1e-6]"),
+    click.option("--prove", is_flag=True, help="Sampling, with few states: keep both bounds, and stop at GAP."),
     _count("--iterations", "Stop after N iterations."),
     click.option("--time-limit", type=float, metavar="SECONDS", help="Stop after this long."),
     _count("--stall", "Sampling: stop once the bound has risen less than GAP in N iterations."),

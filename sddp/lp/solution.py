@@ -133,6 +133,10 @@ class Answers(NamedTuple):
         return self.figures[:, 2]
 
     @property
+    def infeasibility_cost(self) -> Floats:
+        return self.figures[:, 4]
+
+    @property
     def dual_residual(self) -> Floats:
         return self.figures[:, 5]
 

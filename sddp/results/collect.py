@@ -15,6 +15,7 @@ from sddp.model.problem import Problem
 from sddp.model.scaling import Scaled
 from sddp.results.cuts import cuts_dataset
 from sddp.results.knowledge import saved_uncertainty
+from sddp.results.points import with_points
 from sddp.results.result import Result, trained
 from sddp.results.unproven import with_doubts_of
 from sddp.risk.record import described, recorded
@@ -82,7 +83,7 @@ class Collector:
             versions=dict(_versions()),
             fingerprint=self.fingerprint,
             convergence=_convergence(problem, training),
-            cuts=self.cuts(scaled, training.context.store.snapshot()),
+            cuts=with_points(self.cuts(scaled, training.context.store.snapshot()), scaled, training.points),
             trajectories=solution,
             seconds=training.context.deadline.seconds,
         )

@@ -179,5 +179,6 @@ def migrated(attrs: dict[str, Any]) -> dict[str, Any]:
         attrs = attrs | {"format_version": 2, "residuals": "{}", "options": json.dumps(options)}
     if attrs["format_version"] == 2:
         goal = "policy" if attrs["stages"] > 1 else "schedule"
-        attrs = attrs | {"format_version": 3, "options": json.dumps(json.loads(attrs["options"]) | {"goal": goal})}
+        options = json.loads(attrs["options"]) | {"goal": goal, "prove": False}
+        attrs = attrs | {"format_version": 3, "options": json.dumps(options)}
     return attrs

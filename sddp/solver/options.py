@@ -25,6 +25,7 @@ class Options:
     stage_ends: tuple[int, ...] | None = None
     future_cost_at: tuple[int, ...] = ()
     gap: float = 1e-6
+    prove: bool = False
     iterations: int | None = None
     time_limit: float | None = None
     multicut: bool = False
@@ -49,7 +50,7 @@ class Options:
         for name in ("gap", "seed", "max_tree_nodes", "max_lp_columns", "max_values"):
             if getattr(self, name) is None:
                 raise InputError(f"{name} must be a number, not None; leave it out for {getattr(Options, name):g}")
-        for name in ("multicut", "foresight", "plain"):
+        for name in ("multicut", "foresight", "plain", "prove"):
             if not isinstance(value := getattr(self, name), Integral | np.bool_ | None):
                 raise InputError(f"{name} is True or False, not {value!r}")
         for name in _COUNTS:

@@ -86,7 +86,9 @@ class Plan:
     def stalls(self) -> bool:
         """Whether the run ends when its bound has stalled."""
         options = self.options
-        return self.sampled and bool(options.stall or not (options.confidence_test or options.iterations))
+        return self.sampled and bool(
+            options.stall or not (options.confidence_test or options.iterations or options.prove)
+        )
 
     @property
     def selection(self) -> CutSelection | None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import cached_property
 
+from sddp.arrays import Floats
 from sddp.solver.checks.bounds import Bounds
 from sddp.solver.checks.precision import Precision
 from sddp.solver.plan import Plan
@@ -19,6 +20,8 @@ class Training:
         self.precision = Precision(engine, self.bounds, plan.graph.stages)
         self.history: list[dict[str, float]] = []
         """A row of figures for each iteration."""
+        self.points: dict[int, Floats] = {}
+        """By period, the states of the inner approximation, but for its corners."""
         self.meanwhile: Callable[[], None] | None = None
         """Called within a long step, whenever there are new cuts."""
         self.unbounded_column: int | None = None

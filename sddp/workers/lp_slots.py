@@ -121,10 +121,10 @@ class LpSlots:
         if (held := self._held.get(slot)) is not None and held.template.shape is shape:
             return held, None
         basis = donor and donor.warm_start()
-        held = self._held[slot] = Subproblem(self._template(shape), self.context)
+        held = self._held[slot] = Subproblem(self.template(shape), self.context)
         return held, borrowed(self.context.program, basis, shape) if basis else None
 
-    def _template(self, shape: Shape) -> Template:
+    def template(self, shape: Shape) -> Template:
         if (template := self._templates.get(shape)) is None:
             plain = assemble(self.context.program, shape, column_scale=self.context.scaled.column_scale)
             template = self._templates[shape] = risk_averse(plain, self.context.setup.risk)

@@ -23,6 +23,8 @@ class Orders:
         self._explorer = choosing(Explorer(plan.program.periods), graph.lattice, plan.horizon)
         self._draw = drawing(graph.lattice, plan.horizon, plan.risk_share)
         self._weights: dict[int, Floats] = {}
+        self.trials: list[Trial] = []
+        """Further trial points for the next iteration."""
         self._duals: list[Duals] = []
         self._tails: list[tuple[int, Floats]] = []
         """Under a cycle, the situation and the state from which each of the paths through later laps goes on."""
@@ -44,7 +46,7 @@ class Orders:
             others += [
                 Path(path, lattice.loop.start, state) for path, (_, state) in zip(onward, self._tails, strict=True)
             ]
-        self._paths, reached, count = counted + others, self._reached(), plan.walkers
+        self._paths, reached, count = counted + others, self._reached() + self.trials, plan.walkers
         detail = self._training.observed and not self._followed
         duals = [self._duals[:i] + self._duals[i + 1 :] for i in range(count)]
         return [

@@ -15,6 +15,7 @@ from sddp.solver.benders.orders import Orders
 from sddp.solver.benders.passes import Passes
 from sddp.solver.benders.stall import stalled
 from sddp.solver.benders.walker import Order, Path, Walker
+from sddp.solver.inner.prover import Prover
 from sddp.solver.limits import check_scenarios, has_room, tree_bytes
 from sddp.solver.method import Iteration, Step, Stuck
 from sddp.solver.simulation.scenarios import PathSource, drawn
@@ -32,6 +33,7 @@ class Sampling(Benders):
         self._guesses = not options.plain
         self._free = not options.plain and options.sampler is None
         self._rare = self._free and bool((lattice.probability * np.repeat(lattice.degree, lattice.degree) < 0.25).any())
+        self._prover = Prover(training, graph) if options.prove else None
         self._bounds: list[float] = []
         self._long_path = 0
         """Under a cycle, the periods of a path to the last laps that count, while such paths are to be made."""
@@ -42,6 +44,8 @@ class Sampling(Benders):
         if self._fallback.is_due():
             return Step(successor=SingleLp(training, lambda: Step(successor=self)))
         before, iteration = training.bounds.proven, self._iterate()
+        if self._prover:
+            self._orders.trials = self._prover.step()
         converged = self._seems_converged()
         if self._long_path:
             if training.bounds.proven - before > training.bounds.target * abs(before):

@@ -45,6 +45,8 @@ class Bounds:
         """The highest bound that the cuts have given."""
         self.upper = inf
         self.best: Incumbent | None = None
+        """The decisions behind the upper bound, unless it is that of the inner approximation."""
+        self._inner, self._inner_rounding = inf, 0.0
         self.audit: Audit | None = None
         """Of the last forward pass that was verified."""
         self.settled = True
@@ -57,10 +59,8 @@ class Bounds:
 
     @property
     def crossed(self) -> bool:
-        best = self.best
-        return best is not None and self.proven - self.upper > best.rounding + best.infeasibility_cost + 1e-9 * abs(
-            self.upper
-        )
+        doubt = self.best.rounding + self.best.infeasibility_cost if self.best else self._inner_rounding
+        return self.proven - self.upper > doubt + 1e-9 * abs(self.upper)
 
     @property
     def gap(self) -> float:
@@ -96,17 +96,24 @@ class Bounds:
     def take(self, candidate: Incumbent, settled: bool = True) -> None:
         self.upper, self.best, self.settled = self._upper(candidate), candidate, settled
 
+    def take_inner(self, upper: float, rounding: float) -> None:
+        """A bound from an inner approximation, which has no decisions to show."""
+        if upper < self._inner:
+            self._inner, self._inner_rounding = upper, rounding
+        if upper < self.upper:
+            self.upper, self.best, self.settled = upper, None, True
+
     def set_aside(self) -> None:
         """Keep of the upper bound only its audit, unless it is evidence of a wrong cut."""
         if self.best is not None and not self.crossed:
-            self.audit, self.upper, self.best = self.best.audit, inf, None
+            self.audit, self.upper, self.best = self.best.audit, self._inner, None
 
     def verify(self) -> None:
         """Give up an upper bound whose decisions fail the audit."""
         if self.best is not None:
             self.audit = self.best.audit
             if self.audit.fault:
-                self.upper, self.best = inf, None
+                self.upper, self.best = self._inner, None
 
     def _upper(self, candidate: Incumbent) -> float:
         tolerated = max(0.2 * min(self.target, 1e-6) * abs(candidate.cost), candidate.rounding)
@@ -114,9 +121,9 @@ class Bounds:
 
     def _gap(self, upper: float, best: Incumbent | None) -> float:
         lower = self.proven if self.crossed else min(self.proven, upper)
-        if best is None or not isfinite(difference := upper - lower):
+        if not isfinite(difference := upper - lower):
             return inf
         # An optimum of 0 has no relative gap to speak of.
-        if abs(difference) <= best.rounding:
+        if abs(difference) <= (best.rounding if best else self._inner_rounding):
             return 0.0
         return difference / abs(lower) if lower else float(np.copysign(inf, difference))
