@@ -13,6 +13,7 @@ nav:
   - How-to:
       - modelling.md
       - uncertainty.md
+      - gap.md
       - sampling.md
       - scenario-trees.md
       - newave.md

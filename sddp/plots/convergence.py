@@ -37,8 +37,8 @@ def convergence(
 ) -> Axes:
     """The bounds against `x`, or with `gap` their relative distance on a log scale.
 
-    A sampled run has one bound. Beside it goes the estimate from its simulation and, unless a dict names several
-    runs, the costs of its forward passes.
+    A sampled run has one bound, or two with `prove`. It also shows the estimate from its simulation and, unless a
+    dict names several runs, the costs of its forward passes.
     """
     require_choice("x", x, _CLOCKS)
     runs = runs_of(result, label, color, lambda each: _checked(each, gap))
@@ -72,7 +72,9 @@ def _checked(result: Result, gap: bool) -> Result:
     if not result.convergence.sizes.get("iteration"):
         raise InputError("there is no convergence to draw: the run stopped before the end of its first iteration")
     if gap and result.convergence.gap.isnull().all():
-        raise InputError("there is no gap to draw: the run never had both bounds, and a sampled run has only one")
+        raise InputError(
+            "there is no gap to draw: the run never had both bounds, which sampling has only with prove=True"
+        )
     return result
 
 

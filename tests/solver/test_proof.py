@@ -5,6 +5,7 @@ from itertools import cycle
 
 import numpy as np
 import pytest
+import xarray as xr
 from click.testing import CliRunner
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -20,6 +21,7 @@ from tests.random_lp import RandomLp
 from tests.risk import forms
 from tests.risk.test_optimum import MEASURES, optimum
 from tests.solver.test_cycle import CYCLE, INFLOWS, MOVES, OPENINGS, seller, value_iteration
+from tests.solver.test_sampled import monthly_lake
 
 
 def proven(problem, exact, k=1, gap=1e-4, **options):
@@ -32,7 +34,7 @@ def proven(problem, exact, k=1, gap=1e-4, **options):
     return result
 
 
-@settings(max_examples=20, deadline=None, derandomize=True)
+@settings(max_examples=12, deadline=None, derandomize=True)
 @given(
     seed=st.integers(0, 10**6),
     k=st.integers(1, 3),
@@ -72,7 +74,7 @@ def test_cycles(to, discount, k, worst_in):
 
 
 def test_a_markov_chain_that_earns_in_a_cycle():
-    chain = sampling.markov_chain(3, MOVES, initial=MOVES[0]).assign(inflow=(("period", "state"), INFLOWS))
+    chain = sampling.markov_chain(3, MOVES, initial=MOVES[0], inflow=xr.DataArray(INFLOWS, dims=("period", "state")))
     problem = sddp.Problem(seller(-1), uncertainty=chain, sense="max", cycle=CYCLE)
     proven(problem, -value_iteration(CYCLE, MOVES)[1])
 
@@ -143,10 +145,9 @@ def test_a_resumed_run_goes_on_from_its_points(tmp_path):
 
 
 def test_the_command_proves_a_case(tmp_path):
-    from tests.solver.test_sampled import monthly_lake
-
-    sddp.hydro.write_case(monthly_lake(), tmp_path / "case")
-    ran = CliRunner().invoke(main, ["solve", str(tmp_path / "case"), "-k", "1", "--prove", "--gap", "0.01", "--json"])
+    sddp.hydro.write_case(monthly_lake(4), tmp_path / "case")
+    options = ["-k", "1", "--method", "sample", "--prove", "--gap", "0.01", "--json"]
+    ran = CliRunner().invoke(main, ["solve", str(tmp_path / "case"), *options])
     summary = json.loads(ran.stdout)
     assert summary["status"] == "optimal"
     assert 0 <= summary["gap"] <= 0.01

@@ -1,4 +1,4 @@
-"""Upper passes (Philpott, de Matos and Finardi, 2013): new points on the way forward, and all values on the way back."""
+"""Upper passes (Philpott, de Matos and Finardi, 2013): new points going forward, and all values going back."""
 
 from collections import Counter
 from math import ceil, inf
