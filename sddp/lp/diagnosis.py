@@ -65,10 +65,10 @@ def _describe(program: Program, conflict: Conflict) -> str:
     lines = rows[:_SHOWN] + bounds[:_SHOWN]
     if hidden := len(ordered) - len(lines):
         lines.append(f"  and {hidden} more")
-    lap = ""
+    when = f"in period {last}"
     if (loop := lattice.loop) and loop.lap(last):
-        lap = f", which is period {loop.number(last)} in lap {loop.lap(last) + 1} of the cycle"
-    return "\n".join([f"infeasible in period {last}{lap}{_where(program, conflict)}. These cannot all hold:", *lines])
+        when = f"by period {last}, as a conflict builds up over {loop.lap(last) + 1} laps of the cycle"
+    return "\n".join([f"infeasible {when}{_where(program, conflict)}. These cannot all hold:", *lines])
 
 
 def _where(program: Program, conflict: Conflict) -> str:

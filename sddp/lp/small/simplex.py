@@ -7,7 +7,7 @@ each pool takes the place of a slack one.
 This is one file because numba's cache does not notice a change in another.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,8 @@ VALUE, INTERCEPT, COST, ERROR, INFEASIBILITY_COST, DUAL_RESIDUAL = range(6)
 _STILL, _FREE = 0, 2
 """A variable that is basic or fixed cannot move. One at its lower bound has the way 1, and at its upper −1."""
 _PRIMAL, _RELATIVE, _DUAL, _PIVOT, _ZERO = 1e-9, 1e-12, 1e-9, 1e-9, 1e-14
+_NONE = cast(int, np.int64(-1))
+"""A plain −1 has a type of its own, for which numba would compile each function again."""
 _ROUNDING, _DIGITS = 1e-13, 1e-11
 """As in `sddp.lp.checks`."""
 
@@ -185,7 +187,7 @@ def _optimise(lp: Lp, pools: Pools, settings: Settings, far: float) -> bool:
         _correct(lp)
         before = pivots
         while True:
-            leaving, worst = -1, 0.0
+            leaving, worst = _NONE, 0.0
             for p in range(counters[ROWS]):
                 j = lp.basic[p]
                 beyond = max(lp.lower[j] - x[j], x[j] - lp.upper[j])
@@ -318,7 +320,7 @@ def _pivot(lp: Lp, p: int) -> bool:
 
     # The ratio test passes the breakpoints in groups that tie within the tolerance (Harris). It flips a whole group
     # to its other bounds while the violation lasts, and takes the largest pivot of the last group.
-    left, passed, entering = abs(x[leaving] - bound), 0, -1
+    left, passed, entering = abs(x[leaving] - bound), 0, _NONE
     while entering < 0:
         if passed == count:
             return False
@@ -326,7 +328,7 @@ def _pivot(lp: Lp, p: int) -> bool:
         for c in range(passed, count):
             j = candidates[c]
             step = min(step, (_room(way[j], reduced[j]) + _DUAL) / abs(alpha[j]))
-        group, largest, best = passed, 0.0, -1
+        group, largest, best = passed, 0.0, _NONE
         for c in range(passed, count):
             j = candidates[c]
             if _room(way[j], reduced[j]) <= step * abs(alpha[j]):
@@ -343,7 +345,7 @@ def _pivot(lp: Lp, p: int) -> bool:
             passed = group
     moved[:m] = 0.0
     for c in range(passed):
-        j = candidates[c]
+        j = int(candidates[c])
         other = lp.upper[j] if way[j] == 1 else lp.lower[j]
         _add_column(lp, j, other - x[j], moved)
         way[j], x[j] = -way[j], other
@@ -423,7 +425,7 @@ def _invert(lp: Lp) -> None:
         if wanted[j % n] and (j >= n or not _dot(lp.in_cuts[j], lp.in_cuts[j], m - lp.counters[OWN_ROWS])):
             column[:m] = 0.0
             _add_column(lp, j % n, 1.0, column)
-            p, largest, wanted[j % n] = -1, 1e-8, 0.0
+            p, largest, wanted[j % n] = _NONE, 1e-8, 0.0
             for i in range(m):
                 if lp.basic[i] >= n and not wanted[lp.basic[i]] and abs(column[i]) > largest:
                     p, largest = i, abs(column[i])
@@ -448,7 +450,7 @@ def _add_violated_cuts(lp: Lp, pools: Pools, settings: Settings, anew: bool) -> 
         for k in range(width):
             _add(heights, lp.x[lp.slots[exit_, k]] - pools.at[exit_, k], table[k], size)
             pools.at[exit_, k] = lp.x[lp.slots[exit_, k]]
-        worst, most = -1, 2 * (_PRIMAL + _RELATIVE * abs(theta))
+        worst, most = _NONE, 2 * (_PRIMAL + _RELATIVE * abs(theta))
         for first in range(0, size, 64):
             # Counting uses vector instructions, so most blocks are passed over quickly.
             above, some, their, count = 0, heights[first:], kinds[first:], min(64, size - first)

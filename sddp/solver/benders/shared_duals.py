@@ -98,7 +98,7 @@ def _share(
     Returns by how much the other duals would have missed the solved openings, in all.
     """
     (kept, openings), sides, width = duals.intercepts.shape, len(duals.lower), states.shape[1]
-    height, best, best_row, missed = duals.scratch[0], duals.scratch[1], duals.scratch[2], 0.0
+    best, best_row, missed = duals.scratch[1], duals.scratch[2], 0.0
     for trial in range(len(states)):
         state, jobs = states[trial], range(trial * chosen.shape[1], (trial + 1) * chosen.shape[1])
         for job in jobs:
@@ -124,23 +124,24 @@ def _share(
         best[:], best_row[:] = -np.inf, (count + jobs.start) % kept
         # The older duals come first, so that it shows what they alone make of the solved openings.
         held = min(count + jobs.stop, kept)
+        row = (count + jobs.stop - held - 1) % kept
         for age in range(held - 1, -1, -1):
-            row, common = (count + jobs.stop - 1 - age) % kept, 0.0
+            row, common = row + 1 if row + 1 < kept else 0, 0.0
             for k in range(width):
                 common += duals.slopes[row, k] * state[k]
-            for k in range(openings):
-                height[k] = duals.intercepts[row, k] + common
+            height = duals.intercepts[row]
             for i, at in enumerate(duals.state_of):
                 price = duals.prices[row, i] * state[at]
                 if price:
                     for k in range(openings):
-                        height[k] -= price * duals.entries[i, k]
-            own = chosen[trial, max(len(jobs) - 1 - age, 0)]
-            if age < len(jobs) and best[own] > -np.inf:
-                missed += max(height[own] - best[own], 0.0)
+                        duals.scratch[0, k] = height[k] - price * duals.entries[i, k]
+                    height = duals.scratch[0]
+            if age < len(jobs):
+                own = chosen[trial, len(jobs) - 1 - age]
+                missed += max(height[own] + common - best[own], 0.0) if best[own] > -np.inf else 0.0
             for k in range(openings):
-                best_row[k] = row if height[k] > best[k] else best_row[k]
-                best[k] = height[k] if height[k] > best[k] else best[k]
+                value, so_far, its_row = height[k] + common, best[k], best_row[k]
+                best[k], best_row[k] = (value, float(row)) if value > so_far else (so_far, its_row)
         for k in range(openings):
             row = int(best_row[k])
             for at in range(width):
