@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple
+from weakref import WeakValueDictionary
 
 from sddp.lp.backend import Backend
 from sddp.lp.cut_selection import CutSelection
@@ -14,7 +15,9 @@ from sddp.model.program import Program
 from sddp.model.scaling import Scaled
 from sddp.risk.nested import Nested
 from sddp.stages.data import DataTables
-from sddp.stages.template import LpData
+from sddp.stages.graph import Shape
+from sddp.stages.nesting import risk_averse
+from sddp.stages.template import LpData, Template, assemble
 from sddp.tuning import Tuning
 
 
@@ -50,6 +53,7 @@ class Context:
 
     def __post_init__(self) -> None:
         self.store, self.tables = CutStore(self.program), DataTables(self.program)
+        self.templates: WeakValueDictionary[Shape, Template] = WeakValueDictionary()
 
     @property
     def scaled(self) -> Scaled:
@@ -63,6 +67,13 @@ class Context:
     def tuning(self) -> Tuning:
         return self.setup.tuning
 
+    def template(self, shape: Shape) -> Template:
+        """It is shared for as long as any LP uses it."""
+        if (template := self.templates.get(shape)) is None:
+            plain = assemble(self.program, shape, column_scale=self.scaled.column_scale)
+            template = self.templates.setdefault(shape, risk_averse(plain, self.setup.risk))
+        return template
+
     def new_lp(self, data: LpData, work: Counter[str], branching: bool = False, narrow: bool = False) -> Backend:
         """Hand an LP to the back end, which counts its `work`. With `branching`, the LP is that of a tree."""
         return HighsLp(data, self.deadline, work, self.tuning, branching, narrow)
@@ -71,3 +82,4 @@ class Context:
         """Go on with higher penalties, and so perhaps another unit of cost. The cuts still hold."""
         self.store.rescale(self.scaled.cost_scale / scaled.cost_scale)
         self.setup, self.tables = self.setup._replace(scaled=scaled), DataTables(scaled.program)
+        self.templates = WeakValueDictionary()

@@ -1,5 +1,6 @@
 """The cut store."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -115,15 +116,14 @@ class CutPool:
     def offer_all(self, cuts: Floats, states: Floats) -> float:
         """Offer a row of slopes and an intercept at each of the `states`. Returns the pool's rise there, in all."""
         points, rows = np.ones((len(states), self.width + 1)), np.ones((len(states), self.width + 2))
-        points[:, :-1], rows[:, :-1], sizes = states, cuts, np.abs(cuts)
+        points[:, :-1], rows[:, :-1], slopes = states, cuts, np.abs(cuts[:, :-1])
         own, heights = points @ cuts.T, points @ self.table[:, :-1].T
         before = heights.max(axis=1, initial=-np.inf, where=self.table[:, -1] == 1 if self._excludes else True)
-        values = own.diagonal() - negligible(np.einsum("ij,ij->i", sizes, np.abs(points)))
+        values = own.diagonal() - negligible(np.abs(cuts * points).sum(axis=1))
         if not (useful := values > before).any():
             return 0.0
         # Of cuts that are as good at each other's states, the first will do.
-        useful &= ~((own >= values[:, None]) & useful & np.tri(len(own), k=-1, dtype=bool)).any(axis=1)
-        slopes = sizes[:, :-1]
+        useful &= ((own >= values[:, None]) & useful).argmax(axis=1) == np.arange(len(own))
         if ((slopes > 0) & (slopes < _NOISE * slopes.max(initial=1.0))).any():
             for row in np.flatnonzero(useful):
                 self.offer(cuts[row, -1], cuts[row, :-1], states[row], False, None, before[row])
@@ -143,25 +143,22 @@ class CutPool:
 
     def since(self, size: int) -> NewCuts:
         """The cuts that came after the pool had this `size`."""
-        conflicts = {cut - size: conflict for cut, conflict in self.conflicts.items() if cut >= size}
-        return NewCuts(self.table[size:], conflicts, self.reference)
+        return NewCuts(self.table[size:], self.conflicts_since(size), self.reference)
 
-    def take(self, new: NewCuts, unless: Floats | None = None) -> int:
-        """Add cuts from another pool, but for those that are rows of `unless`. Returns how many."""
-        rows = list(range(len(new.table)))
-        if unless is not None and len(unless):
-            held = {row.tobytes() for row in unless}
-            rows = [i for i, row in enumerate(new.table) if row.tobytes() not in held]
+    def conflicts_since(self, size: int) -> dict[int, Conflict]:
+        return {cut - size: conflict for cut, conflict in self.conflicts.items() if cut >= size}
+
+    def take(self, new: NewCuts, rows: Sequence[int]) -> None:
+        """Add these rows of the cuts from another pool."""
         if new.conflicts:
             self.conflicts |= {self.size + i: new.conflicts[row] for i, row in enumerate(rows) if row in new.conflicts}
         if rows:
-            self.extend(new.table[rows])
-        return len(rows)
+            self.extend(new.table if len(rows) == len(new.table) else new.table[rows])
 
     def extend(self, table: Floats, sources: list[list[CutSource] | None] | None = None) -> None:
         size = self.size + len(table)
         if size > len(self._table):
-            self._table = np.concatenate([self.table, np.empty((len(table) + self.size // 2, self.width + 2))])
+            self._table = np.concatenate([self.table, np.empty((len(table) + self.size // 4 + 8, self.width + 2))])
         self._table[self.size : size] = table
         self.size = size
         kinds = table[:, -1].tolist()
@@ -229,42 +226,8 @@ class CutStore:
             if period not in self._bounds:
                 lower, upper = self.program.bounds
                 self._bounds[period] = lower[self.program.states[period]], upper[self.program.states[period]]
-            self.pools[situation, branches] = CutPool(*self._bounds[period])
+            self.pools.setdefault((situation, branches), CutPool(*self._bounds[period]))  # threads may race to it
         return self.pools[situation, branches]
-
-
-class DraftStore(CutStore):
-    """A copy of a `shared` store that takes cuts of its own, and hands them over later.
-
-    A pool is brought up to date when it is first used after `refresh`, so the shared store must then stand still.
-    """
-
-    def __init__(self, shared: CutStore) -> None:
-        super().__init__(shared.program)
-        self._shared = shared
-        self._seen: dict[PoolKey, int] = {}
-        """The size of each shared pool when it was last copied."""
-        self._size: dict[PoolKey, int] = {}
-        """The size of the copy then. Later cuts are its own."""
-        self._used: dict[PoolKey, None] = {}
-
-    def refresh(self) -> None:
-        self._by_future, self._used = {}, {}
-
-    def pool(self, situation: int, branches: tuple[int, ...]) -> CutPool:
-        pool, key = super().pool(situation, branches), (situation, branches)
-        if key not in self._used:
-            if (shared := self._shared.pools.get(key)) and shared.size > (seen := self._seen.get(key, 0)):
-                pool.take(shared.since(seen), unless=pool.table[self._size.get(key, 0) :])
-                self._seen[key] = shared.size
-            self._size[key], self._used[key] = pool.size, None
-        return pool
-
-    def drafted(self) -> dict[PoolKey, NewCuts]:
-        """Its own cuts since `refresh`."""
-        return {
-            key: self.pools[key].since(self._size[key]) for key in self._used if self.pools[key].size > self._size[key]
-        }
 
 
 def negligible(theta: Floats | float) -> Floats:

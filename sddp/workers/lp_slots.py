@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple, Protocol, TypeVar
-from weakref import WeakValueDictionary
 
 from sddp.arrays import Floats, Ints
 from sddp.lp.context import Context
@@ -12,8 +11,6 @@ from sddp.lp.solution import Answers, Job, Solution
 from sddp.lp.subproblem import Subproblem
 from sddp.lp.warm_starts import WarmStart, borrowed
 from sddp.stages.graph import Shape, SuperNode
-from sddp.stages.nesting import risk_averse
-from sddp.stages.template import Template, assemble
 
 LpSlot = tuple[int, ...]
 T = TypeVar("T")
@@ -64,7 +61,6 @@ class LpSlots:
         self._held: dict[LpSlot, Subproblem] = {}
         self._residents: dict[LpSlot, Callable[[Any], Any]] = {}
         self._last: Subproblem | None = None
-        self._templates: WeakValueDictionary[Shape, Template] = WeakValueDictionary()
 
     def run(self, task: Task) -> Done:
         solutions: list[Solution] = []
@@ -121,11 +117,5 @@ class LpSlots:
         if (held := self._held.get(slot)) is not None and held.template.shape is shape:
             return held, None
         basis = donor and donor.warm_start()
-        held = self._held[slot] = Subproblem(self.template(shape), self.context)
+        held = self._held[slot] = Subproblem(self.context.template(shape), self.context)
         return held, borrowed(self.context.program, basis, shape) if basis else None
-
-    def template(self, shape: Shape) -> Template:
-        if (template := self._templates.get(shape)) is None:
-            plain = assemble(self.context.program, shape, column_scale=self.context.scaled.column_scale)
-            template = self._templates[shape] = risk_averse(plain, self.context.setup.risk)
-        return template

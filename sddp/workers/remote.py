@@ -52,7 +52,7 @@ class Session:
                     context.store[future]
             self._parts[number] = part
         for key, new in order.cuts.items():
-            context.store.pool(*key).take(new)
+            context.store.pool(*key).take(new, range(len(new.table)))
         for ticket in order.expired:
             self.kept.pop(ticket, None)
         self.threads.release(order.released)

@@ -71,11 +71,14 @@ class Sampling(Benders):
         except (Ray, SolverError):
             engine.release()  # or what the other walkers have done meanwhile would depend on the number of workers
             raise
-        self._guesses, sizes = False, dict[PoolKey, int]()
+        self._guesses, taken = False, dict[PoolKey, set[bytes]]()
         for report in reports:
             for key, new in report.cuts.items():
-                pool = store.pool(*key)
-                engine.work["cuts"] += pool.take(new, unless=pool.table[sizes.setdefault(key, pool.size) :])
+                # Walkers that meet in a state make the same cut.
+                pool, known, own = store.pool(*key), taken.setdefault(key, set()), [row.tobytes() for row in new.table]
+                pool.take(new, rows := [i for i, row in enumerate(own) if row not in known])
+                known.update(own)
+                engine.work["cuts"] += len(rows)
                 pool.reference = new.reference
             for index, total, count in report.visits:
                 store[self.graph.futures[index]].visit(total / count, count * (len(training.history) + 1))

@@ -28,15 +28,10 @@ class Spread:
         low, high = np.minimum(low, states.min(axis=0)), np.maximum(high, states.max(axis=0))
         # A cut is only as good as the later ones that it rests on, so the last passes matter most. They therefore
         # grow, as fast as a cycle forgets, until one covers the states finely.
-        growing = self._context.setup.compiled * int(
-            used / 2 * (1 - loop.cycle.discount if loop and future.period >= loop.start else 1)
-        )
-        count = min(len(states), tuning.walker_paths) * bool((high > low).any())
-        count = (
-            max(count, growing)
-            if growing * columns <= tuning.spread_columns and growing <= tuning.spread_points
-            else count
-        )
+        forgetting = 1 - loop.cycle.discount if loop and future.period >= loop.start else 1
+        count, grown = min(len(states), tuning.walker_paths) * bool((high > low).any()), int(used * forgetting / 2)
+        if self._context.setup.compiled and count < grown <= min(tuning.spread_points, tuning.spread_columns / columns):
+            count = grown
         self._seen[future.period] = low, high, used + count
         margin = tuning.spread_margin * (high - low)
         low, high = np.maximum(low - margin, pool.lower), np.minimum(high + margin, pool.upper)

@@ -13,8 +13,9 @@ import numpy as np
 
 from sddp.arrays import Floats, Ints
 from sddp.lp.context import Context
-from sddp.lp.cuts import DraftStore, NewCuts, PoolKey
+from sddp.lp.cuts import NewCuts, PoolKey
 from sddp.lp.diagnosis import conflict_of, infeasible_error
+from sddp.lp.drafts import DraftStore
 from sddp.lp.solution import Answers
 from sddp.solver.benders.families import Family, Openings, relatives
 from sddp.solver.benders.spread import Spread
@@ -90,8 +91,8 @@ class Walker:
     def __init__(self, graph: StageGraph, plain: bool, number: int, shared: Context) -> None:
         self._graph, self._plain, self._shared = graph, plain, shared
         self._context = context = Context(shared.setup, shared.deadline)
-        self._store = context.store = DraftStore(shared.store)
-        context.tables, self._risk = shared.tables, shared.setup.risk
+        self._store = context.store = DraftStore(shared.store, shared.tuning.draft_numbers)
+        context.tables, context.templates, self._risk = shared.tables, shared.templates, shared.setup.risk
         self._lps, self._relatives = LpSlots(context), relatives(graph, sharing=not plain)
         self._families: dict[CostToGo, Family] = {}
         self._spread, self._turn = Spread(context, number), number
@@ -101,6 +102,9 @@ class Walker:
         self._work, self._dual_residual = Counter[str](), 0.0
         self._unbounded: int | None = None
         self._store.refresh()
+        tuning = self._context.tuning
+        if self._context.setup.compiled and self._store.prune(tuning.pruned_states, tuning.pruned_cuts):
+            self._lps = LpSlots(self._context)
         self._turn += 1
         for (index, number), found in (item for other in order.duals for item in other.items()):
             if shared := self._family(self._graph.futures[index]).groups[number].shared:
