@@ -2,6 +2,7 @@
 
 import json
 import os
+import runpy
 import sys
 import tempfile
 import time
@@ -49,6 +50,20 @@ def race(case, bound, limit, par=None, **options):
     problem = with_memory(case, xr.load_dataset(par)) if par else case
     result = sddp.solve(problem, time_limit=limit, simulate=0, progress=watch, **options)
     return {"reached": result.lower_bound is not None and result.lower_bound >= bound, "bound": result.lower_bound}
+
+
+def converge(file, name, seed, share, iterations=None):
+    """The time until the bound of a model with a known optimum is within this share of it."""
+    problem, optimum, options = runpy.run_path(file)[name](seed)[:3]
+
+    def near(run):
+        short = (optimum - run.lower_bound if problem.sense == "min" else run.upper_bound - optimum) / abs(optimum)
+        assert short > -1e-9, "the bound passes the optimum"
+        return bool(short <= share)
+
+    result = sddp.solve(problem, seed=seed, iterations=iterations, simulate=0, on_iteration=near, **options)
+    assert iterations or result.status == "stopped"
+    return {"seconds": result.seconds, "iterations": result.iterations}
 
 
 def iteration(case, iterations, history=None, noise="additive", periods=None, openings=20):

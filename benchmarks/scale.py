@@ -17,8 +17,8 @@ from measure import child, header, row, solve, spread
 import sddp
 
 BUILT_IN = ("week", "week-tree")
-SINGLE_LP = {"week": "hipo", "paper-week": "hipo", "ons-tree": "ipx", "hourly-tree-4": "ipx"}
-"""Which of HiGHS's interior-point methods solves it, unless `--method` says."""
+SINGLE_LP = {name: ["hipo", "ipx", "simplex"] for name in ("week", "paper-week", "ons-tree", "hourly-tree-4")}
+"""HiGHS's methods. The first round tries each for as long as the best so far, and later ones use the fastest."""
 PATIENCE = 20
 """The single LP is stopped at this many times our time."""
 RELATIVE = {
@@ -35,9 +35,9 @@ DEADLINE = {
     "hourly-10-weeks": 30,
 }
 """The time limit, in multiples of the time of paper-week."""
-OPTIONS = {"hourly-10-weeks": ("--gap", 1e-5), "ons-year": ("--iterations", 30, "--simulate", 0)}
-WORKERS = ("ons-tree", "hourly-tree-4", "hourly-tree-12", "ons-year")
-CASES = (*BUILT_IN, "paper-week", "ons-tree", "hourly-tree-4", *RELATIVE, "ons-year")
+OPTIONS = {"hourly-10-weeks": ("--gap", 1e-5)}
+WORKERS = ("ons-tree", "hourly-tree-4", "hourly-tree-12")
+CASES = (*BUILT_IN, "paper-week", "ons-tree", "hourly-tree-4", *RELATIVE)
 
 
 def one_round(folders, runs):
@@ -50,9 +50,12 @@ def one_round(folders, runs):
                 solve(folder, *options, "--time-limit", limit) if ours.seconds > limit else ours
             )
         if name in SINGLE_LP:
-            runs[name, "lp"].append(
-                child("single_lp", case=folder, method=SINGLE_LP[name], limit=PATIENCE * ours.seconds)
-            )
+            tried, limit = {}, PATIENCE * ours.seconds
+            for method in SINGLE_LP[name]:
+                tried[method] = run = child("single_lp", case=folder, method=method, limit=limit)
+                limit = min(limit, run.output["seconds"]) if run.output["solved"] else limit
+            SINGLE_LP[name] = [min(tried, key=lambda m: (not tried[m].output["solved"], tried[m].output["seconds"]))]
+            runs[name, "lp"].append(tried[SINGLE_LP[name][0]])
         if name in WORKERS:
             runs[name, "alone"].append(solve(folder, *options, "--workers", 1))
 
@@ -63,7 +66,8 @@ def against(name, runs):
     if single := [run.output for run in runs[name, "lp"]]:
         least = "" if all(each["solved"] for each in single) else "at least "
         ratios = [each["seconds"] / seconds for each, seconds in zip(single, ours, strict=True)]
-        return f"{least}{spread(ratios)} as fast as the single LP"
+        theirs = spread([each["seconds"] for each in single], " s")
+        return f"{least}{spread(ratios)} as fast as {SINGLE_LP[name][0]}, which took {theirs}"
     if other := runs[RELATIVE.get(name)]:
         return f"{spread([a / b.seconds for a, b in zip(ours, other, strict=True)])} the time of `{RELATIVE[name]}`"
     return ""
@@ -93,10 +97,7 @@ def main():
     parser.add_argument("cases", type=Path, nargs="?", default=Path())
     parser.add_argument("--only", type=lambda text: text.split(","), default=CASES)
     parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--method", choices=("hipo", "ipx"))
     arguments, runs = parser.parse_args(), defaultdict(list)
-    if arguments.method:
-        SINGLE_LP.update(dict.fromkeys(SINGLE_LP, arguments.method))
     with tempfile.TemporaryDirectory() as scratch:
         folders = {name: Path(scratch, name) if name in BUILT_IN else arguments.cases / name for name in arguments.only}
         for name in set(folders) & set(BUILT_IN):
