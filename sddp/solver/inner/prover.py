@@ -136,7 +136,7 @@ class Prover:
             if (body := group.nodes[0].body).shape not in lps:
                 later = self._families[body.futures[0].period].futures if body.futures else []
                 ends, values = self._points[later[0].period if later else 0], {f: self._values[f] for f in later}
-                lps[body.shape] = HullLp(self._lps.template(body.shape), self._context, ends, values)
+                lps[body.shape] = HullLp(self._context.template(body.shape), self._context, ends, values)
             costs[:, group.at] = lps[body.shape].costs(group, points)
         self._training.engine.work.update(sum((lp.work for lp in lps.values()), Counter[str]()))
         for point in points[~np.isfinite(costs).all(axis=1)][:1]:
