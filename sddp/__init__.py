@@ -8,7 +8,7 @@ from sddp.errors import InfeasibleError, InputError, SddpError, SolverError, Unb
 if TYPE_CHECKING:
     from sddp import formats, hydro, studies
     from sddp import plots as plots
-    from sddp.api import simulate, solve
+    from sddp.api import estimate, simulate, solve
     from sddp.lp.cut_selection import CutSelection, RecentlyBinding
     from sddp.model.cycle import Cycle
     from sddp.model.expression import Expression
@@ -55,6 +55,7 @@ __all__ = [
     "UnboundedError",
     "Wasserstein",
     "WorstCase",
+    "estimate",
     "formats",
     "hydro",
     "open_result",
@@ -88,6 +89,7 @@ _HOMES = {
     "Sampler": "solver.samplers",
     "Wasserstein": "risk.wasserstein",
     "WorstCase": "risk.mean_cvar",
+    "estimate": "api",
     "open_result": "results.result",
     "outcomes": "model.outcomes",
     "simulate": "api",

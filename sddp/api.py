@@ -1,4 +1,4 @@
-"""`solve` and `simulate`, which join the layers."""
+"""`solve`, `simulate` and `estimate`, which join the layers."""
 
 import os
 from collections.abc import Callable, Iterable
@@ -14,7 +14,7 @@ from sddp.model.problem import Problem, hints_of, program_of
 from sddp.results.checkpoint import Checkpoint
 from sddp.results.collect import Collector
 from sddp.results.finish import final_trajectories
-from sddp.results.following import Follower, check_periods
+from sddp.results.following import Follower, Trained, check_periods
 from sddp.results.result import Result, open_result, trained
 from sddp.risk.nested import Risk
 from sddp.running import Callback, check_surroundings, listed, prepared, watched
@@ -22,6 +22,7 @@ from sddp.signals import end_if_terminated
 from sddp.solver.options import Options, periods_listed
 from sddp.solver.plan import StageHints, plan
 from sddp.solver.samplers import PathSampler, Sampler
+from sddp.solver.simulation.statistics import Estimate
 from sddp.solver.train import train
 from sddp.tuning import Tuning
 
@@ -89,7 +90,7 @@ def solve(
         batch: Subproblems per LP (alternative B).
         foresight: Let a stage see all of its periods' outcomes, which relaxes the problem.
         stall: Stop sampling once the bound has hardly risen in this many iterations.
-        confidence_test: Stop sampling once the bound lies in the interval of this many fresh paths.
+        confidence_test: Stop sampling once this many fresh paths put the gap within 1%, or within a larger `gap`.
         simulate: Paths on which to simulate the trained policy.
         seed: Of all sampling.
         plain: Use the paper's algorithm, without the accelerations.
@@ -184,10 +185,8 @@ def simulate(
     """
     end_if_terminated()
     problem = as_problem(problem)
-    if not isinstance(result, Result):
-        raise InputError(f"expected the result of sddp.solve or sddp.open_result, not {type(result).__name__}")
     advice = "a stress test needs strict=False: "
-    follower = Follower(problem, trained(result), "data" if strict else "states", risk, advice)
+    follower = Follower(problem, _trained(result), "data" if strict else "states", risk, advice)
     check_periods(problem, periods)
     if isinstance(paths, xr.Dataset | xr.DataArray):
         if follower.trained.foresight:
@@ -199,6 +198,25 @@ def simulate(
     if follower.differences:
         found = found.assign_attrs(bound_applies=0, differences="; ".join(follower.differences))
     return found
+
+
+def estimate(
+    problem: Problem | xr.Dataset, result: Result, paths: int = 100, seed: int = 0, *, risk: Risk = None
+) -> Estimate:
+    """The mean objective of the policy of `result`, without bias. Its cuts take most of the noise out of the paths.
+
+    Its distance from the result's bound estimates the gap, unless the policy is risk-averse: the bound is then
+    risk-adjusted, and this is still the mean. If the policy meets an infeasible stage, the estimate is infinite, with a
+    warning. `risk` is as in `simulate`.
+    """
+    end_if_terminated()
+    return Follower(as_problem(problem), _trained(result), risk=risk).estimate(paths, seed)
+
+
+def _trained(result: Result) -> Trained:
+    if not isinstance(result, Result):
+        raise InputError(f"expected the result of sddp.solve or sddp.open_result, not {type(result).__name__}")
+    return trained(result)
 
 
 def as_problem(problem: Problem | xr.Dataset) -> Problem:

@@ -82,6 +82,10 @@ class Tuning:
     """The dual solutions that a stage keeps for sharing. Older ones are seldom the best."""
     tolerated_miss: float = 5.0
     """More openings are solved while shared duals miss more than this many times what the cuts gain."""
+    estimated_columns: int = 2_000
+    """An estimate solves all the openings of a stage whose LPs are no larger together. Others share their duals."""
+    leading_jobs: int = 16
+    """It then solves so many more in each stage, to have duals for its first paths."""
 
     # Proving the gap of a sampled run.
     proof_states: int = 10

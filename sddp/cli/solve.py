@@ -53,7 +53,7 @@ solver_options = stacked(
     _count("--iterations", "Stop after N iterations."),
     click.option("--time-limit", type=float, metavar="SECONDS", help="Stop after this long."),
     _count("--stall", "Sampling: stop once the bound has risen less than GAP in N iterations."),
-    _count("--confidence-test", "Sampling: stop once the bound lies in the interval of N fresh paths."),
+    _count("--confidence-test", "Sampling: stop once N fresh paths put the gap within 1%, or a larger GAP."),
     _count("--paths", "Sampling: forward paths per iteration.  [default: 2; 4 for tiny LPs]"),
     click.option("--multicut", is_flag=True, help="One future cost for each child, not for their mean."),
     click.option("--cvar", "risk", callback=_risk, metavar="WEIGHT,TAIL", help="Nested mean-CVaR, not the mean."),

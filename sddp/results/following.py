@@ -13,6 +13,7 @@ from sddp.arrays import Bools
 from sddp.errors import InputError, warn
 from sddp.lp.context import Tolerances
 from sddp.lp.deadline import Deadline
+from sddp.lp.diagnosis import Ray, unbounded_error
 from sddp.model.lattice import Lattice
 from sddp.model.paths import PathData, par_forecast, read_paths
 from sddp.model.period import check_horizon
@@ -24,12 +25,14 @@ from sddp.results.restore import changed_parts, check_cuts_hold, described_chang
 from sddp.results.trajectories import simulated
 from sddp.results.transfer import check_form, transferred
 from sddp.risk.nested import Nested, Risk
+from sddp.solver.benders.estimation import estimate
 from sddp.solver.checks.precision import final_accuracy
 from sddp.solver.limits import check_scenarios
 from sddp.solver.options import Options, require_count
 from sddp.solver.plan import plan
 from sddp.solver.simulation.following import Simulation
 from sddp.solver.simulation.scenarios import Scenarios, drawn, matched
+from sddp.solver.simulation.statistics import Estimate
 from sddp.workers.engine import Engine
 from sddp.workers.started import started
 
@@ -145,6 +148,21 @@ class Follower:
             parts = Simulation(self.plan.graph, engine).parts(scenarios)
             shape = scenarios.outcome.shape
             return simulated(self.problem, self.scaled, parts, shape, self.trained.max_values, given, only)
+
+    def estimate(self, paths: int, seed: int) -> Estimate:
+        require_count("paths", paths or 0, 2)
+        require_count("seed", seed, 0)
+        if self._has_other_lattice:
+            raise InputError("the policy was trained on other uncertainty, so only sddp.simulate can follow it")
+        with self.engine(workers=1) as engine:
+            try:
+                found = estimate(engine.context, self.plan.graph, paths, [seed, 3], self.problem.sense)
+            except Ray as ray:
+                raise unbounded_error(self.plan.program, ray.column) from None
+        if found is None:
+            warn("the policy reaches a state from which an outcome is infeasible, so its mean objective is infinite")
+        worst = inf if self.problem.sense == "min" else -inf
+        return found or Estimate(worst, worst, worst, paths)
 
 
 def shared_names(world: Lattice, scenarios: Scenarios, other: Lattice) -> dict[str, np.ndarray]:

@@ -12,7 +12,7 @@ from sddp.results.collect import Collector, finite, oriented
 from sddp.results.policy import Policy
 from sddp.results.trajectories import trajectories
 from sddp.risk.nested import Risk
-from sddp.solver.benders.sampling import estimate
+from sddp.solver.benders.estimation import estimate
 from sddp.solver.loop import Loop
 from sddp.solver.method import Iteration
 from sddp.solver.options import require_count
@@ -24,8 +24,7 @@ class Run:
     """A run after one of its iterations. Reading it does not change the run.
 
     It has `iteration`, `lower_bound`, `upper_bound`, `gap` and `seconds`; a bound that is not established is None.
-    ``estimate(paths)`` follows the present policy along fresh paths, on the run's own LPs, which may then break
-    ties otherwise. The datasets are built when first asked for.
+    The datasets are built when first asked for.
     """
 
     iteration: int
@@ -35,7 +34,7 @@ class Run:
     seconds: float
     sense: str
     estimate: Callable[[int], Estimate | None] = field(repr=False)
-    """Gives the mean objective of the present policy over a number of fresh paths."""
+    """As `sddp.estimate`, for the present policy and a number of paths. It gives None if a stage is infeasible."""
     _cuts: Callable[[], xr.Dataset] = field(repr=False)
     _trajectories: Callable[[], xr.Dataset] = field(repr=False)
     _risk: Risk = field(repr=False)
@@ -65,10 +64,7 @@ def view(problem: Problem, loop: Loop, finished: Iteration, collect: Collector) 
             raise InputError(f"the policy of iteration {iteration} can be followed only before the run goes on")
         if not loop.method.graph.ends:
             raise InputError("only stages that end in whole periods can be simulated, not a partition")
-        found = estimate(training, loop.method.graph, paths, iteration)
-        if found is None or problem.sense == "min":
-            return found
-        return Estimate(-found.mean, -found.high, -found.low, found.samples)
+        return estimate(context, loop.method.graph, paths, [training.plan.options.seed, 2, iteration], problem.sense)
 
     return Run(
         iteration,

@@ -8,20 +8,24 @@ import numpy as np
 from sddp.errors import SolverError
 from sddp.lp.cuts import PoolKey
 from sddp.lp.diagnosis import Ray
+from sddp.solver.benders.estimation import estimate
 from sddp.solver.benders.fallback import Fallback
 from sddp.solver.benders.iterations import Benders, ExactPasses
 from sddp.solver.benders.nested import SingleLp
 from sddp.solver.benders.orders import Orders
 from sddp.solver.benders.passes import Passes
 from sddp.solver.benders.stall import stalled
-from sddp.solver.benders.walker import Order, Path, Walker
+from sddp.solver.benders.walker import Walker
 from sddp.solver.inner.prover import Prover
-from sddp.solver.limits import check_scenarios, has_room, tree_bytes
+from sddp.solver.limits import has_room, tree_bytes
 from sddp.solver.method import Iteration, Step, Stuck
-from sddp.solver.simulation.scenarios import PathSource, drawn
-from sddp.solver.simulation.statistics import Estimate
+from sddp.solver.simulation.scenarios import PathSource
 from sddp.solver.training import Training
 from sddp.stages.graph import StageGraph
+
+_CONFIRMING_PATHS = 200
+_ESTIMATED_GAP = 0.01
+"""The confidence test asks for no less, since sampling may take for ever to close the default `gap`."""
 
 
 class Sampling(Benders):
@@ -103,12 +107,22 @@ class Sampling(Benders):
     def _seems_converged(self) -> bool:
         training, options, bound = self.training, self.training.plan.options, self.training.bounds.proven
         self._bounds.append(bound)
-        # The paper's test: the bound lies in the confidence interval of the policy's cost.
-        if options.confidence_test and (iteration := len(training.history) + 1) % 10 == 0:
-            found = estimate(training, self.graph, options.confidence_test, iteration)
-            if found and found.low - 1e-9 * abs(found.low) <= bound:
-                return True
+        paths = options.confidence_test if (len(training.history) + 1) % 10 == 0 and bound > -inf else None
+        # Of many tests on few paths, one would pass by luck, so a second must agree.
+        if paths and self._is_near(bound, paths, 0) and self._is_near(bound, max(paths, _CONFIRMING_PATHS), 1):
+            return True
         return training.plan.stalls and stalled(self._bounds, options.gap, options.stall)
+
+    def _is_near(self, bound: float, paths: int, turn: int) -> bool:
+        """Whether fresh paths put the gap within the tolerance, or cannot tell it from 0."""
+        training, options = self.training, self.training.plan.options
+        found = estimate(training.context, self.graph, paths, [options.seed, 2, len(training.history) + 1, turn])
+        if found is None:
+            return False
+        tolerance = max(options.gap, _ESTIMATED_GAP)
+        # A wide interval hides any gap, so the paper's test counts only once the bound has all but stopped.
+        hidden = found.low - 1e-9 * abs(found.low) <= bound and stalled(self._bounds, tolerance / 10)
+        return hidden or found.high - bound <= tolerance * abs(bound)
 
     def _confirm(self, iteration: Iteration) -> Step:
         training = self.training
@@ -152,19 +166,3 @@ class Confirmation(ExactPasses):
 
     def _back(self, converged: bool) -> Step:
         return Step(self._iteration, self._sampling, "converged" if converged else None)
-
-
-def estimate(training: Training, graph: StageGraph, paths: int, iteration: int) -> Estimate | None:
-    """The mean cost of the present policy, along fresh paths."""
-    lattice, rng = graph.lattice, np.random.default_rng([training.plan.options.seed, 2, iteration])
-    walker, costs = Walker(graph, True, 0, training.context), list[float]()
-    for start in range(0, paths, 256):
-        count = min(256, paths - start)
-        lengths = [lattice.loop.random_horizon(rng) if lattice.loop else lattice.periods for _ in range(count)]
-        check_scenarios("paths", count, max(lengths))
-        outcomes = drawn(lattice, count, rng, max(lengths)).outcome
-        report = walker(
-            Order([Path(path[:length]) for path, length in zip(outcomes, lengths, strict=True)], learns=False)
-        )
-        costs += map(training.context.scaled.total, report.costs)
-    return Estimate.of(np.array(costs))

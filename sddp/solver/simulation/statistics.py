@@ -1,6 +1,7 @@
 """Estimates of a policy's cost."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import hypot
 
 import numpy as np
 
@@ -29,6 +30,19 @@ class Estimate:
     def __str__(self) -> str:
         form = ",.0f" if abs(self.mean) >= 1e6 else ",.6g"
         return f"{self.mean:{form}} (95% interval {self.low:{form}} to {self.high:{form}}, {self.samples} paths)"
+
+
+def skewed_estimate(values: Floats) -> Estimate | None:
+    """As `Estimate.of`, but the interval reaches further into a long tail, of which a sample tends to see too little.
+
+    That end is a score interval's, whose variance changes with the mean at the rate that the third moment gives.
+    """
+    if (plain := Estimate.of(values)) is None or plain.low == plain.high:
+        return plain
+    half, errors = plain.high - plain.mean, values - plain.mean
+    shift = float(half**2 * len(values) * np.sum(errors**3) / (2 * np.sum(errors**2) ** 2))
+    centre, reach = plain.mean + shift, hypot(half, shift)
+    return replace(plain, low=min(plain.low, centre - reach), high=max(plain.high, centre + reach))
 
 
 def half_width(*samples: Floats) -> float:
