@@ -82,7 +82,7 @@ def test_intervals_cover_the_exact_cost(form, k, tuning):
     result = sddp.solve(stated, k, iterations=1, paths=1, simulate=0)
     found = estimates(stated, result, tuning, 50, range(40))
     exact, means = exact_cost(stated, result, scenarios(form)), np.array([each.mean for each in found])
-    assert np.mean([each.low - 1e-6 <= exact <= each.high + 1e-6 for each in found]) >= 0.85
+    assert np.mean([each.low <= exact <= each.high for each in found]) >= 0.85
     assert agrees(Estimate.of(means), exact)
 
 
@@ -158,7 +158,7 @@ def test_an_interval_allows_for_a_long_tail():
 
 @pytest.mark.parametrize("tuning", [Tuning(), SHARING], ids=["all", "shared"])
 def test_the_confidence_test_ends_within_a_hundredth_of_the_optimum(tuning):
-    stated, best = with_openings(12, [0.3, 0.3, 0.2, 0.2], [5, 7, 3, 1])
+    stated, best = with_openings(12, [0.25] * 4, [5, 6, 2, 0])
     slow = replace(tuning, spread_states=0)
     result = sddp.solve(stated, 1, confidence_test=10, paths=1, sampler=sddp.MonteCarlo(), simulate=0, _tuning=slow)
     assert result.status == "converged" and 0.99 * best < result.lower_bound

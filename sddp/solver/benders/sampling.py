@@ -121,7 +121,7 @@ class Sampling(Benders):
             return False
         tolerance = max(options.gap, _ESTIMATED_GAP)
         # A wide interval hides any gap, so the paper's test counts only once the bound has all but stopped.
-        hidden = found.low - 1e-9 * abs(found.low) <= bound and stalled(self._bounds, tolerance / 10)
+        hidden = found.low <= bound and stalled(self._bounds, tolerance / 10)
         return hidden or found.high - bound <= tolerance * abs(bound)
 
     def _confirm(self, iteration: Iteration) -> Step:

@@ -8,6 +8,7 @@ import numpy as np
 from sddp.arrays import Floats
 
 _CONFIDENCE = 0.95
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -37,12 +38,12 @@ def skewed_estimate(values: Floats) -> Estimate | None:
 
     That end is a score interval's, whose variance changes with the mean at the rate that the third moment gives.
     """
-    if (plain := Estimate.of(values)) is None or plain.low == plain.high:
-        return plain
-    half, errors = plain.high - plain.mean, values - plain.mean
-    shift = float(half**2 * len(values) * np.sum(errors**3) / (2 * np.sum(errors**2) ** 2))
-    centre, reach = plain.mean + shift, hypot(half, shift)
-    return replace(plain, low=min(plain.low, centre - reach), high=max(plain.high, centre + reach))
+    if (plain := Estimate.of(values)) is None:
+        return None
+    mean, half, errors = plain.mean, plain.high - plain.mean, values - plain.mean
+    shift = float(half**2 * len(values) * np.sum(errors**3) / (2 * np.sum(errors**2) ** 2)) if half else 0.0
+    reach, least = hypot(half, shift), max(half, _ROUNDING * abs(mean))
+    return replace(plain, low=mean - max(least, reach - shift), high=mean + max(least, reach + shift))
 
 
 def half_width(*samples: Floats) -> float:
