@@ -38,7 +38,7 @@ def convergence(
     """The bounds against `x`, or with `gap` their relative distance on a log scale.
 
     A sampled run has one bound, or two with `prove`. It also shows the estimate from its simulation and, unless a
-    dict names several runs, the costs of its forward passes.
+    dict names several runs, the costs of its forward passes. A risk-averse run shows neither, as its bound is no mean.
     """
     require_choice("x", x, _CLOCKS)
     runs = runs_of(result, label, color, lambda each: _checked(each, gap))
@@ -121,7 +121,7 @@ def _bounds(ax: Axes, run: Run[Result], x: Floats, colours: list[Any]) -> None:
         shade, size = tint(ax, INK if run.colour is None else run.colour, 0.45), 5 if len(x) <= 200 else 2
         name = f"sampled {'cost' if result.sense == 'min' else 'value'}"
         as_key(ax.plot(x, history.sampled_cost.values, ".", color=shade, markersize=size, label=name)[0])
-    if estimate := result.estimate:
+    if (estimate := result.estimate) and result.risk is None:
         reach = [[estimate.mean - estimate.low], [estimate.high - estimate.mean]]
         colour = COLOURS[3] if run.colour is None else run.colour
         bar = ax.errorbar(x[-1], estimate.mean, reach, fmt="D", color=colour, ms=4, capsize=4, zorder=4)

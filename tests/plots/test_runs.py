@@ -67,6 +67,7 @@ def test_before_there_is_a_gap_the_distance_to_the_end_is_drawn_under_another_na
 def test_risk_adjusted_bounds_are_called_so(sampled):
     ax = plots.convergence({"mean": sampled, "worst": replace(sampled, risk=sddp.WorstCase())})
     assert ax.get_title("left") == "risk-adjusted bounds: worst"
+    assert len(ax.containers) == 1  # the mean of the neutral run alone, since the other's cannot meet its bound
 
 
 def test_an_estimate_is_not_called_a_bound(sampled):
@@ -75,7 +76,7 @@ def test_an_estimate_is_not_called_a_bound(sampled):
     np.testing.assert_array_equal(line(ax, "sampled cost").get_ydata(), sampled.convergence.sampled_cost)
     (interval,) = ax.collections[0].get_segments()
     np.testing.assert_allclose(interval, [[8, sampled.estimate.low], [8, sampled.estimate.high]])
-    with pytest.raises(InputError, match="a sampled run has only one"):
+    with pytest.raises(InputError, match="sampling has only with prove"):
         plots.convergence(sampled, gap=True)
 
 

@@ -70,7 +70,9 @@ def fullness_caption(paths: xr.Dataset, area: Any) -> str:
 def of_the_run(result: Result) -> Iterator[Picture]:
     if result.iterations == 1 and result.status == "optimal":
         return
-    if result.method == "sample":
+    if result.risk is not None:
+        caption = "The risk-adjusted bounds after each iteration. No mean cost is drawn, as it need not meet them."
+    elif result.method == "sample":
         caption = "The bound after each iteration. Sampled and simulated values are estimates, not bounds."
     else:
         caption = "The bounds after each iteration."
