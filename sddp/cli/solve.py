@@ -123,7 +123,7 @@ def solve(out: Path | None, plan_folder: Path | None, as_json: bool, quiet: bool
         facts = result.summary() | ({"ensemble": ensemble.summary()} if ensemble else {})
         print_json(facts | ({"plan": plan_as_json(plan) if plan else None} if ensemble or plan_folder else {}))
     else:
-        print_summary(result)
+        print_summary(result, problem)
         if plan:
             click.echo("\n".join(["", *plan_lines(plan)]))
     sys.exit(exit_code([result.status]) or (0 if saved and written else 1))

@@ -6,6 +6,8 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 
+from sddp.cli.gap import estimated_gap
+from sddp.model.problem import Problem
 from sddp.results.result import Result, work_done
 from sddp.risk.record import described
 
@@ -13,7 +15,8 @@ _NO_FLOW = 1e-6  # m³/s
 _NAMED = 3
 
 
-def print_summary(result: Result) -> None:
+def print_summary(result: Result, problem: Problem | None = None) -> None:
+    """With the `problem`, it estimates the gap of a sampled run."""
     console = Console(markup=False, highlight=False, emoji=False)
     console.print(f"{result.name}: {result.status.replace('_', ' ')}", style="bold")
     facts = Table.grid(padding=(0, 2))
@@ -33,13 +36,16 @@ def print_summary(result: Result) -> None:
         console.print(f"The bounds are risk-adjusted, by {described(result.risk)}; they are not mean costs.")
     if result.estimate:
         console.print(f"simulated mean {result.estimate}")
+    sharp, line = estimated_gap(problem, result) if problem else (None, "")
+    if line:
+        console.print(line)
     if result.relaxation:
         console.print("This is a relaxation: each stage saw all of its periods' outcomes at its start.")
     console.print(work_done(result))
     if is_hydro:
         from sddp.hydro.yearly_tables import notes, tables
 
-        for note in notes(result):
+        for note in notes(result, sharp):
             console.print(note)
         for caption, frame in tables(paths, brief=True):
             console.print(f"\n{caption}", _table(frame), crop=False)

@@ -10,7 +10,7 @@ import xarray as xr
 from sddp.hydro.yearly import NEEDED, by_year, lacking
 
 if TYPE_CHECKING:
-    from sddp import Result
+    from sddp import Estimate, Result
 
 _LARGE = 0.2
 """From this share of the cost on, must-run fuel makes a gap look smaller than it is."""
@@ -51,9 +51,9 @@ def tables(paths: xr.Dataset, brief: bool = False) -> Iterator[tuple[str, pd.Dat
             yield f"Bought water, and its cost{money}.{some}", shown
 
 
-def notes(result: "Result") -> Iterator[str]:
+def notes(result: "Result", sharp: "Estimate | None" = None) -> Iterator[str]:
     """What the tables lack, and the gap as a share of the cost that decisions can affect."""
-    paths, bound, estimate = result.trajectories, result.lower_bound, result.estimate
+    paths, bound, estimate = result.trajectories, result.lower_bound, sharp or result.estimate
     if set(NEEDED) <= set(paths.variables) and (message := lacking(paths)):
         yield f"{message[0].upper()}{message[1:]}."
     # A plain mean cannot be compared with a risk-adjusted bound.
@@ -66,7 +66,8 @@ def notes(result: "Result") -> Iterator[str]:
     share = f"Must-run fuel is {fixed / cost:.1%} of the cost. As a share of the rest, which decisions can affect,"
     if estimate and result.upper_bound is None:
         mean, low, high = (f"{(each - bound) / (cost - fixed):.1%}" for each in (cost, estimate.low, estimate.high))
-        yield f"{share} the simulated mean less the bound is {mean} (95% interval {low} to {high})."
+        name = "the estimated gap" if sharp else "the simulated mean less the bound"
+        yield f"{share} {name} is {mean} (95% interval {low} to {high})."
     else:
         yield f"{share} the gap is {(cost - bound) / (cost - fixed):.1e}."
 
