@@ -6,13 +6,14 @@ BIN := $(VENV)/bin
 # Byte-compiling every module would take most of the time; Python compiles those it imports.
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --editable
 
-.PHONY: help demo test test-lowest lint docs notebooks dev clean
+.PHONY: help demo test test-quick test-lowest lint docs notebooks dev clean
 .NOTPARALLEL:
 
 help:
 	@echo "make demo         create $(VENV) and solve the built-in week"
 	@echo "make test         run the tests in JOBS=$(JOBS) processes; ARGS='-k name' goes to pytest"
-	@echo "make test-lowest  the same in $(LOWEST), on the oldest versions that pyproject.toml allows"
+	@echo "make test-quick   the same without the slow tests, and with few cases of the others"
+	@echo "make test-lowest  run all the tests in $(LOWEST), on the oldest versions that pyproject.toml allows"
 	@echo "make lint         check style, formatting, types and the direction of imports"
 	@echo "make docs         build the manual as a site; then open build/site/index.html"
 	@echo "make notebooks    run the notebooks and save their outputs"
@@ -24,9 +25,15 @@ demo: $(VENV)/.required
 	$(BIN)/sddp solve
 
 test: $(VENV)/.test
+	$(BIN)/python -m tests.precompile
 	$(BIN)/python -m pytest --numprocesses $(JOBS) --dist worksteal $(ARGS)
 
+test-quick: $(VENV)/.test
+	$(BIN)/python -m tests.precompile
+	$(BIN)/python -m pytest --numprocesses $(JOBS) --dist worksteal --quick $(ARGS)
+
 test-lowest: $(LOWEST)/.lowest
+	$(LOWEST)/bin/python -m tests.precompile
 	$(LOWEST)/bin/python -m pytest --numprocesses $(JOBS) --dist worksteal $(ARGS)
 
 lint: $(VENV)/.dev

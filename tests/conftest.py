@@ -1,4 +1,6 @@
+import math
 import signal
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -10,6 +12,28 @@ settings.register_profile(
 settings.load_profile("seeded")
 # A shell's background job ignores Ctrl-C, and would hand that on to the tests of it.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+QUICK_CASES, QUICK_EXAMPLES = 3, 3
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="leave out the slow tests, and try few cases of the others")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("quick"):
+        return
+    cases = defaultdict(list)
+    for item in items:
+        if not item.get_closest_marker("slow") and "shared" not in item.fixturenames:
+            cases[item.nodeid.partition("[")[0]].append(item)
+    kept = {item for group in cases.values() for item in group[:: math.ceil(len(group) / QUICK_CASES)]}
+    config.hook.pytest_deselected(items=[item for item in items if item not in kept])
+    items[:] = [item for item in items if item in kept]
+    for test in (getattr(item, "function", None) for item in items):
+        # A test's own @settings override any profile, and hypothesis has no public way to change them.
+        if own := getattr(test, "_hypothesis_internal_use_settings", None):
+            test._hypothesis_internal_use_settings = settings(own, max_examples=min(own.max_examples, QUICK_EXAMPLES))
 
 
 @pytest.fixture(scope="session")

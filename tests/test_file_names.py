@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 SCRIPT = """
 import inspect, pkgutil
 import sddp.plots.report.gallery, sddp.studies.sweep
@@ -18,5 +20,6 @@ for package in (sddp.plots, sddp.studies):
 """
 
 
+@pytest.mark.slow
 def test_public_names_are_functions_even_after_their_files_are_imported():
     subprocess.run([sys.executable, "-c", SCRIPT], check=True)

@@ -31,6 +31,7 @@ def test_an_example_can_be_written_and_solved(run, tmp_path):
     assert run("example", "small", "mine").exit_code == 2
 
 
+@pytest.mark.slow
 def test_json_is_all_that_standard_output_holds(tmp_path):
     command = [sys.executable, "-m", "sddp", "solve", write_folder(tmp_path), "--json", "--stage-ends", "1,3"]
     printed = json.loads(subprocess.run([*command, "--out", tmp_path / "r.nc"], capture_output=True, check=True).stdout)
@@ -50,6 +51,7 @@ def test_exit_codes(run, tmp_path):
     assert "load[North] in period 2" in done.stderr
 
 
+@pytest.mark.slow
 def test_help_loads_no_heavy_library():
     code = "import sys, sddp.cli; print({'numpy', 'xarray', 'highspy'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"

@@ -5,7 +5,11 @@ import sys
 import tomllib
 from pathlib import Path
 
+import pytest
+
 from tests.hydro.newave.deck import write_deck
+
+pytestmark = pytest.mark.slow
 
 
 def test_without_inewave_the_import_says_what_to_install(tmp_path):

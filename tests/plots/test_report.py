@@ -197,6 +197,7 @@ report(["run.nc"])
 """
 
 
+@pytest.mark.slow
 def test_without_matplotlib_the_message_says_what_to_install():
     done = subprocess.run([sys.executable, "-c", WITHOUT_MATPLOTLIB], capture_output=True, text=True, check=False)
     assert (done.returncode, done.stdout) == (1, "True\n")

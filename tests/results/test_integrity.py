@@ -33,6 +33,7 @@ def test_a_file_that_another_tool_has_edited_opens(tmp_path):
     assert read_groups(path)[1]["cuts"].slope.values[:2].tolist() == [7, 1]
 
 
+@pytest.mark.slow
 def test_a_broken_heap_in_a_file_without_a_checksum_is_refused(tmp_path):
     whole = RELEASED.read_bytes()
     for name, (offset, damage) in enumerate([(16, bytes(512)), (12, b"\xff" * 8), (24, b"\xf0" + b"\xff" * 7)]):

@@ -21,6 +21,7 @@ def stochastic(**changes):
     return sddp.Problem(reservoir, uncertainty=sampling.independent(5, **({"inflow": [0, 45, 110]} | changes)))
 
 
+@pytest.mark.slow
 def test_a_checkpoint_outlives_kill_9(tmp_path):
     path = tmp_path / "run.nc"
     call = f"sddp.solve(t.stochastic(), 1, iterations=10**9, checkpoint={str(path)!r})"
@@ -82,6 +83,7 @@ def test_an_unwritable_checkpoint_is_found_before_the_solve(tmp_path):
         sddp.solve(stochastic(), checkpoint=tmp_path / "no" / "run.nc", progress=pytest.fail)
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_the_earlier_file_whole(tmp_path, solved):
     path = tmp_path / "result.nc"
     solved.to_netcdf(path)

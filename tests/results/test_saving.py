@@ -150,6 +150,7 @@ with ThreadPoolExecutor(4) as pool:
 """
 
 
+@pytest.mark.slow
 def test_threads_save_and_open_at_once(tmp_path):
     solved()[1].to_netcdf(tmp_path / "result.nc")
     command = [sys.executable, "-c", THREADS, tmp_path / "result.nc"]

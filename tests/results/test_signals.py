@@ -13,6 +13,8 @@ import sddp
 from sddp import signals
 from tests.results.test_long_runs import stochastic
 
+pytestmark = pytest.mark.slow
+
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
 SCRIPTS = {
     "save": "result = solve(); print('solved'); result.to_netcdf('save.nc'); print('went on')",

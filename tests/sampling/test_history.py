@@ -106,6 +106,7 @@ def test_the_synthetic_history_is_seasonal_persistent_and_correlated():
     assert 0.5 < checks.cross_correlation[0, 1] < 0.85
 
 
+@pytest.mark.slow
 def test_importing_loads_neither_the_solver_nor_scipy_stats():
     code = "import sys, sampling; print(*{'sddp', 'trees', 'scipy.stats', 'scipy.optimize'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""

@@ -130,6 +130,7 @@ def test_ipx_stands_in_for_hipo(large, monkeypatch):
     assert result.upper_bound == pytest.approx(large[1])
 
 
+@pytest.mark.slow
 def test_under_a_time_limit_the_interior_point_solve_runs_apart(large, monkeypatch):
     answers = []
     monkeypatch.setattr(sys, "path", [*sys.path, Path("Python skips what is no text")])
@@ -142,6 +143,7 @@ def test_under_a_time_limit_the_interior_point_solve_runs_apart(large, monkeypat
     assert result.upper_bound == pytest.approx(large[1])
 
 
+@pytest.mark.slow
 def test_a_solve_apart_that_heeds_no_limit_is_ended(large, monkeypatch):
     monkeypatch.setattr(
         highs, "run_in_subprocess", lambda _, __, deadline: run_in_subprocess(time.sleep, (600,), deadline)
@@ -155,5 +157,6 @@ def test_without_another_process_the_solve_runs_here(large, monkeypatch, tmp_pat
     assert large[0](time_limit=1000).upper_bound == pytest.approx(large[1])
 
 
+@pytest.mark.slow
 def test_a_process_that_dies_gives_no_answer():
     assert run_in_subprocess(os._exit, (1,), Deadline(100)) is None

@@ -110,6 +110,7 @@ def test_a_simplex_that_is_led_astray_is_caught(monkeypatch, part):
     assert part != "entry" or result.retries["highs"]
 
 
+@pytest.mark.slow
 def test_help_and_known_data_do_not_load_the_compiler():
     code = (
         "import sys, sddp, sddp.cli; day = sddp.hydro.example('small'); "

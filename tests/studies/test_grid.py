@@ -143,6 +143,7 @@ def test_processes_take_local_functions_and_outlive_a_crash(tmp_path, monkeypatc
         os.kill(int(table.pid[2]), 0)
 
 
+@pytest.mark.slow
 def test_a_cluster_makes_the_runs(tmp_path):
     distributed = pytest.importorskip("distributed")
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}

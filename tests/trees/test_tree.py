@@ -173,6 +173,7 @@ def test_scenarios_agree_with_the_graph(tree):
     xr.testing.assert_allclose(tree.mean_path().inflow, mean)
 
 
+@pytest.mark.slow
 def test_importing_loads_no_solver_and_no_networkx():
     code = "import sys, trees; print(*{'sddp', 'sampling', 'networkx', 'highspy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""

@@ -13,7 +13,7 @@ from tests.reservoir import reservoir
 
 distributed = pytest.importorskip("distributed")
 # A local finish would pass most of these tests.
-pytestmark = pytest.mark.filterwarnings("error:the Dask cluster is lost")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error:the Dask cluster is lost")]
 
 
 @pytest.fixture(scope="module")

@@ -14,7 +14,7 @@ from sddp.workers import remote, scheduler
 from tests.reservoir import reservoir
 
 distributed = pytest.importorskip("distributed")
-pytestmark = pytest.mark.filterwarnings("error:the Dask cluster is lost")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error:the Dask cluster is lost")]
 
 TREE = {"method": "tree", "k": 1, "gap": 1e-9}
 FREE = threading.Event()
