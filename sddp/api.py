@@ -172,6 +172,7 @@ def simulate(
     strict: bool = True,
     workers: int | None = None,
     cluster: Any = None,
+    _tuning: Tuning = _TUNING,
 ) -> xr.Dataset:
     """Follow the policy of `result`, and return the trajectories.
 
@@ -186,7 +187,7 @@ def simulate(
     end_if_terminated()
     problem = as_problem(problem)
     advice = "a stress test needs strict=False: "
-    follower = Follower(problem, _trained(result), "data" if strict else "states", risk, advice)
+    follower = Follower(problem, _trained(result), "data" if strict else "states", risk, advice, _tuning)
     check_periods(problem, periods)
     if isinstance(paths, xr.Dataset | xr.DataArray):
         if follower.trained.foresight:

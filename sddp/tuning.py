@@ -30,6 +30,10 @@ class Tuning:
     """Iterations that a run which may need cuts gets to make them, before its stages merge."""
     least_effort: float = 1.5e6
     """A run that has cost less is too quick for the single LP to be worth a try."""
+    tree_patience: float = 0.15
+    """The share of the single LP's effort that stages may spend before they are judged. Their gap shows a trend."""
+    sampled_patience: float = 0.3
+    """The same for two sampled stages, which get longer because they have no gap to be judged by."""
     single_lp_time: float = 0.7
     """The share of a time limit that the single LP may use. It gives no bound until it is solved."""
     quick_pass: int = 2_000
@@ -115,6 +119,26 @@ class Tuning:
     wide_gap: float = 1e-5
     """A run that accepts this gap is in a hurry."""
 
+    # Simulation.
+    simulation_lps: int = 8
+    """The LPs of a stage among which the paths are shared out, and so the workers that they can occupy."""
+    paths_per_lp: int = 16
+    """So many consecutive paths go to one of them, since a further LP is not worth building for fewer."""
+    simulation_jobs: int = 256
+    """The paths that are solved at once. It bounds the solutions in memory, and the time between looks at the clock."""
+    simulation_numbers: int = 20_000_000
+    """A simulation with more numbers than this runs in parts, which bounds the memory."""
+    replan_columns: float = 2_000
+    """A smaller LP is solved anew in each period, which is as fast as keeping it alive when paths go together."""
+    replan_solves: float = 2.0
+    """Keeping an LP alive pays if solving anew would put the average node into this many LPs."""
+    replan_share: float = 0.75
+    """Once less than this share of such an LP is left, a smaller one takes over, whose pivots are cheaper."""
+    long_columns: float = 10_000
+    """From this size, a stage takes so long from cold that it is worth finding a basis for it."""
+    kept_templates: int = 8
+    """Replanning keeps so many templates, which are slow to build but large, for later paths."""
+
     # Live LPs.
     large_columns: int = 30_000
     """From this size, a cold start is faster by interior point, and a solve is worth interrupting."""
@@ -122,6 +146,12 @@ class Tuning:
     """Up to this many rows, a dense inverse of the basis is faster than HiGHS's sparse factors."""
     compiled_patience: int = 8
     """A cut that has been slack for so many jobs gives its row in a compiled LP to the next."""
+    compiled_jobs: int = 32
+    """The compiled back end solves so many jobs in the time of one that goes through Python."""
+    rough_answers: int = 2
+    """After so many rough answers, an LP is solved with tight tolerances at once, which saves solving it twice."""
+    rough_period: int = 20
+    """One more rough answer is tolerated for every so many answers, since tight tolerances cost time too."""
     warm_start_columns: int = 300
     """A smaller LP is solved from cold as fast as a basis is copied."""
     lazy_rows: int = 200

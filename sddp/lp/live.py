@@ -44,7 +44,7 @@ class LiveLp:
         """The future costs of the jobs that were last loaded."""
         self.answer: Answer | None = None
         """Of an elastic LP: the last one that was read."""
-        self.checked = self.doubted = 0
+        self.checked = self.rough = 0
         """Its answers, and those of them that were too rough at first."""
         root = context.program.blocks[template.layers[0].period - 1]
         self._random_rows, self._entry_rows = (
@@ -54,9 +54,9 @@ class LiveLp:
         self._random_columns = template.states + root.varying("lower", "upper")
 
     @property
-    def needs_care(self) -> bool:
+    def is_often_rough(self) -> bool:
         """Whether so many answers were too rough that it pays to solve finely at once."""
-        return self.doubted >= 2 + self.checked / 20
+        return self.rough >= self.context.tuning.rough_answers + self.checked / self.context.tuning.rough_period
 
     def load(self, jobs: list[Job]) -> None:
         """Put a job in each of the first copies, changing only what differs."""

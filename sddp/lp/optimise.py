@@ -23,7 +23,9 @@ def optimise(
     """Solve from the last basis or, in a `retry`, from cold and perhaps with a looser tolerance of `feasibility`."""
     if retry is None and (tolerance := live.context.tolerances.tolerance):
         live.lp.lp.set_tolerance(tolerance)
-    solve = live.lp.solve_finely if retry is None and live.needs_care else partial(live.lp.solve, retry, feasibility)
+    solve = (
+        live.lp.solve_finely if retry is None and live.is_often_rough else partial(live.lp.solve, retry, feasibility)
+    )
     if retry is not None:  # or each round of rows would start from cold
         live.lp.complete(None)
     if isinstance(point := _point_with_all_cuts(live, solve), Status):
@@ -32,7 +34,7 @@ def optimise(
     live.checked += 1
     if (least := _excess(live, verdict, len(jobs))) <= 1:
         return live.read(answer, verdict, jobs, careful=False)
-    best, live.doubted = live.read(answer, verdict, jobs, careful=True), live.doubted + 1
+    best, live.rough = live.read(answer, verdict, jobs, careful=True), live.rough + 1
     for better in _more_carefully(live, work):
         verdict = live.lp.check(better)
         if (excess := _excess(live, verdict, len(jobs))) < least:

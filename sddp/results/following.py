@@ -33,6 +33,7 @@ from sddp.solver.plan import plan
 from sddp.solver.simulation.following import Simulation
 from sddp.solver.simulation.scenarios import Scenarios, drawn, matched
 from sddp.solver.simulation.statistics import Estimate
+from sddp.tuning import Tuning
 from sddp.workers.engine import Engine
 from sddp.workers.started import started
 
@@ -67,6 +68,7 @@ class Follower:
         demands: Literal["data", "states", "memory"] = "data",
         risk: Risk = None,
         advice: str = "",
+        tuning: Tuning | None = None,
     ) -> None:
         if not trained.stage_ends:
             raise InputError(
@@ -81,6 +83,7 @@ class Follower:
             risk=trained.risk if risk is None else risk,
             max_tree_nodes=trained.max_tree_nodes,
             max_lp_columns=trained.max_lp_columns,
+            tuning=tuning or Tuning(),
         )
         self.world = program_of(problem, cyclic=True)
         """The problem's own program. That of `plan` has the uncertainty that the policy was trained on."""

@@ -104,7 +104,7 @@ class LpSlots:
         )
         work.update(self._last.work)
         # An exact pass would spend about as long on one job as the compiled back end does on many.
-        work["jobs"] += max(len(answers.others), 1 + len(chosen) // 32)
+        work["jobs"] += max(len(answers.others), 1 + len(chosen) // tuning.compiled_jobs)
         return answers
 
     def release(self, lp_slots: Iterable[LpSlot]) -> None:

@@ -14,6 +14,7 @@ import sddp
 from sddp.cli import main
 from sddp.solver import limits
 from sddp.solver.simulation import following
+from sddp.tuning import Tuning
 from tests.hydro.cases import write_folder
 from tests.reservoir import optimum, reservoir
 
@@ -75,14 +76,13 @@ def test_a_simulation_in_parts_equals_one_at_once(monkeypatch):
         {"inflow": (("scenario", "period"), np.arange(27).reshape(9, 3) * 3.7)}, {"scenario": list("abcdefghi")}
     )
 
-    def simulate():
-        result = sddp.solve(problem, 1, iterations=8, simulate=23)
-        return result.trajectories, sddp.simulate(problem, result, own), result.cuts.function_state
+    def simulate(tuning):
+        result = sddp.solve(problem, 1, iterations=8, simulate=23, _tuning=tuning)
+        return result.trajectories, sddp.simulate(problem, result, own, _tuning=tuning), result.cuts.function_state
 
-    whole, run, parts = simulate(), following.Simulation.run, []
-    monkeypatch.setattr(following, "_HELD", 4 * 18)
+    whole, run, parts = simulate(Tuning()), following.Simulation.run, []
     monkeypatch.setattr(following.Simulation, "run", lambda *call: parts.append(call) or run(*call))
-    for one, other in zip(whole, simulate(), strict=True):
+    for one, other in zip(whole, simulate(Tuning(simulation_numbers=4 * 18)), strict=True):
         # At a kink, a dual depends on the basis that the LP was left in.
         xr.testing.assert_allclose(
             *(each.drop_vars(["load_dual", "water_dual"], errors="ignore") for each in (one, other)), atol=1e-7

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import sampling
 import sddp
 import trees
-from sddp.solver.simulation import replanning
+from sddp.tuning import Tuning
 from tests.reservoir import optimum, without_ties
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -122,13 +122,12 @@ def test_the_names_of_another_tree_are_not_obeyed(signal, names):
 
 @pytest.mark.parametrize("names", [{}, {"state": [["idle", "busy", "busy"]]}, {"node": [["idle", "busy", "busy"]]}])
 @pytest.mark.parametrize(("k", "live"), [(1, False), (2, False), (3, False), (3, True)])
-def test_a_path_may_make_a_move_of_probability_0(names, k, live, monkeypatch):
-    if live:
-        monkeypatch.setattr(replanning, "_SMALL", 0)
-        monkeypatch.setattr(replanning, "_OFTEN", 0)
+def test_a_path_may_make_a_move_of_probability_0(names, k, live):
+    tuning = Tuning(replan_columns=0, replan_solves=0) if live else Tuning()
     form = sampling.markov_chain(3, np.eye(2), states=["idle", "busy"], demand=[1, 6])
     problem = sddp.Problem(shop, uncertainty=form)
-    found = sddp.simulate(problem, sddp.solve(problem, k, method="tree"), as_paths(demand=[[1, 6, 6]], **names))
+    path = as_paths(demand=[[1, 6, 6]], **names)
+    found = sddp.simulate(problem, sddp.solve(problem, k, method="tree"), path, _tuning=tuning)
     assert found.node.values.tolist() == [["idle", "busy", "busy"]] and found.bought[0].values == pytest.approx(
         [1, 12, 0]
     )
@@ -157,13 +156,12 @@ def limited(m):
 
 
 @pytest.mark.parametrize(("k", "live"), [(1, False), (3, False), (3, True)])
-def test_data_that_cross_bounds_make_only_that_path_infeasible(k, live, monkeypatch):
-    if live:
-        monkeypatch.setattr(replanning, "_SMALL", 0)
+def test_data_that_cross_bounds_make_only_that_path_infeasible(k, live):
+    tuning = Tuning(replan_columns=0) if live else Tuning()
     problem = sddp.Problem(limited, uncertainty=xr.Dataset({"most": ("period", [2.0, 2, 2])}))
     result, paths = sddp.solve(problem, k), as_paths(most=[[1, 0.3 - 1e-13, 1], [1, 0.2, 1], [0, 1, 1]])
     with pytest.warns(UserWarning, match="2 of 3 paths met an infeasible stage"):
-        found = sddp.simulate(problem, result, paths)
+        found = sddp.simulate(problem, result, paths, _tuning=tuning)
     np.testing.assert_allclose(found.cost, [[0.3] * 3, [0.3, np.inf, np.inf], [np.inf] * 3])
     with pytest.warns(UserWarning, match="in 1 of 2 cases no decision"):
         decided = result.policy.decide(problem, 2, {"stock": 0}, most=xr.DataArray([0.1, 1], dims="case"))

@@ -13,16 +13,10 @@ import sampling
 import sddp
 from sddp.lp.backend import Status
 from sddp.solver.simulation import replanning
+from sddp.tuning import Tuning
 
 PERIODS = 10
-
-
-@pytest.fixture(autouse=True, scope="module")
-def even_small_lps():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(replanning, "_SMALL", 0)
-        patch.setattr(replanning, "_LONG", 0)
-        yield
+ALWAYS, NEVER = (Tuning(replan_columns=size, long_columns=size) for size in (0, np.inf))
 
 
 def store(m):
@@ -60,11 +54,11 @@ def test_the_single_lp_plans_again_as_a_rolling_horizon_does(seed):
     paths = data(rng, (2, PERIODS)).where(xr.DataArray(rng.random(PERIODS) < 0.7, dims="period"), expected)
     problem = sddp.Problem(store, uncertainty=expected)
     result = sddp.solve(problem, k=PERIODS)
-    found = sddp.simulate(problem, result, paths)
+    found = sddp.simulate(problem, result, paths, _tuning=ALWAYS)
     for scenario in (0, 1):
         wanted = rolling_horizon(expected, paths.isel(scenario=scenario))
         np.testing.assert_allclose(found.bought.isel(scenario=scenario), wanted, atol=1e-6)
-    assert sddp.simulate(problem, result, 1).cost.sum() == pytest.approx(result.upper_bound)
+    assert sddp.simulate(problem, result, 1, _tuning=ALWAYS).cost.sum() == pytest.approx(result.upper_bound)
 
 
 @pytest.mark.parametrize(("k", "risk"), [(5, None), (PERIODS, None), (PERIODS, sddp.MeanCVaR(1, 0.5))])
@@ -79,10 +73,8 @@ def test_cuts_branches_and_infeasible_paths_are_as_with_fresh_lps(k, risk, monke
     live = replanning.LiveLp
     monkeypatch.setattr(replanning, "LiveLp", lambda *given: built.append(1) or live(*given))
     with pytest.warns(UserWarning, match="1 of 4 paths met an infeasible stage"):
-        kept_alive = sddp.simulate(problem, result, paths)
-        monkeypatch.setattr(replanning, "_SMALL", np.inf)
-        monkeypatch.setattr(replanning, "_LONG", np.inf)
-        fresh = sddp.simulate(problem, result, paths)
+        kept_alive = sddp.simulate(problem, result, paths, _tuning=ALWAYS)
+        fresh = sddp.simulate(problem, result, paths, _tuning=NEVER)
     xr.testing.assert_allclose(kept_alive, fresh, atol=1e-6)
     assert 0 < len(built) < 4 * PERIODS and "balance_dual" in fresh
 
@@ -93,5 +85,5 @@ def test_a_live_lp_that_fails_changes_no_decision(status, monkeypatch):
     expected, path = data(rng, (PERIODS,)), data(rng, (1, PERIODS))
     problem = sddp.Problem(store, uncertainty=expected)
     monkeypatch.setattr(replanning, "optimise", lambda *given: status if next(calls) % 3 else optimise(*given))
-    found = sddp.simulate(problem, sddp.solve(problem, k=PERIODS), path)
+    found = sddp.simulate(problem, sddp.solve(problem, k=PERIODS), path, _tuning=ALWAYS)
     np.testing.assert_allclose(found.bought[0], rolling_horizon(expected, path.isel(scenario=0)), atol=1e-6)

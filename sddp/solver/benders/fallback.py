@@ -7,14 +7,14 @@ from sddp.solver.training import Training
 
 class Fallback:
     def __init__(self, training: Training) -> None:
-        self._training, plan = training, training.plan
+        self._training, plan, tuning = training, training.plan, training.plan.options.tuning
         # Sampling shows no gap. With many stages it is also after a policy, which the single LP does not give.
         # Shared cuts gain little for long, and then close the gap at once.
         patient = plan.graph.stages > 2 and (plan.sampled or bool(plan.longer))
-        share = 1.0 if patient else 0.3 if plan.sampled else 0.15
+        share = 1.0 if patient else tuning.sampled_patience if plan.sampled else tuning.tree_patience
         allowed = plan.falls_back and plan.fits_one_lp and plan.graph.stages > 1
         self._single = plan.single_lp_effort if allowed else inf
-        self._patience = max(plan.options.tuning.least_effort, share * self._single)
+        self._patience = max(tuning.least_effort, share * self._single)
         self._course: list[tuple[float, float]] = []
 
     def is_due(self) -> bool:

@@ -15,11 +15,6 @@ from sddp.workers.engine import Engine
 
 __all__ = ["Simulation", "states_after"]
 
-_LANES, _PER_LANE = 8, 16
-_AT_ONCE = 256
-_HELD = 20_000_000
-"""The most numbers that are held at once. A larger simulation runs in parts."""
-
 
 class Simulation:
     """Solves the stages along each path, and records their decisions.
@@ -34,6 +29,7 @@ class Simulation:
         self, graph: StageGraph, engine: Engine, first: Mapping[SuperNode, Solution] | None = None, brief: bool = True
     ) -> None:
         self._graph, self._engine, self._first, self._brief = graph, engine, dict(first or {}), brief
+        self._tuning = engine.context.tuning
         # Training keeps its LPs, so they are already warm and need no replanner.
         self._replanner = Replanner(graph, engine) if brief and not graph.lattice.loop else None
         engine.context.store.provide(graph)
@@ -43,7 +39,7 @@ class Simulation:
         width = scenarios.outcome.shape[1] * (
             program.first_column[-1] / program.periods + program.lattice.values.shape[1]
         )
-        step = max(int(_HELD // max(width, 1)), 1)
+        step = max(int(self._tuning.simulation_numbers // max(width, 1)), 1)
         for start in range(0, len(scenarios.outcome), step):
             try:
                 yield self.run(scenarios.part(slice(start, start + step)))
@@ -60,8 +56,8 @@ class Simulation:
                 for scenario in np.flatnonzero(foreign & (decided == t)).tolist():
                     decided[scenario] = self._replanner.follow(recorder, scenarios, scenario, t)
             due = np.flatnonzero(decided == t)
-            for start in range(0, len(due), _AT_ONCE):
-                some = due[start : start + _AT_ONCE]
+            for start in range(0, len(due), self._tuning.simulation_jobs):
+                some = due[start : start + self._tuning.simulation_jobs]
                 jobs = []
                 for scenario, state in zip(some.tolist(), states_after(program, recorder.paths, some, t), strict=True):
                     node = self._graph.super_node(scenarios.outcome[scenario, t : t + 1])
@@ -81,8 +77,8 @@ class Simulation:
         program, node = self._engine.context.program, self._graph.super_node(np.array([outcome]))
         values = blank(program, period := int(node.body.shape.period[0]), data)
         possible = np.flatnonzero(~crossed_bounds(program.blocks[period - 1], data)).tolist()
-        for start in range(0, len(possible), _AT_ONCE):
-            rows = possible[start : start + _AT_ONCE]
+        for start in range(0, len(possible), self._tuning.simulation_jobs):
+            rows = possible[start : start + self._tuning.simulation_jobs]
             jobs = [Job(node, states[i], lp_slot=self._lp_slot(i), data=data[i]) for i in rows]
             try:
                 solutions = self._solve(jobs, period)
@@ -95,7 +91,8 @@ class Simulation:
         return values
 
     def _lp_slot(self, scenario: int) -> tuple[int]:
-        return (scenario // max(self._engine.context.setup.batch, _PER_LANE) % _LANES,)
+        paths = max(self._engine.context.setup.batch, self._tuning.paths_per_lp)
+        return (scenario // paths % self._tuning.simulation_lps,)
 
     def _solve(self, jobs: list[Job], t: int) -> list[Solution]:
         """Solve the jobs of one period. Paths that share a first stage share its solve, as it may be the single LP."""
@@ -104,7 +101,7 @@ class Simulation:
         keys = [job.node if same else i for i, (job, same) in enumerate(zip(jobs, shared, strict=True))]
         fresh = {key: job for key, job in zip(keys, jobs, strict=True) if key not in self._first}
         found: dict[SuperNode | int, Solution] = {}
-        if self._replanner and len(fresh) <= _PER_LANE:  # these are too few to keep a second worker busy
+        if self._replanner and len(fresh) <= self._tuning.paths_per_lp:  # too few to keep a second worker busy
             found = {key: s for key, job in fresh.items() if (s := self._replanner.solve(job))}
         fresh = {key: job for key, job in fresh.items() if key not in found}
         while not self._engine.workers.fetch(solutions := self._engine.solve(list(fresh.values()))):

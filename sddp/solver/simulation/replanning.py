@@ -28,23 +28,13 @@ from sddp.stages.nesting import risk_averse
 from sddp.stages.template import Template, assemble
 from sddp.workers.engine import Engine
 
-_SMALL = 2000
-"""An LP with fewer columns is solved anew in each period, which is as fast when paths are solved together."""
-_LONG = 10_000
-"""An LP with this many columns is worth a warm start."""
-_SHRUNK = 0.75
-"""When the remaining periods are less than this share of the live LP, a smaller LP takes over with its basis."""
-_OFTEN = 2.0
-"""A live LP pays if solving anew would put the average node into this many LPs."""
-_TEMPLATES = 8
-"""So many templates are kept for later paths."""
-
 
 class Replanner:
     """Plans the rest of a stage again whenever a path departs from it. It does not serve cycles."""
 
     def __init__(self, graph: StageGraph, engine: Engine) -> None:
         self._graph, self._engine, self._context = graph, engine, engine.context
+        self._tuning = engine.context.tuning
         self._work: Counter[str] = Counter()
         self._templates: dict[Shape, Template] = {}
         self._has_grown = False
@@ -68,7 +58,8 @@ class Replanner:
             data = recorder.paths.periods[t].data[scenario]
             if recorder.jumps[scenario, t]:
                 plan = None
-            if plan and plan.advance(self._graph.lattice.branch[outcomes[plan.period : t + 1]].tolist()):
+            branches = self._graph.lattice.branch[outcomes[plan.period : t + 1]].tolist() if plan else []
+            if plan and plan.advance(branches, self._tuning.replan_share):
                 plan.reveal(data)
             else:
                 node = self._graph.super_node(outcomes[t : t + 1])
@@ -112,14 +103,14 @@ class Replanner:
             solves = shape.weight.copy()  # how often each node would be in an LP that is solved anew, on average
             for _, nodes in shape.layers[1:]:
                 solves[nodes] += solves[shape.parent[nodes]]
-            self._paying[shape] = self._is_large(shape) and bool(solves.mean() >= _OFTEN)
+            self._paying[shape] = self._is_large(shape) and bool(solves.mean() >= self._tuning.replan_solves)
         return self._paying[shape]
 
     def _is_large(self, shape: Shape) -> bool:
-        return self._context.program.columns_in(shape.period) >= _SMALL
+        return self._context.program.columns_in(shape.period) >= self._tuning.replan_columns
 
     def _is_long(self, shape: Shape) -> bool:
-        return self._context.program.columns_in(shape.period) >= _LONG and (
+        return self._context.program.columns_in(shape.period) >= self._tuning.long_columns and (
             len(shape.period) == len(shape.layers) > 1 or self._grows
         )
 
@@ -127,7 +118,7 @@ class Replanner:
     def _grows(self) -> bool:
         """Whether the policy is the single LP, and the multilevel method can find a basis for it."""
         program = self._context.program
-        return self._graph.stages == 1 and suits_look_ahead(program, self._context.tuning) and holds_whole(program)
+        return self._graph.stages == 1 and suits_look_ahead(program, self._tuning) and holds_whole(program)
 
     def _warm_start(self, shape: Shape) -> WarmStart | None:
         if shape in self._first:
@@ -151,7 +142,7 @@ class Replanner:
     def _live(self, shape: Shape) -> LiveLp:
         context = self._context
         if shape not in self._templates:
-            if len(self._templates) >= _TEMPLATES:
+            if len(self._templates) >= self._tuning.kept_templates:
                 self._templates.popitem()
             plain = assemble(context.program, shape, column_scale=context.scaled.column_scale)
             self._templates[shape] = risk_averse(plain, context.setup.risk)
@@ -176,14 +167,14 @@ class _RemainingLp:
     def period(self) -> int:
         return int(self.shape.period[self.node])
 
-    def advance(self, branches: list[int]) -> bool:
-        """Move along these branches, and return whether this LP should still be used."""
+    def advance(self, branches: list[int], share: float) -> bool:
+        """Move along these branches, and return whether this LP is still usable and has this `share` left."""
         for branch in branches:
             self._passed.append(self.node)
             self.node = int(self.shape.first_child[self.node] + branch)
         if self._solution is None:
             return False
-        return self._is_weighed() and bool(self._sizes[self._below()].sum() >= _SHRUNK * self._sizes.sum())
+        return self._is_weighed() and bool(self._sizes[self._below()].sum() >= share * self._sizes.sum())
 
     def basis_left(self) -> WarmStart | None:
         basis = self.live.warm_start()
