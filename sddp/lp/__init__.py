@@ -1,1 +1,1 @@
-"""One linear program kept alive in HiGHS: its cuts, its basis, its retries and its diagnosis."""
+"""The live LPs of the stages, with their cuts, bases, retries and diagnosis."""

@@ -1,4 +1,4 @@
-"""What the solver asks of an LP solver. It trusts none of the answers until it has checked them."""
+"""The protocol of an LP back end. The solver checks every answer before it trusts it."""
 
 from enum import Enum, auto
 from math import inf
@@ -15,7 +15,7 @@ Basis = tuple[Statuses, Statuses]
 
 AT_LOWER, BASIC, AT_UPPER = np.arange(3, dtype=np.int8)
 TOLERANCE = 1e-7
-"""Of primal and dual feasibility, unless another is asked for."""
+"""The default tolerance of primal and dual feasibility."""
 
 
 class Status(Enum):
@@ -68,7 +68,7 @@ class Backend(Protocol):
     def delete_rows(self, rows: Ints) -> None: ...
 
     def set_tolerance(self, tolerance: float) -> None:
-        """Use it for the next solve from a basis."""
+        """Use this tolerance for the next solve from a basis."""
 
     def expect_few_pivots(self) -> None:
         """Say that the solves will differ so little that a new factorisation for each would not pay."""
@@ -80,7 +80,7 @@ class Backend(Protocol):
         """Set a basis. It may be singular, or of the wrong size."""
 
     def solve(self, effort: float = inf) -> Status:
-        """Solve from the last basis or, without one, as suits the size. It fails once it has cost this `effort`."""
+        """Solve from the last basis or, without one, by a method that suits the size. Fail beyond this `effort`."""
 
     def solve_finely(self) -> Status:
         """Go on from the last basis, with the tightest tolerances."""

@@ -18,7 +18,7 @@ from sddp.stages.automatic import is_narrow
 from sddp.stages.template import LpData, Template
 
 VIOLATED = 10 * TOLERANCE
-"""A smaller violation is tolerated: the stage before could not tell a cut for it from rounding."""
+"""A smaller violation is tolerated, because the stage before could not tell its cut from rounding."""
 
 
 class Answer(NamedTuple):
@@ -46,7 +46,7 @@ class CheckedLp:
         self._matrix = matrix = sparse.csr_array(linear.matrix, copy=True)
         matrix.sort_indices()
         self._sizes = sparse.csr_array((np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
-        # Views, which follow the entries as they change.
+        # These are views, so they follow the entries as they change.
         self._transposed, self._sizes_transposed = matrix.T, self._sizes.T
         rows, columns = template.linear.matrix.shape
         start, first_row = columns * np.arange(copies)[:, None], rows * np.arange(copies)[:, None]
@@ -65,7 +65,7 @@ class CheckedLp:
         optional[(first_row + template.varying_rows).ravel()] = optional[entry_row[varying.ravel()]] = False
         self._rows, self._last = LazyRows(~fixed.rows, optional, _kinds(template, copies), context.tuning), NO_FLOATS
         self._passing = bool(fixed.columns[self.columns[:, :-1][np.tile(template.slot_used, (copies, 1))]].any())
-        """Whether the cuts have known arguments, so that their sides move too."""
+        """Whether the cuts have fixed columns as arguments, so that their right-hand sides change with the state."""
         self._dearest = np.abs(np.append(template.linear.cost, template.node_cost)).max(initial=0.0)
         self._given, self._stale = np.zeros(len(self.cost)), True
         self.cut_slot, self.cut_lower, self.cut_values = NO_INTS, NO_FLOATS, np.empty((0, self.columns.shape[1]))
@@ -85,7 +85,7 @@ class CheckedLp:
         return np.searchsorted(self._places, rows * len(self.cost) + columns)
 
     def set_states(self, states: Floats) -> None:
-        """Of the first copies."""
+        """Set the incoming states of the first copies."""
         self._given[self.incoming[: len(states)]], self._stale = states, True
 
     def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
@@ -154,7 +154,7 @@ class CheckedLp:
         return x, duals
 
     def complete(self, x: Floats | None) -> bool:
-        """Add the lazy rows that `x` violates, or without it all of them. Tells whether there were none."""
+        """Add the lazy rows that `x` violates, or all of them if there is no `x`. Returns True if none was added."""
         rows = self._rows.out
         if len(rows) and x is not None:
             activity = self._matrix @ x
@@ -166,7 +166,7 @@ class CheckedLp:
         return self._priced(x, duals[: len(self.row_lower)], duals[len(self.row_lower) :])
 
     def refine(self, start: Answer | None) -> Answer | None:
-        """A more accurate answer than `start`, from an LP apart."""
+        """Refine `start` in a separate LP, and return the more accurate answer."""
         self._move_sides()
         point = None if start is None else (start.x, np.append(start.duals, start.cut_duals))
         found = refined(self.current(), point, start and self.basis(), self._new_lp)
@@ -199,7 +199,7 @@ class CheckedLp:
 
         beyond = violations(activity, self.row_lower, self.row_upper) - ROUNDING * (self._sizes @ np.abs(x))
         infeasibility_cost = price * np.maximum(beyond, 0.0).reshape(copies, -1).sum(axis=1)
-        # A violated cut understates its variable. A feasibility cut has none, and counts like a row.
+        # A violated optimality cut understates the future cost. A violated feasibility cut counts like a row.
         short = self.cut_lower - self.cut_activity(x) - ROUNDING * np.abs(self.cut_lower)
         error = (self.cost * x).reshape(copies, -1).sum(axis=1) - value
         if short.max(initial=0.0) > 0:
@@ -271,7 +271,7 @@ class CheckedLp:
         return Answer(x, duals, np.maximum(cut_duals, 0.0), reduced)
 
     def _move_sides(self) -> None:
-        """Take the known columns over to the right-hand sides, in one call."""
+        """Move the terms of the fixed columns to the right-hand sides, in one call to the back end."""
         if not self._stale:
             return
         self._fixed.complete(self._given, self.row_lower)
@@ -287,7 +287,7 @@ class CheckedLp:
 
 
 def _kinds(template: Template, copies: int) -> Ints:
-    """For each row, the one in its place in the first node that has as many rows."""
+    """Give each row a kind: the row at the same position in the first node that has as many rows."""
     counts = np.diff(template.first_row)
     _, first, own = np.unique(counts, return_index=True, return_inverse=True)
     kinds = np.arange(len(template.linear.row_lower))

@@ -1,4 +1,4 @@
-"""What a primal and a dual solution prove, worked out from the data alone and not from the solver's word."""
+"""Computes what a primal and a dual solution prove, from the LP's data alone."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ import numpy as np
 from sddp.arrays import Bools, Floats
 
 ROUNDING = 1e-13
-"""Of a sum, relative to the sizes of its terms."""
+"""The rounding error of a sum, relative to the sizes of its terms."""
 DIGITS = 1e-11
 """An objective that is known to this share of its size is as good as exact."""
 
@@ -19,7 +19,7 @@ class Verdict(NamedTuple):
     slope: Floats
     """At any incoming state, the optimum is at least ``intercept + slope · state``."""
     value: Floats
-    """That bound at the present state."""
+    """The value of that bound at the present state."""
     error: Floats
     """How far the optimum may lie above `value`."""
     infeasibility_cost: Floats
@@ -29,7 +29,7 @@ class Verdict(NamedTuple):
     violated: bool
     """Whether a row is violated by more than any tolerance explains."""
     prices: tuple[Floats, Floats]
-    """The duals of the rows and of the columns that were taken at a bound, so that they tell what moving it does."""
+    """The duals of the rows, and of the columns at a bound. Each gives the effect of moving that bound."""
 
 
 def least_terms(price: Floats, at: Floats, lower: Floats, upper: Floats, reach: Floats | float) -> Floats:
@@ -43,15 +43,15 @@ def least_terms(price: Floats, at: Floats, lower: Floats, upper: Floats, reach: 
 
 
 def at_bounds(price: Floats, terms: Floats, lower: Floats, upper: Floats) -> Floats:
-    """The prices whose least `terms` lie at a bound, and 0 for those that the reach kept from it."""
+    """Keep the prices whose least `terms` lie at a bound. Those that `reach` limited become 0."""
     found: Floats = price * (terms == price * np.where(price > 0, lower, np.where(price < 0, upper, 0.0)))
     return found
 
 
 def sifted(reduced: Floats, sizes: Floats, price: float) -> tuple[Floats, Bools]:
-    """Reduced costs without the rounding of terms whose `sizes` add up to this, and which of them are still faint.
+    """Set reduced costs to 0 where they are rounding in terms of these `sizes`, and mark those that are still tiny.
 
-    A faint one is most likely the error of duals as large as `price`. It is heeded only near the present point,
+    A tiny one is most likely an error in duals as large as `price`. It counts only near the present point,
     since over a range as wide as the problem's largest bound it would swamp the objective.
     """
     size = np.abs(reduced)

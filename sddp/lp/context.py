@@ -35,12 +35,12 @@ class Setup(NamedTuple):
 
 
 class Tolerances(NamedTuple):
-    """How the LPs are to be solved from now on."""
+    """The accuracy and the limits with which the LPs are solved from now on."""
 
     reach: float = 10.0
     """How far a state may go, in multiples of the largest quantity, while the cuts leave its stage unbounded."""
     tolerance: float | None = None
-    """Replaces the LP solver's, once that has proved too coarse."""
+    """It replaces the back end's tolerance, once that has proved too coarse."""
     accuracy: float = inf
     """An LP whose value is less certain than this, in the solver's units, is solved again more carefully."""
 
@@ -68,7 +68,7 @@ class Context:
         return self.setup.tuning
 
     def template(self, shape: Shape) -> Template:
-        """It is shared for as long as any LP uses it."""
+        """The template of a shape. It is shared for as long as any LP uses it."""
         if (template := self.templates.get(shape)) is None:
             plain = assemble(self.program, shape, column_scale=self.scaled.column_scale)
             template = self.templates.setdefault(shape, risk_averse(plain, self.setup.risk))
@@ -79,7 +79,7 @@ class Context:
         return HighsLp(data, self.deadline, work, self.tuning, branching, narrow)
 
     def reprice(self, scaled: Scaled) -> None:
-        """Go on with higher penalties, and so perhaps another unit of cost. The cuts still hold."""
+        """Switch to higher penalties, which may change the unit of cost. The cuts still hold."""
         self.store.rescale(self.scaled.cost_scale / scaled.cost_scale)
         self.setup, self.tables = self.setup._replace(scaled=scaled), DataTables(scaled.program)
         self.templates = WeakValueDictionary()

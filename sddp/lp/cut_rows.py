@@ -1,4 +1,4 @@
-"""Which cuts are rows of a live LP."""
+"""Decides which cuts are rows of a live LP."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from sddp.lp.cut_selection import kept_by
 from sddp.lp.cuts import CutPool, negligible
 
 GENERATED, FIRST_GENERATED = -1, -2
-"""In place of a cut's index: a row of a risk measure, and one that must stay so that its column is bounded."""
+"""These stand for a cut's index in the rows of a risk measure. The first such row stays, to bound its column."""
 
 
 class Slots(NamedTuple):
@@ -39,7 +39,7 @@ class CutRows:
         self._may_prune = False
 
     def refresh(self, groups: list[Slots]) -> None:
-        """Before a solve: take in the cuts that are new since the last."""
+        """Add the cuts that are new since the last solve."""
         wanted, self._may_prune = [], True
         for pool, group in groups:
             seen = self._seen[group]
@@ -60,12 +60,12 @@ class CutRows:
         self._add(wanted)
 
     def note(self, x: Floats, duals: Floats) -> None:
-        """After a solve, whose last `duals` are the cuts'."""
+        """Record which cuts were binding in a solve. The last of the `duals` belong to the cuts."""
         self._used[duals[len(duals) - len(self._used) :] != 0] = self._clock
         self._last = x
 
     def complete(self, groups: list[Slots], x: Floats) -> bool:
-        """Add cuts that the solution violates, and tell whether there were none."""
+        """Add cuts that the solution violates. Returns True if there were none."""
         wanted = []
         for pool, slots in groups if self._selection else ():
             if not pool.size:
@@ -83,7 +83,7 @@ class CutRows:
         return not wanted
 
     def take_all(self, groups: list[Slots]) -> bool:
-        """Add every missing cut, and tell whether there was any."""
+        """Add every missing cut. Returns True if there was any."""
         self._last, wanted = None, []
         for pool, slots in groups if self._selection else ():
             missing = np.ones((len(slots), pool.size), dtype=bool)
@@ -103,14 +103,14 @@ class CutRows:
         self._last = None
 
     def clear(self, slots: Ints) -> None:
-        """Forget these slots' cuts, as they are about to stand for other futures."""
+        """Remove these slots' cuts, because the slots are about to hold other cost-to-go functions."""
         self.drop(slots)
         self._seen[slots] = 0
         if not self._elastic:
             self._set_free(slots, False)
 
     def _held(self, slots: Ints) -> tuple[Ints, Ints]:
-        """The rows present, as positions in `slots` and cuts."""
+        """The cuts that are in the LP, as positions in `slots` and indices in the pool."""
         position = np.minimum(slots.searchsorted(self._lp.cut_slot), len(slots) - 1)
         mine = slots[position] == self._lp.cut_slot
         return position[mine], self.cut[mine]
@@ -140,7 +140,7 @@ class CutRows:
         self._used, self._born = np.concatenate([self._used, now]), np.concatenate([self._born, now])
 
     def _prune(self) -> None:
-        """Only slack rows can go without breaking the basis. Once in a job, so that no rule can make it cycle."""
+        """Delete stale cuts, once per job so that no rule can cycle. Only slack rows go, which keeps the basis."""
         last, self._last = self._last, None
         if last is None or self._selection is None or not self._may_prune or not len(self.cut):
             return

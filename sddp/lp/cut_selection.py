@@ -1,4 +1,4 @@
-"""Which cuts stay in an LP."""
+"""The rules that choose which cuts stay in an LP."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -17,7 +17,7 @@ class CutSelection(Protocol):
     """
 
     def keep(self, idle: Ints, age: Ints, /) -> Bools:
-        """For each cut in the LP, from the additions since it was last binding and since it came in."""
+        """Return which cuts stay, given the additions since each was last binding and since it came in."""
         ...
 
 

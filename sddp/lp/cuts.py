@@ -12,16 +12,16 @@ from sddp.model.program import Program
 from sddp.stages.graph import CostToGo, StageGraph, SuperNode
 
 PoolKey = tuple[int, tuple[int, ...]]
-"""A situation and the branches covered, which are none for its whole future."""
+"""A situation and the branches that the pool covers. No branches means its whole future."""
 Snapshot = dict[PoolKey, tuple[Floats, Floats]]
-"""The table and the typical state of each pool. Later cuts leave it as it is."""
+"""The table and the typical state of each pool. Later cuts do not change a snapshot."""
 
 _NOISE = 1e-11
 """Slopes this far below a cut's largest only burden the LP."""
 
 
 class CutSource(NamedTuple):
-    """A child's part in a cut."""
+    """The weight and the duals that one child contributed to a cut."""
 
     child: int
     node: SuperNode
@@ -30,7 +30,7 @@ class CutSource(NamedTuple):
 
 
 class Conflict(NamedTuple):
-    """The rows and bounds that a feasibility cut rests on, those behind the later cuts included."""
+    """The rows and bounds that a feasibility cut rests on, including those behind later cuts."""
 
     involved: frozenset[Involved]
     """Their periods count along the path, so under a cycle they may lie beyond the program's."""
@@ -40,11 +40,11 @@ class Conflict(NamedTuple):
 
 
 class NewCuts(NamedTuple):
-    """Cuts on their way from one pool to its like in another store."""
+    """Cuts that are copied from a pool to the corresponding pool of another store."""
 
     table: Floats
     conflicts: dict[int, Conflict]
-    """By row."""
+    """The conflict behind each feasibility cut, by its row."""
     reference: Floats
 
 
@@ -66,7 +66,7 @@ class CutPool:
         self._mass, self._sum, self._excludes = 0.0, np.zeros(self.width), False
         self.sources: list[list[CutSource] | None] = []
         self.conflicts: dict[int, Conflict] = {}
-        """By the index of the feasibility cut."""
+        """The conflict behind each feasibility cut, by the cut's index."""
         self._table = np.empty((0, self.width + 2))
 
     @property
@@ -103,7 +103,7 @@ class CutPool:
         row = np.empty((1, self.width + 2))
         row[0, :-2], row[0, -2], row[0, -1] = slope, intercept, not feasibility
         if len(faint := np.flatnonzero((sizes < _NOISE * sizes.max(initial=1.0)) & (slope != 0))):
-            # Dropping a slope must not lift the cut anywhere, so charge its worst case, if that is next to nothing.
+            # Dropping a slope must not lift the cut anywhere, so its worst case is deducted, if that is negligible.
             worst = slope[faint] * np.where(slope > 0, self.lower, self.upper)[faint]
             rounding = sizes[faint] < 1e-4 * _NOISE * sizes.max(initial=1.0)
             worst[rounding & np.isinf(worst)] = 0
@@ -114,7 +114,7 @@ class CutPool:
         return True
 
     def offer_all(self, cuts: Floats, states: Floats) -> float:
-        """Offer a row of slopes and an intercept at each of the `states`. Returns the pool's rise there, in all."""
+        """Offer a cut at each of the `states`. Returns how far the pool rose at those states in total."""
         points, rows = np.ones((len(states), self.width + 1)), np.ones((len(states), self.width + 2))
         points[:, :-1], rows[:, :-1], slopes = states, cuts, np.abs(cuts[:, :-1])
         own, heights = points @ cuts.T, points @ self.table[:, :-1].T
@@ -122,7 +122,7 @@ class CutPool:
         values = own.diagonal() - negligible(np.abs(cuts * points).sum(axis=1))
         if not (useful := values > before).any():
             return 0.0
-        # Of cuts that are as good at each other's states, the first will do.
+        # Where cuts are equally high at each other's states, only the first is kept.
         useful &= ((own >= values[:, None]) & useful).argmax(axis=1) == np.arange(len(own))
         if ((slopes > 0) & (slopes < _NOISE * slopes.max(initial=1.0))).any():
             for row in np.flatnonzero(useful):
@@ -142,7 +142,7 @@ class CutPool:
         return added
 
     def since(self, size: int) -> NewCuts:
-        """The cuts that came after the pool had this `size`."""
+        """The cuts that were added after the pool had this `size`."""
         return NewCuts(self.table[size:], self.conflicts_since(size), self.reference)
 
     def conflicts_since(self, size: int) -> dict[int, Conflict]:
@@ -166,7 +166,7 @@ class CutPool:
         self.sources += sources or [None] * len(table)
 
     def rescale(self, factor: float) -> None:
-        """To another unit of cost. The duals behind the cuts are in the old one, so they are forgotten."""
+        """Convert the cuts to another unit of cost. Their duals are in the old unit, so they are dropped."""
         self._table = self.table.copy()
         self._table[self._table[:, -1] == 1, :-1] *= factor
         self.sources = [None if kind else kept for kind, kept in zip(self.table[:, -1], self.sources, strict=True)]
@@ -204,7 +204,7 @@ class CutStore:
         return sum(pool.size for pool in self.pools.values())
 
     def provide(self, graph: StageGraph) -> None:
-        """Make the pools of all its futures, before any threads could race to."""
+        """Create the pools of a graph in advance, so that threads do not race to create them."""
         for future in graph.futures:
             self[future]
 
@@ -231,5 +231,5 @@ class CutStore:
 
 
 def negligible(theta: Floats | float) -> Floats:
-    """A violation below this is rounding, not information."""
+    """The violation below which a difference is only rounding."""
     return 1e-9 + 1e-13 * np.abs(theta)

@@ -1,4 +1,4 @@
-"""Stopping in the middle of an iteration: the time limit and interrupts."""
+"""Stops a run in the middle of an iteration, at the time limit or on an interrupt."""
 
 import time
 from collections.abc import Iterator

@@ -15,7 +15,7 @@ _SHOWN = 12
 class Ray(SddpError):
     """An LP improves without end along this column of the program. Whether the problem does is yet to be shown.
 
-    A `local` ray leaves the outgoing states alone, so no later period can stand in its way.
+    A `local` ray does not change the outgoing states, so no later period can bound it.
     """
 
     def __init__(self, column: int, local: bool = True) -> None:
@@ -37,14 +37,14 @@ def conflict_of(store: CutStore, node: SuperNode, solution: Solution) -> Conflic
     deepest = int(shape.period[0]), node.root_values[0]
     for exit_, cut in zip(solution.duals.exits.tolist(), solution.duals.cuts.tolist(), strict=True):
         if later := store[future := node.body.futures[exit_]].conflicts.get(cut):
-            lap = int(shape.period[shape.exit_node[exit_]]) - future.period  # a cycle leads back by so much
+            lap = int(shape.period[shape.exit_node[exit_]]) - future.period  # a cycle leads back by this many periods
             involved |= {item._replace(period=item.period + lap) for item in later.involved} if lap else later.involved
             deepest = max(deepest, (later.time + lap, later.value), key=lambda place: place[0])
     return Conflict(frozenset(involved), *deepest)
 
 
 def infeasible_error(store: CutStore, node: SuperNode, solution: Solution) -> InfeasibleError:
-    """For an infeasible first stage."""
+    """Build the error for an infeasible first stage."""
     return InfeasibleError(_describe(store.program, conflict_of(store, node, solution)))
 
 
@@ -59,7 +59,7 @@ def _describe(program: Program, conflict: Conflict) -> str:
             name = f"{kind} bound of {name_in(block.variables, position)}"
         found.setdefault((kind != "row", name), []).append(period)
     last = max((item.period for item in involved), default=conflict.time)
-    # Rows before bounds, and first what holds only near the end: that is usually the culprit.
+    # Rows come before bounds, and those that hold only near the end come first, as they are usually the cause.
     ordered = sorted(found.items(), key=lambda item: (item[0][0], -item[1][-1], len(item[1])))
     rows, bounds = ([f"  {name} in {_spans(at)}" for (b, name), at in ordered if b == kind] for kind in (False, True))
     lines = rows[:_SHOWN] + bounds[:_SHOWN]

@@ -15,7 +15,7 @@ class _Draft(CutPool):
         super().__init__(shared.lower, shared.upper)
         self._shared, self._store, self._seen = shared, store, 0
         self.rows: Ints = NO_INTS
-        """For each cut that it had when it last caught up, its row in the shared pool, or −1."""
+        """The row in the shared pool, or −1, of each cut that the draft had when it last caught up."""
         self._own = self._table
         del self._table
 
@@ -29,12 +29,12 @@ class _Draft(CutPool):
         return self._table
 
     def shelve(self) -> None:
-        """Free the table, but for the rows that the shared pool lacks."""
+        """Free the table, and keep only the rows that the shared pool lacks."""
         self._own = self.table[self._all_rows() < 0]
         del self._table
 
     def catch_up(self) -> None:
-        """Take the shared pool's new cuts, among which its own have come back."""
+        """Take the shared pool's new cuts, which include those that this draft handed over."""
         new, rows = self._shared.since(self._seen), self._all_rows()
         own = {row.tobytes(): i for i, row in enumerate(self.table[len(self.rows) :], len(self.rows))}
         others = []
@@ -68,9 +68,9 @@ class _Draft(CutPool):
 
 
 class DraftStore(CutStore):
-    """A pool catches up when it is first used after `refresh`, so the `shared` store must then stand still.
+    """A pool catches up when it is first used after `refresh`, so the `shared` store must not change meanwhile.
 
-    Tables beyond so many `numbers` in all are put together only while they are used.
+    Once the tables hold more than `numbers` in total, each is assembled only while it is used.
     """
 
     def __init__(self, shared: CutStore, numbers: int) -> None:
@@ -93,7 +93,7 @@ class DraftStore(CutStore):
         return self._used[key]
 
     def drafted(self) -> dict[PoolKey, NewCuts]:
-        """Its own cuts since `refresh`."""
+        """The cuts that this store has gained since `refresh`."""
         return {key: pool.drafted() for key, pool in self._used.items() if pool.size > len(pool.rows)}
 
     def hold(self, draft: _Draft) -> None:
@@ -107,7 +107,7 @@ class DraftStore(CutStore):
     def prune(self, states: int, least: int) -> bool:
         """Once the pools with up to so many `states` have doubled, and hold `least` cuts each, drop the useless cuts.
 
-        Tells whether it did, since the others then have new indices.
+        Returns True if it did, since the remaining cuts then have new indices.
         """
         narrow = {key: draft for key, draft in self._drafts.items() if 0 < draft.width <= states and draft.size}
         if sum(draft.size for draft in narrow.values()) <= 2 * self._pruned + least * len(narrow):

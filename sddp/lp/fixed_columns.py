@@ -23,12 +23,12 @@ class _Level(NamedTuple):
     entries: Ints
     """Positions in the matrix of all these rows' entries."""
     entry_row: Ints
-    """Counted within `rows`."""
+    """The row of each entry, as a position in `rows`."""
     entry_column: Ints
 
 
 class FixedColumns:
-    """`matrix` is that of `linear`, by row; its entries may change, but not those that `varying` leaves out."""
+    """Finds the fixed columns of `linear`. `matrix` is its matrix by row, in which only `varying` entries change."""
 
     def __init__(self, linear: LpData, matrix: sparse.csr_array, given: Ints, varying: Ints, bounded: Ints) -> None:
         """`given` are the incoming states, and `bounded` the columns whose bounds may change."""
@@ -67,7 +67,7 @@ class FixedColumns:
             values[level.columns] = (sides[level.rows] - rest) / level.pivots
 
     def price(self, duals: Floats, reduced: Floats) -> None:
-        """Give the defining rows the `duals` that leave their columns no `reduced` cost, and update the others'."""
+        """Set the defining rows' `duals` so that their columns have no `reduced` cost, and update the other columns."""
         for level in reversed(self._levels):
             duals[level.rows] = own = reduced[level.columns] / level.pivots
             reduced -= sum_at(level.entry_column, self._matrix.data[level.entries] * own[level.entry_row], len(reduced))

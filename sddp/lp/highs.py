@@ -26,7 +26,7 @@ _ALWAYS: Settings = {
     "output_flag": False,
     "small_matrix_value": 1e-12,
     "ipm_iteration_limit": 1000,
-    # Scaling has turned what stands for infinity into it, so any other number means itself.
+    # Scaling has already replaced numbers that stand for infinity, so HiGHS must take the rest as finite.
     "large_matrix_value": 1e30,
     "infinite_bound": 1e30,
     "infinite_cost": 1e30,
@@ -71,7 +71,7 @@ class _Point(NamedTuple):
 
 
 class HighsLp:
-    """A `Backend`. It counts in `work`. With `branching`, the LP is a tree's. A `narrow` one suits the simplex."""
+    """A `Backend` that counts in `work`. With `branching`, the LP is a tree's. A `narrow` one suits the simplex."""
 
     def __init__(
         self,
@@ -82,7 +82,7 @@ class HighsLp:
         branching: bool = False,
         narrow: bool = False,
     ) -> None:
-        # The base class, because highspy.Highs() prints a banner before any option can stop it.
+        # This uses the base class, because highspy.Highs() prints a banner before any option can stop it.
         self._highs = cast(Any, highspy._core._Highs())
         self._deadline, self._work, self._tuning = deadline, work, tuning
         self._large = len(linear.cost) >= tuning.large_columns
@@ -160,7 +160,7 @@ class HighsLp:
         cold, self._cold = self._cold, False
         if effort < inf or not (cold and self._large):
             return self._run(max(effort, 0) / self._per_pivot + 1)
-        # The simplex is done in a moment with many trees. Give it that moment, counted in pivots so as to repeat.
+        # The simplex solves many trees at once, so it gets a short try. A limit in pivots keeps runs repeatable.
         status = self._run_cold(_PRESOLVED, self._glance) if self._glance else Status.FAILED
         if status is Status.FAILED:
             return self._run_cold(_PRESOLVED | {"solver": "hipo" if _has_hipo() else "ipx"})
@@ -208,7 +208,7 @@ class HighsLp:
             self._configure({name: _WARM[name] for name in settings})
 
     def _run_in_subprocess(self, settings: Settings) -> Status:
-        """An interior-point solve has long phases that heed no limit. In a process of its own, it can be ended."""
+        """Solve in a subprocess that can be ended, because interior point has long phases that ignore limits."""
         self._highs.ensureColwise()
         lp = self._highs.getLp()
         matrix = sparse.csc_array(
@@ -227,7 +227,7 @@ class HighsLp:
     def _run(self, most_pivots: float = inf) -> Status:
         deadline, highs = self._deadline, self._highs
         deadline.check()
-        # The simplex can cycle for ever. No honest solve comes near this many pivots.
+        # The simplex can cycle for ever. A solve that makes progress needs far fewer pivots than this.
         limit = int(min(most_pivots, 10_000 + 50 * (self._size + highs.getNumRow()), 2**31 - 1))
         if limit != self._pivot_limit:
             self._configure({"simplex_iteration_limit": limit})

@@ -1,4 +1,4 @@
-"""Which of an LP's rows the back end holds, and where.
+"""Tracks which of an LP's rows the back end holds, and where.
 
 Most inequalities, such as the planes of a production function, never bind in a given LP, and yet each
 makes every pivot dearer. So those that have long been slack are taken out until a solution violates them.
@@ -19,7 +19,7 @@ _CUT = -1
 
 
 class LazyRows:
-    """It starts with the rows `held`. Those that are `optional` may come and go, and cuts lie among them."""
+    """The back end starts with the rows `held`. The `optional` ones may come and go, and cuts lie among them."""
 
     def __init__(self, held: Bools, optional: Bools, kind: Ints, tuning: Tuning) -> None:
         """Rows of one `kind` are the same row in different nodes. Where one is needed, the others soon will be."""
@@ -27,7 +27,7 @@ class LazyRows:
         worthwhile = optional.sum() >= max(tuning.lazy_rows, held.sum() / 3)
         self.optional = optional & (worthwhile | ~held)
         self.out: Ints = NO_INTS
-        """The optional rows that it lacks."""
+        """The optional rows that the back end lacks."""
         self._content = np.flatnonzero(held)
         self._priced_at, self._solves, self._due = (
             np.full(len(held), -self._memory),
@@ -35,7 +35,7 @@ class LazyRows:
             1 if self.optional.any() else np.inf,
         )
         self.cuts: Ints = NO_INTS
-        """Their places in the back end."""
+        """The places of the cuts in the back end."""
         self._index()
 
     def akin(self, rows: Bools | Ints) -> Bools:
@@ -62,25 +62,25 @@ class LazyRows:
         self._index()
 
     def ordered(self, values: NDArray[T], blank: float | T = 0.0) -> NDArray[T]:
-        """From a value for each row that is held to one for each of the LP's rows, and then for each cut."""
+        """Reorder values from the back end's order to the LP's rows, followed by the cuts."""
         found = np.full(len(self.place) + len(self.cuts), blank, dtype=values.dtype)
         found[self.held], found[len(self.place) :] = values[self._places], values[self.cuts]
         return found
 
     def placed(self, rows: NDArray[T], cuts: NDArray[T]) -> NDArray[T]:
-        """The other way."""
+        """Reorder values from the LP's rows and the cuts to the back end's order."""
         found = np.empty(len(self._content), dtype=rows.dtype)
         found[self._places], found[self.cuts] = rows[self.held], cuts
         return found
 
     def note(self, duals: Floats) -> None:
-        """After a solve, with the duals that `ordered` gives."""
+        """Record which rows had a price in a solve. The `duals` are as `ordered` gives them."""
         self._solves += 1
         if self._due < np.inf:
             self._priced_at[duals[: len(self.place)] != 0] = self._solves
 
     def idle(self) -> Bools | None:
-        """Now and then, the rows that have had no price for long."""
+        """The rows that have had no price for a long time, or None if it is too soon to look again."""
         if self._solves < self._due:
             return None
         self._due = self._solves + self._memory
@@ -91,6 +91,6 @@ class LazyRows:
         self._places, self.cuts = np.flatnonzero(self._content != _CUT), np.flatnonzero(self._content == _CUT)
         self.held = self._content[self._places]
         self.place = np.full(len(self.optional), -1)
-        """Of each of the LP's rows in the back end, or −1."""
+        """The place of each of the LP's rows in the back end, or −1."""
         self.place[self.held] = self._places
         self.out = np.flatnonzero(self.optional & (self.place < 0))

@@ -43,9 +43,9 @@ class LiveLp:
         self.groups: list[Slots] = []
         """The future costs of the jobs that were last loaded."""
         self.answer: Answer | None = None
-        """Of an elastic LP: the last one that was read."""
+        """The last answer that was read, if the LP is elastic."""
         self.checked = self.rough = 0
-        """Its answers, and those of them that were too rough at first."""
+        """The number of answers that were checked, and of those that were too rough at first."""
         root = context.program.blocks[template.layers[0].period - 1]
         self._random_rows, self._entry_rows = (
             root.varying("row_lower", "row_upper"),
@@ -95,7 +95,7 @@ class LiveLp:
         self.lp.set_bounds(own, decisions[own - self.template.states], decisions[own - self.template.states])
 
     def complete(self, x: Floats, tolerance: float) -> bool:
-        """Add the cuts and the risk measure's rows that `x` violates, and tell whether there were none."""
+        """Add the cuts and the risk measure's rows that `x` violates. Returns True if there were none."""
         return self.cut_rows.complete(self.groups, x) & self.complete_risk(x, tolerance)
 
     def complete_risk(self, x: Floats, tolerance: float) -> bool:
@@ -183,7 +183,7 @@ class LiveLp:
         return Detail(x[own], sum_at(self._node_of, terms, nodes), size)
 
     def node_weights(self, duals: Floats, copy: int) -> Floats:
-        """What multiplies each node's cost in the objective."""
+        """The weight of each node's cost in the objective."""
         if self.template.value_scale is None:
             return self.template.weight
         weight: Floats = duals[self._value_rows(copy)] / self.template.value_scale

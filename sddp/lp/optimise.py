@@ -1,4 +1,4 @@
-"""Solving a loaded LP until no cut is violated and the answer passes its checks."""
+"""Solves a loaded LP until no cut is violated and the answer passes its checks."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -26,7 +26,7 @@ def optimise(
     solve = (
         live.lp.solve_finely if retry is None and live.is_often_rough else partial(live.lp.solve, retry, feasibility)
     )
-    if retry is not None:  # or each round of rows would start from cold
+    if retry is not None:  # otherwise each round of rows would start from cold
         live.lp.complete(None)
     if isinstance(point := _point_with_all_cuts(live, solve), Status):
         return point
@@ -45,7 +45,7 @@ def optimise(
 
 
 def refined_from_nothing(live: LiveLp, jobs: list[Job]) -> list[Solution] | Status:
-    """The last resort, for data so far apart that HiGHS finds no solution to start from."""
+    """Refine without a starting solution. This is the last resort, for data so badly scaled that HiGHS finds none."""
     live.cut_rows.take_all(live.groups)
     while (answer := live.lp.refine(None)) is not None:
         if live.complete_risk(answer.x, _risk_tolerance(live)):

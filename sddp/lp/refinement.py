@@ -1,4 +1,4 @@
-"""Iterative refinement: more digits than HiGHS's tolerances give.
+"""Iterative refinement gives more digits than HiGHS's tolerances do.
 
 The errors of a solution are worked out in extended precision and magnified, and an LP with the same matrix is
 solved for the correction (Gleixner, Steffy and Wolter, 2016).
@@ -18,7 +18,7 @@ _ROUNDS = 10
 _STEP = 2.0**24
 """The most by which a magnification grows in one round."""
 _HUGE = 1e9
-"""A magnified cost beyond this holds its column in place all the same, and a bound beyond its square is none."""
+"""Magnified costs are capped here, which still holds their columns in place. A bound beyond its square is dropped."""
 _DIGITS = 1e-17
 
 

@@ -23,7 +23,7 @@ class RiskRows:
         self._families: list[list[tuple[Family, Ints]]] = [[] for _ in range(copies)]
 
     def load(self, copy: int, body: Body) -> None:
-        """Start anew, since the rows of other situations may not hold for these."""
+        """Start the generated rows anew, since those of other situations may not hold for these."""
         slots, every = self._slots(copy), families(body)
         # A slot lists a node's outcomes in the shape's order, which under a partition is not the lattice's.
         own = [(every[node], every[node].members.argsort().argsort()) for node in self._template.averse]
@@ -34,9 +34,9 @@ class RiskRows:
         self._rows.generate(slots, values, FIRST_GENERATED)
 
     def complete(self, x: Floats, copies: int, tolerance: float) -> bool:
-        """Add the rows that `x`, a solution or a ray, violates in the first `copies`. Tells whether there were none."""
+        """Add the rows that `x`, a solution or a ray, violates in the first `copies`. Returns True if it adds none."""
         lp, slots, rows = self._lp, [], []
-        # What the solver tolerates of the rows that it has, it would tolerate of them again.
+        # The back end tolerates some violation of the rows that it has, so adding those again would not help.
         tolerated = np.zeros(len(lp.columns))
         np.maximum.at(tolerated, lp.cut_slot, lp.cut_lower - lp.cut_activity(x))
         for copy in range(copies):

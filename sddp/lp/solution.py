@@ -1,4 +1,4 @@
-"""What is asked of a subproblem, and what it answers."""
+"""The jobs that a subproblem is given, and the solutions that it returns."""
 
 from dataclasses import dataclass
 from math import inf
@@ -27,13 +27,13 @@ class Duals(NamedTuple):
     """Enough of a dual solution to rebuild the duals of the whole problem."""
 
     rows: Floats
-    """Of the reported rows."""
+    """The duals of the reported rows."""
     weight: Floats
-    """Of each node's cost in the objective."""
+    """The weight of each node's cost in the objective."""
     exits: Ints
     cuts: Ints
     multipliers: Floats
-    """Of the binding cuts, which `exits` and `cuts` identify."""
+    """The duals of the binding cuts, which `exits` and `cuts` identify."""
 
 
 class Involved(NamedTuple):
@@ -43,16 +43,16 @@ class Involved(NamedTuple):
     kind: str
     """``row``, ``lower`` or ``upper``."""
     position: int
-    """Within the period's rows or columns."""
+    """The index among the period's rows or columns."""
 
 
 class Detail(NamedTuple):
     x: Floats
     """The columns of all the nodes, end to end."""
     costs: Floats
-    """Of each node, with the penalties in full."""
+    """The cost of each node, with the penalties in full."""
     size: float = 0.0
-    """The expected sum of the sizes of the costs' terms, by which to judge their rounding."""
+    """The expected sum of the absolute cost terms. It tells how large their rounding can be."""
 
 
 @dataclass(eq=False, slots=True, weakref_slot=True)
@@ -82,7 +82,7 @@ class Solution:
     prices: Floats | None = None
     """The duals of the root's random sides and bounds, as in `Verdict.prices`, and of its random entries' rows."""
     weights: dict[int, Floats] | None = None
-    """What the risk measure made of the outcomes after each situation inside the super-node."""
+    """The risk measure's weights on the outcomes after each situation inside the super-node."""
     consistent: bool = True
     """False while the decisions at nodes that the risk measure ignores are arbitrary."""
     duals: Duals | None = None
@@ -118,7 +118,7 @@ class Answers(NamedTuple):
     proven: Bools
     details: Details | None
     others: dict[int, Solution]
-    """By row, the solutions that came one by one. They have more to tell, such as why a job is infeasible."""
+    """The solutions that were found one by one, by row. They hold more, such as why a job is infeasible."""
 
     @property
     def value(self) -> Floats:

@@ -1,4 +1,4 @@
-"""Solving a super-node, whatever goes wrong: infeasible, unbounded or numerically hard."""
+"""Solves a super-node, also where its LP is infeasible, unbounded or numerically hard."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 
 def _free_columns(template: Template) -> int:
-    """Most of them are defined by an equation, which then takes no row in the LP."""
+    """Count the free columns. An equation defines most of them, and then takes no row in the LP."""
     return int((np.isinf(template.linear.lower) & np.isinf(template.linear.upper)).sum())
 
 
@@ -116,7 +116,7 @@ class Subproblem:
         return [solution for batch in batches for solution in batch]
 
     def _solve_batch(self, jobs: list[Job], warm_start: WarmStart | None) -> list[Solution]:
-        """Solve several jobs as one LP: alternative B. One bad block spoils it, and then each goes alone."""
+        """Solve several jobs as one LP (alternative B). If one of them makes it fail, solve each alone."""
         if len(jobs) > 1 and not (self.template.value_scale and any(job.consistent for job in jobs)):
             live = self._batched
             self._load(live, jobs, warm_start)
@@ -147,7 +147,7 @@ class Subproblem:
         self._load(live, [job], warm_start)
         if not isinstance(found := optimise(live, [job], self.work), Status):
             return found[0]
-        # A warm start can be wrong about anything but optimality, so the elastic LP decides on feasibility.
+        # A warm solve is trusted only if it is optimal, so the elastic LP decides on feasibility.
         if (violation := self._violation(job)) is not None:
             return violation
         if found is Status.UNBOUNDED and (boxed := self._boxed(job)) is not None:
@@ -156,7 +156,7 @@ class Subproblem:
         return solution or self._last_resort(live, job)
 
     def _climb(self, live: LiveLp, job: Job) -> Solution | None:
-        """Go down the retry ladder, for an LP known to be feasible to within `VIOLATED`."""
+        """Try each algorithm in turn on an LP that is known to be feasible to within `VIOLATED`."""
         loose = None
         for algorithm in Algorithm:
             self.work[f"retry_{algorithm.name.lower()}"] += 1
@@ -204,7 +204,7 @@ class Subproblem:
         return involved
 
     def _boxed(self, job: Job) -> Solution | None:
-        """For an LP with a ray: a trial state far along it, where the future can answer with a cut."""
+        """Solve an unbounded LP within a box. That gives a trial state far along the ray, where a cut can be made."""
         live, context = self._single, self._context
         live.cut_rows.take_all(live.groups)
         exits = (live.lp.columns[slots, : pool.width].ravel() for pool, slots in live.groups)
@@ -213,7 +213,7 @@ class Subproblem:
         if (ray := self._ray(fixed=states)) is not None:
             raise Ray(self._column(ray))
         if (ray := self._ray(fixed=NO_INTS)) is None:
-            # It may be the risk measure's rows that were lacking.
+            # The LP may have been unbounded only because it lacked rows of the risk measure.
             return self._solve_one(job, None) if len(live.lp.cut_slot) > rows else None
         lower, upper = live.lp.lower[states], live.lp.upper[states]
         try:
@@ -228,7 +228,7 @@ class Subproblem:
         return None
 
     def _ray(self, fixed: Ints) -> Floats | None:
-        """A direction of endless gain that leaves the columns `fixed` alone, weighted by its share in the gain."""
+        """Find an unbounded direction that keeps the columns `fixed`, weighted by each column's share in the gain."""
 
         def cone(bounds: Floats, reach: float) -> Floats:
             return np.where(np.isinf(bounds), np.copysign(reach, bounds), 0.0)
@@ -243,7 +243,7 @@ class Subproblem:
             if recession.solve() is not Status.OPTIMAL or linear.cost @ (ray := recession.point().x) > -TOLERANCE:
                 return None
             if live.complete_risk(ray, 0.0):
-                # Where only the future cost gains, the state that moves most takes the blame.
+                # Where only the future cost falls, the state that moves most is reported.
                 return np.maximum(-self.template.node_cost * ray, 1e-9 * np.abs(ray))
 
     def _column(self, ray: Floats) -> int:

@@ -16,7 +16,7 @@ T = TypeVar("T")
 
 
 def run_in_subprocess(function: Callable[..., T], arguments: tuple[Any, ...], deadline: Deadline) -> T | None:
-    """What the function returns, or None if the process could not be started or gave no answer."""
+    """Return the function's result, or None if the process could not be started or gave no answer."""
     command = [sys.executable, "-P", "-c", "from sddp.lp.subprocess_solve import serve; serve()"]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(entry for entry in sys.path if isinstance(entry, str))}
     pipe = subprocess.PIPE
@@ -46,7 +46,7 @@ def run_in_subprocess(function: Callable[..., T], arguments: tuple[Any, ...], de
 
 
 def serve() -> None:
-    """The other end. It ends with its parent, whose death closes the input."""
+    """Run the function in the child process. The child ends with its parent, whose death closes the input."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a library prints must not get into the answer
     function, arguments = pickle.load(sys.stdin.buffer)

@@ -21,7 +21,7 @@ WarmStart = list[NodeBasis]
 
 
 def borrowed(program: Program, donor: WarmStart, shape: Shape) -> WarmStart:
-    """Periods resemble each other, so a node starts from the donor's node at the same depth."""
+    """Start each node from the donor's node at the same depth, since periods resemble each other."""
     by_depth = list({node.period: node for node in donor}.values())
     column_kinds, row_kinds, warm_start = program.column_kinds.of_period, program.row_kinds.of_period, []
     for depth, (period, nodes) in enumerate(shape.layers):

@@ -41,7 +41,7 @@ def check_tree(program: Program, options: Options) -> None:
 
 
 def tree_bytes(program: Program) -> float:
-    """For two forward passes over the whole tree. Nodes that no state tells apart share a solution."""
+    """The bytes that two forward passes over the whole tree need. Nodes with the same state share a solution."""
     cleared = [period for period, states in enumerate(program.states) if not len(states)]
     nodes = np.concatenate([program.lattice.node_counts(after, last) for after, last in pairwise(cleared)])
     return 16.0 * float(np.minimum(nodes, 1e100) @ np.diff(program.first_column))
@@ -54,7 +54,7 @@ def holds_whole(program: Program) -> bool:
 
 
 def has_room(size: float, purpose: str) -> bool:
-    """Whether there are so many bytes. If not, the run goes another way than on a larger machine, and says so."""
+    """Whether the memory has so many bytes. If not, warn that the run differs from one on a larger machine."""
     if size > (most := memory()):
         warn(
             f"it would take {size / 1e9:,.3g} GB to {purpose}, and there are {most / 1e9:,.3g} GB; the run does without"
@@ -81,14 +81,14 @@ def check_batch(batch: int, columns: float, options: Options) -> None:
 
 
 def check_paths(program: Program, stages: int, paths: int, batch: int) -> None:
-    """Of one iteration. Each path keeps its solutions, and a few paths share an LP."""
+    """Refuse more paths per iteration than fit in memory. Each keeps its solutions, and a few share an LP."""
     columns = float(program.first_column[-1])
     size = paths * (stages * _PER_VISIT * float(program.lattice.degree.max()) + 100 * columns / max(batch, 4))
     _require(size, f"{paths:,} paths in each iteration", "choose fewer")
 
 
 def check_scenarios(name: str, count: int, periods: int) -> None:
-    """Whatever else is left out, each path has its outcomes and its cost in each period."""
+    """Refuse more paths than fit in memory. Each needs at least its outcome and its cost in every period."""
     _require(40.0 * count * periods, f"{name}={count:,} paths of {periods} periods", "choose fewer")
 
 

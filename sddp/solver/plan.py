@@ -1,4 +1,4 @@
-"""From a problem and options to a complete plan of the run."""
+"""Turns a problem and its options into a complete plan of the run."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -25,13 +25,13 @@ from sddp.stages.partition import stage_ends, stage_sizes
 
 
 class StageHints(NamedTuple):
-    """What an automatic choice of stages heeds."""
+    """The facts, besides the options, that guide an automatic choice of stages."""
 
     keeps_cuts: bool = False
     resumed: Sequence[int] = ()
     """The stage ends of a saved run."""
     hinted: Sequence[int] = ()
-    """Those that the problem's builder suggests for sampling."""
+    """The stage ends that the problem's builder suggests for sampling."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Plan:
     """Everything that is decided before the first LP is built."""
 
     program: Program
-    """Foresight changes its lattice."""
+    """The program to solve. With foresight, its lattice differs from the problem's."""
     graph: StageGraph
     options: Options
     risk: Nested
@@ -55,11 +55,11 @@ class Plan:
     falls_back: bool = False
     """Whether the single LP may take over from stages that make too little progress."""
     longer: tuple[int, ...] = ()
-    """The ends of the stages to go on with, should the paths of the first forward pass not meet."""
+    """The stage ends to switch to, if the paths of the first forward pass reach no common states."""
 
     @property
     def sampled(self) -> bool:
-        """A single stage leaves nothing to sample."""
+        """Whether the run samples paths. With a single stage it has nothing to sample."""
         return self.options.method == "sample" and self.graph.stages > 1
 
     @property
@@ -79,7 +79,7 @@ class Plan:
 
     @property
     def risk_share(self) -> float:
-        """Of the default paths' outcomes, the share that follows the risk measure's weights."""
+        """The share of the default paths' outcomes that is drawn by the risk measure's weights."""
         return 0.0 if self.options.plain else RiskAdjusted.share
 
     @property
@@ -92,27 +92,27 @@ class Plan:
 
     @property
     def selection(self) -> CutSelection | None:
-        """The paper's algorithm keeps every cut."""
+        """The rule of cut selection. The paper's algorithm has none, and keeps every cut."""
         rule = self.options.cut_selection
         return None if self.options.plain and rule == RecentlyBinding() else rule
 
     @property
     def tree_columns(self) -> float:
-        """Those of the single LP."""
+        """The number of columns of the single LP."""
         if self.program.lattice.loop:
             return inf
         return float(np.minimum(self.program.lattice.node_counts(), 1e100) @ np.diff(self.program.first_column))
 
     @property
     def outer_nodes(self) -> float:
-        """The super-nodes that an exact pass visits."""
+        """The number of super-nodes that an exact pass visits."""
         if self.program.lattice.loop:
             return inf
         return float(self.program.lattice.node_counts()[[0, *self.graph.ends[:-1]]].sum())
 
     @property
     def single_lp_effort(self) -> float:
-        """A guess at what it takes to solve the extensive form."""
+        """An estimate of the effort of solving the extensive form."""
         return float(1e6 * (self.tree_columns / 1e4) ** 1.2)
 
     def looks_ahead(self) -> bool:
@@ -142,7 +142,7 @@ class _Aim(NamedTuple):
 
 
 def _aim(options: Options, hints: StageHints) -> _Aim:
-    """Without a goal, it is inferred here from what the other options seem to need."""
+    """Work out what the goal asks of the stages. If there is no goal, infer it from the other options."""
     if options.goal == "policy":
         return _Aim("policy", None, False)
     if options.goal == "schedule":
@@ -206,7 +206,7 @@ def _check_cycle(options: Options, partition: Any) -> None:
 
 
 def _suits_compiled(graph: StageGraph, options: Options, risk: Nested) -> bool:
-    """The paper's algorithm and its alternative B use HiGHS. So do known data, which are solved too few times."""
+    """Whether to use the compiled back end. Plain runs, batches and known data (too few solves) use HiGHS."""
     if options.method != "sample" or options.plain or options.batch:
         return False
     # A risk measure inside a stage generates rows in Python, which the compiled simplex cannot wait for.
@@ -219,7 +219,7 @@ def _suits_compiled(graph: StageGraph, options: Options, risk: Nested) -> bool:
 def _paths_and_batch(
     program: Program, graph: StageGraph, options: Options, sizes: Floats, compiled: bool
 ) -> tuple[int, int, int]:
-    """The paths, their walkers, and a batch that is no larger than the number of subproblems that are due at once."""
+    """Choose the numbers of paths and walkers, and a batch no larger than the subproblems that are due at once."""
     if options.method == "tree":
         paths, walkers, batch = 1, 1, min(options.batch or 1, int(program.lattice.node_counts()[-1]))
     else:
@@ -243,7 +243,7 @@ def _paths_and_batch(
 
 def _partitioned(program: Program, options: Options, partition: Any) -> Plan:
     owner, risk = _owners(program.lattice, partition, options), Nested(options.risk, program.lattice)
-    # Risk does not add up over parts of a node's outcomes, but it can be taken of one value for each.
+    # Risk is not a sum over groups of a node's outcomes, but it can be computed from one value per outcome.
     graph = StageGraph(program.lattice, [], owner, options.multicut or not risk.neutral)
     if not risk.neutral and any(len(node.root_values) > 1 for node in graph.nodes):
         raise InputError("under risk aversion, sibling sub-trees cannot be merged")

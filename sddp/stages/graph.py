@@ -20,9 +20,9 @@ class Shape:
 
     period: Ints
     parent: Ints
-    """−1 for a root. There are several roots only where siblings were merged."""
+    """Each node's parent, or −1 for a root. There are several roots only where siblings were merged."""
     probability: Floats
-    """Conditional on the parent."""
+    """The probability of each node, given its parent."""
     exit_node: Ints
     exit_probability: Floats
 
@@ -62,7 +62,7 @@ class Shape:
 
 @dataclass(frozen=True, eq=False)
 class Body:
-    """A super-node but for the data of its roots. The openings of a stage all share one."""
+    """A super-node without the data of its roots. All the openings of a stage share one body."""
 
     index: int
     shape: Shape
@@ -73,7 +73,7 @@ class Body:
     situations: Ints
     """For each node, a situation that has its future."""
     futures: list["CostToGo"]
-    """One for each exit."""
+    """The cost-to-go function at each exit."""
 
     @cached_property
     def exits(self) -> dict["CostToGo", Ints]:
@@ -103,7 +103,7 @@ class CostToGo:
     period: int
     situation: int
     probability: float
-    """Of the children together: 1 unless the situation's future is split."""
+    """The total probability of the children. It is 1 unless the situation's future is split."""
     branches: list[Ints]
     """For each child, which of the situation's outcomes its roots are."""
     weights: Floats
@@ -132,7 +132,7 @@ class StageGraph:
         self._nodes: dict[tuple[int, tuple[int, ...]], SuperNode] = {}
         self._futures: dict[tuple[int, int], CostToGo] = {}
         self.root = self._future(0, self._groups(0, np.arange(lattice.degree[0])))
-        for future in self.futures:  # grows as we go, so deep trees need no recursion
+        for future in self.futures:  # the list grows in this loop, so deep trees need no recursion
             first = lattice.first[future.situation]
             future.children = [self.super_node(first + branches) for branches in future.branches]
 
@@ -153,7 +153,7 @@ class StageGraph:
 
     @cached_property
     def futures_of(self) -> dict[int, list[CostToGo]]:
-        """By situation. It has several where its future is split."""
+        """The cost-to-go functions of each situation. A situation has several where its future is split."""
         found: dict[int, list[CostToGo]] = {}
         for future in self.futures:
             found.setdefault(future.situation, []).append(future)

@@ -17,7 +17,7 @@ class Engine:
         self.context, self.workers = context, workers
         self.work: Counter[str] = Counter()
         self.dual_residual = 0.0
-        """The largest of any solution."""
+        """The largest dual residual of any solution."""
         self.warm_starts: dict[SuperNode, WarmStart] = {}
         """Bases from which these super-nodes start when they are first solved."""
         self._open: set[LpSlot] = set()
@@ -49,7 +49,7 @@ class Engine:
         return [solutions[position] for position in range(len(jobs))]
 
     def run_errands(self, errands: list[tuple[Callable[[Context], Callable[[Any], T]], Any]]) -> list[T]:
-        """Call each of some objects with a message. Each is built where it first runs, and stays there."""
+        """Call each object with its message. An object is built on the worker where it first runs, and stays there."""
         tasks = [Task((-2, number), [], errand=errand) for number, errand in enumerate(errands)]
         self._open |= {task.lp_slot for task in tasks}
         return [done.reply for done in self.workers.run(tasks)]
@@ -61,7 +61,7 @@ class Engine:
         self._own_lps = self._own_columns = 0
 
     def reprice(self, scaled: Scaled) -> None:
-        """Go on with other penalties."""
+        """Switch to other penalties."""
         self.release()
         self.context.reprice(scaled)
         self.workers.restart()

@@ -24,7 +24,7 @@ class Task(NamedTuple):
     warm_start: WarmStart | None = None
     wants_basis: bool = False
     errand: tuple[Callable[[Context], Callable[[Any], Any]], Any] | None = None
-    """In place of jobs: what builds an object that stays in the slot, and a message to call that object with."""
+    """An errand replaces the jobs. It has a function that builds an object in the slot, and a message for it."""
 
 
 class Done(NamedTuple):
@@ -32,7 +32,7 @@ class Done(NamedTuple):
     work: Counter[str]
     warm_start: WarmStart | None
     reply: Any = None
-    """To an errand."""
+    """The reply to an errand."""
 
 
 class Workers(Protocol):
@@ -42,7 +42,7 @@ class Workers(Protocol):
         """Make calls that do not depend on each other, on this machine."""
 
     def fetch(self, solutions: list[Solution]) -> bool:
-        """Bring these solutions' decisions here, and tell whether they were all still to be had."""
+        """Fetch these solutions' decisions to this process. Returns False if some were lost."""
 
     def release(self, lp_slots: Iterable[LpSlot]) -> None:
         """Free these slots' LPs."""
@@ -54,7 +54,7 @@ class Workers(Protocol):
 
 
 class LpSlots:
-    """A slot holds one live LP. What it answers depends on its own past tasks alone, whoever runs it."""
+    """Each slot holds one live LP. Its answers depend only on its own past tasks, whichever worker runs it."""
 
     def __init__(self, context: Context) -> None:
         self.context = context
@@ -113,7 +113,7 @@ class LpSlots:
             self._residents.pop(lp_slot, None)
 
     def _hold(self, slot: LpSlot, shape: Shape, donor: Subproblem | None) -> tuple[Subproblem, WarmStart | None]:
-        """The slot's LP for this shape and, if that is new, a basis from the `donor` to start it from."""
+        """Return the slot's LP for this shape and, if that LP is new, a warm start from the `donor`."""
         if (held := self._held.get(slot)) is not None and held.template.shape is shape:
             return held, None
         basis = donor and donor.warm_start()

@@ -1,4 +1,4 @@
-"""An engine with its workers, for the length of a run."""
+"""Starts an engine with its workers, and stops them when the run ends."""
 
 import os
 from collections.abc import Iterator

@@ -12,7 +12,7 @@ from sddp.workers.lp_slots import Done, LpSlot, LpSlots, T, Task
 
 
 class Threads:
-    """HiGHS releases the interpreter while it solves."""
+    """Runs tasks in threads, which works because HiGHS releases the interpreter lock while it solves."""
 
     def __init__(self, context: Context, count: int) -> None:
         self._lp_slots = LpSlots(context)

@@ -1,4 +1,4 @@
-"""Passes that visit every node of the outer tree. The week is the tree with one branch."""
+"""Passes that visit every node of the outer tree. Known data are a tree with one branch."""
 
 from math import inf
 
@@ -17,7 +17,7 @@ class EveryNode:
         self.passes, self._widest = passes, widest
 
     def forward(self) -> Levels:
-        """The cost of the first trial is then an upper bound."""
+        """Solve every node, from the first stage to the last. The cost of the first trial point is an upper bound."""
         passes = self.passes
         levels = [[TrialPoint(passes.graph.root, NO_FLOATS)]]
         while trials := levels[-1]:

@@ -1,4 +1,4 @@
-"""The first cut of a cycle. Each cut rests on the one a lap later, so one of them must stand by itself."""
+"""Makes the first cut of a cycle. Each cut rests on one a lap later, so the first needs another proof."""
 
 from collections import Counter
 
@@ -15,7 +15,7 @@ from sddp.stages.template import LpData
 
 
 def lay_floor(context: Context, graph: StageGraph, work: Counter[str]) -> None:
-    """No lap costs less than its periods do in their best outcomes, each from its best state."""
+    """Add constant cuts. No lap costs less than its periods do in their best outcomes, each from its best state."""
     loop = graph.lattice.loop
     assert loop is not None
     futures = [future for future in graph.futures if future.period == loop.start and not context.store[future].bounded]
@@ -44,7 +44,7 @@ def _least(context: Context, period: int, work: Counter[str]) -> float:
         lp = context.new_lp(LpData(cost, lower, upper, matrix, realised("row_lower"), realised("row_upper")), work)
         if (status := lp.solve_cold(Algorithm.PRESOLVE)) is Status.OPTIMAL:
             terms = cost * lp.point().x[: len(cost)]
-            # Far more than the solver's error. The later cuts make up for it.
+            # This margin far exceeds the solver's error. The later cuts make up for it.
             found.append(terms.sum() - 1e-3 * (np.abs(terms).sum() + context.scaled.quantity))
         elif status is not Status.INFEASIBLE:
             raise InputError(

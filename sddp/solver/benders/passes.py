@@ -1,4 +1,4 @@
-"""What every forward pass builds on, and the backward pass."""
+"""The steps that all forward and backward passes share."""
 
 from math import inf
 
@@ -16,7 +16,7 @@ Key = tuple[int, bytes]
 
 
 class Passes:
-    """Solves the children of trials and turns them into cuts. A solution that still holds is not redone."""
+    """Solves the children of trial points and makes cuts from them. It reuses solutions that are still optimal."""
 
     def __init__(self, graph: StageGraph, engine: Engine) -> None:
         self.graph, self.engine = graph, engine
@@ -42,7 +42,7 @@ class Passes:
         self._older, self._recent = {}, {}
 
     def guessed(self) -> Levels:
-        """Trials at the initial values, so that the first forward pass is not blind to the future."""
+        """Make trial points at the initial values, so that the first forward pass already has cuts."""
         program = self.store.program
         guess = np.nan_to_num(np.concatenate([block.guess for block in program.blocks]))
         by_period: dict[int, list[TrialPoint]] = {}
@@ -53,7 +53,7 @@ class Passes:
         return [by_period[period] for period in sorted(by_period)]
 
     def trial_at(self, node: SuperNode, solution: Solution, exit_: int, reached: dict[Key, TrialPoint]) -> TrialPoint:
-        """The trial that follows an exit. Equal ones are merged in `reached`."""
+        """Return the trial point that follows an exit. Equal points are merged in `reached`."""
         future = node.body.futures[exit_]
         pool = self.store[future]
         state = np.minimum(np.maximum(solution.states[exit_, : pool.width], pool.lower), pool.upper)
@@ -79,7 +79,7 @@ class Passes:
         return [[next(solutions) for _ in group] for group in groups]
 
     def weights(self, future: CostToGo, values: Floats) -> Floats:
-        """Those under which the mean of the children's `values` is their risk."""
+        """The weights under which the mean of the children's `values` is their risk."""
         if self.risk.neutral or len(values) == 1:
             return future.weights
         weights = self.risk.weights(future.situation, future.weights, values)
@@ -87,7 +87,7 @@ class Passes:
         return weights
 
     def add_cuts(self, trial: TrialPoint, solutions: list[Solution]) -> None:
-        """Equation (8) of the paper, from a solution for each child."""
+        """Add the cuts of the paper's equation (8), given a solution for each child."""
         future = trial.future
         self.exclude(trial, dict(enumerate(solutions)))
         if all(solution.proven for solution in solutions):

@@ -15,7 +15,7 @@ from sddp.stages.graph import Shape
 from sddp.stages.layout import Layout
 
 _RELATIVE = 1e-9
-"""Of the sizes of a row's terms. A violation below this, or below the solver's tolerance, is no fault."""
+"""A row may be violated by this share of the sizes of its terms, or by the solver's tolerance."""
 
 
 class Audit(NamedTuple):
@@ -24,7 +24,7 @@ class Audit(NamedTuple):
     row: float = 0.0
     bound: float = 0.0
     fault: str = ""
-    """Names one that no tolerance explains."""
+    """Describes a violation that no tolerance explains, if there is one."""
 
     def joined(self, other: "Audit") -> "Audit":
         return Audit(max(self.row, other.row), max(self.bound, other.bound), self.fault or other.fault)
@@ -51,7 +51,7 @@ def audit(scaled: Scaled, levels: Levels) -> Audit:
 
 
 def _of_nodes(scaled: Scaled, layout: Layout, nodes: slice, x: Floats, values: Ints) -> Audit:
-    """`x` and `values` have a row for each visit."""
+    """Audit some nodes. `x` and `values` have a row for each visit."""
     program, periods = scaled.original, np.tile(layout.period[nodes], len(x))
 
     def realised(field: Field) -> Floats:

@@ -28,7 +28,7 @@ class Incumbent:
                 size += chance * share * visit.solution.detail.size
         self.cost = scaled.total(self.levels[0][0].cost)
         self.infeasibility_cost = infeasibility_cost * scaled.cost_scale
-        """What it may have saved by violating rows within the solver's tolerance."""
+        """The cost that the pass may have saved by violating rows within the solver's tolerance."""
         size = size * scaled.cost_scale + float(np.abs(scaled.constants).sum())
         self.rounding = scaled.resolution + 1e-14 * size + DIGITS * abs(self.cost)
 
@@ -48,19 +48,19 @@ class Bounds:
         """The decisions behind the upper bound, unless it is that of the inner approximation."""
         self._inner, self._inner_rounding = inf, 0.0
         self.audit: Audit | None = None
-        """Of the last forward pass that was verified."""
+        """The audit of the last forward pass that was verified."""
         self.settled = True
         """False while the best decisions may be poor in a branch that the risk measure ignores."""
 
     @property
     def lower(self) -> float:
-        """Above the upper bound by rounding alone, it is that bound. Above it by more, it is shown as it is."""
+        """The lower bound. If only rounding puts it above the upper bound, it equals that. A larger excess is shown."""
         return self.proven if self.crossed else min(self.proven, self.upper)
 
     @property
     def crossed(self) -> bool:
-        doubt = self.best.rounding + self.best.infeasibility_cost if self.best else self._inner_rounding
-        return self.proven - self.upper > doubt + 1e-9 * abs(self.upper)
+        tolerated = self.best.rounding + self.best.infeasibility_cost if self.best else self._inner_rounding
+        return self.proven - self.upper > tolerated + 1e-9 * abs(self.upper)
 
     @property
     def gap(self) -> float:
@@ -97,14 +97,14 @@ class Bounds:
         self.upper, self.best, self.settled = self._upper(candidate), candidate, settled
 
     def take_inner(self, upper: float, rounding: float) -> None:
-        """A bound from an inner approximation, which has no decisions to show."""
+        """Take an upper bound from an inner approximation, which comes without decisions."""
         if upper < self._inner:
             self._inner, self._inner_rounding = upper, rounding
         if upper < self.upper:
             self.upper, self.best, self.settled = upper, None, True
 
     def set_aside(self) -> None:
-        """Keep of the upper bound only its audit, unless it is evidence of a wrong cut."""
+        """Drop the best decisions and their bound but keep their audit, unless they are evidence of a wrong cut."""
         if self.best is not None and not self.crossed:
             self.audit, self.upper, self.best = self.best.audit, self._inner, None
 
@@ -123,7 +123,7 @@ class Bounds:
         lower = self.proven if self.crossed else min(self.proven, upper)
         if not isfinite(difference := upper - lower):
             return inf
-        # An optimum of 0 has no relative gap to speak of.
+        # A relative gap has no meaning where the optimum is 0.
         if abs(difference) <= (best.rounding if best else self._inner_rounding):
             return 0.0
         return difference / abs(lower) if lower else float(np.copysign(inf, difference))

@@ -1,4 +1,4 @@
-"""How carefully the LPs are solved, and how high the penalties stand, as a run goes on."""
+"""Adjusts the accuracy of the LPs, and the cap on the penalties, as a run goes on."""
 
 from math import inf, isfinite
 
@@ -13,12 +13,12 @@ _TIGHTEST = 1e-4
 
 
 def accuracy_for(scaled: Scaled, size: float, gap: float, stages: int) -> float:
-    """For each LP, in the solver's units, if an objective of this `size` is to be known well within the gap."""
+    """The accuracy, in the solver's units, that each LP needs for an objective of this `size` to meet the gap."""
     return max(0.1 * min(max(gap, 1e-10), 1e-6) * size, 0.1 * scaled.resolution) / stages / scaled.cost_scale
 
 
 def final_accuracy(scaled: Scaled, bound: float, stages: int) -> float:
-    """For following a policy whose cuts prove this bound."""
+    """The accuracy that each LP needs to follow a policy whose cuts prove this bound."""
     return accuracy_for(scaled, abs(bound), 1e-6, stages) if isfinite(bound) and bound else inf
 
 
@@ -32,16 +32,16 @@ class Precision:
         return self._engine.context.scaled.ceiling < inf
 
     def follow(self, cost: float = inf) -> None:
-        """Ask of each LP what the size of the objective calls for. `cost` is a first sign of that size."""
+        """Set the LPs' accuracy from the size of the objective. `cost` is an early estimate of that size."""
         context, bounds = self._engine.context, self._bounds
         if sizes := [abs(value) for value in (bounds.proven, bounds.upper, cost) if isfinite(value)]:
-            # A lower bound of 0 is mostly just a first one.
+            # A lower bound of 0 is usually only the initial one, and says nothing of the size.
             size = min(sizes) or max(sizes)
             accuracy = self._factor * accuracy_for(context.scaled, size, bounds.target, self._stages)
             self._set(context.tolerances._replace(accuracy=accuracy))
 
     def raise_ceiling(self, factor: float = 1.0) -> bool:
-        """By `factor`, or as far as the objective has shown itself able to bear. Tells whether it rose."""
+        """Raise the cap on penalties by `factor`, or as far as the objective's size allows. Returns True if it rose."""
         scaled, bound = self._engine.context.scaled, self._bounds.proven
         borne = 2.0**20 * abs(bound) / scaled.quantity if isfinite(bound) else 0.0
         if not self.capped or (factor == 1 and borne < 2.0**6 * scaled.ceiling):
@@ -51,7 +51,7 @@ class Precision:
         return True
 
     def settle(self) -> None:
-        """Make the LPs those that `sddp.simulate` would have."""
+        """Give the LPs the penalties and tolerances that `sddp.simulate` would use."""
         self.raise_ceiling(inf)
         self._set(Tolerances(accuracy=final_accuracy(self._engine.context.scaled, self._bounds.proven, self._stages)))
 
@@ -60,7 +60,7 @@ class Precision:
         return tolerances.reach < _FARTHEST_REACH and self._set(tolerances._replace(reach=100 * tolerances.reach))
 
     def tighten(self) -> bool:
-        """Tells whether there was any more care to take."""
+        """Tighten the tolerances. Returns False if they were already the tightest."""
         if self._factor <= _TIGHTEST:
             return False
         self._factor /= 100

@@ -27,7 +27,7 @@ from sddp.workers.started import started
 
 
 def has_ray(training: Training, graph: StageGraph) -> bool | None:
-    """Whether some direction lowers the objective without end, all outcomes considered. None if that is not found."""
+    """Whether some direction lowers the objective without end over all outcomes, or None if that stays unknown."""
     if training.plan.program.lattice.loop:
         return False  # the first cut has bounded each period's gain, from every state
     plan = _variant(training, graph, _directions(training.context.program), gap=0.5)
@@ -42,7 +42,7 @@ def has_ray(training: Training, graph: StageGraph) -> bool | None:
 
 
 def confirm_feasible(training: Training, graph: StageGraph) -> bool:
-    """Raise `InfeasibleError` if there is no solution. Tells whether every outcome could be visited."""
+    """Raise `InfeasibleError` if there is no solution. Returns True if every outcome could be visited."""
     program = training.plan.program
     blocks = [
         replace(block, cost=0 * block.cost, random={f: terms for f, terms in block.random.items() if f != "cost"})
@@ -65,7 +65,7 @@ def confirm_feasible(training: Training, graph: StageGraph) -> bool:
 
 
 def _variant(training: Training, graph: StageGraph, program: Program, gap: float) -> Plan:
-    """The run's present stages, for another program with the same tree."""
+    """Plan the run's present stages for another program with the same tree."""
     own = training.plan.options
     options = type(own)(gap=gap, seed=own.seed, cut_selection=own.cut_selection, tuning=own.tuning)
     return replace(training.plan, program=program, graph=graph, options=options, falls_back=False)

@@ -1,4 +1,4 @@
-"""A tree's LP with its nodes lumped together. It approximates; it bounds nothing."""
+"""Builds a tree's LP with its nodes lumped together. That LP is an approximation, and gives no bound."""
 
 from typing import NamedTuple
 
@@ -13,9 +13,9 @@ from sddp.stages.template import LpData
 class Coarse(NamedTuple):
     whole: ExtensiveForm
     columns: sparse.csr_array
-    """Takes its solution to one of the finer problem."""
+    """This matrix maps a coarse solution to one of the finer problem."""
     rows: sparse.csr_array
-    """Takes the finer problem's rows to its own."""
+    """This matrix maps the finer problem's rows to the coarse ones."""
     column_lump: Ints
     row_lump: Ints
 
@@ -61,7 +61,7 @@ def _lumped(fine: Nodes, lump: Ints) -> Nodes:
 
 
 def _merged(fine: Elements, lump: Ints) -> tuple[Elements, Ints]:
-    """One element of each kind for each lump, and which of them each finer element joins."""
+    """Make one element of each kind for each lump, and tell which of them each finer element joins."""
     kinds, lumps = len(fine.group), int(lump.max()) + 1
     keys, own = np.unique(lump[fine.node] * kinds + fine.kind, return_inverse=True)
     unit = np.ones(len(keys))
@@ -74,5 +74,5 @@ def _shares(index: Ints, mass: Floats, size: int) -> Floats:
 
 
 def _sparse(values: Floats, rows: Ints, columns: Ints, shape: tuple[int, int]) -> sparse.csr_array:
-    """With small indices, or a product would copy the other factor's to large ones."""
+    """Build a matrix with small indices. Otherwise a product would copy the other factor's indices to large ones."""
     return sparse.csr_array((values, (rows.astype(np.int32), columns.astype(np.int32))), shape)

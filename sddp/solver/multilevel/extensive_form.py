@@ -16,12 +16,12 @@ from sddp.stages.template import LpData
 
 @dataclass(frozen=True)
 class Nodes:
-    """Ordered by time. A node holds the periods ``start + 1 .. end``, and so do all others with that start."""
+    """The nodes in order of time. Each holds the periods ``start + 1 .. end``, as do all others with that start."""
 
     parent: Ints
-    """−1 for a root."""
+    """Each node's parent, or −1 for a root."""
     weight: Floats
-    """The probability of reaching it."""
+    """The probability of reaching each node."""
     start: Ints
     end: Ints
 
@@ -52,7 +52,7 @@ class Nodes:
         return np.unique(head, return_inverse=True)[1]
 
     def summed(self, values: Floats) -> Floats:
-        """Over each node and all that follow it."""
+        """Sum the values over each node and all its descendants."""
         total = values.copy()
         for nodes in reversed(self.layers[1:]):
             np.add.at(total, self.parent[nodes], total[nodes])
@@ -64,11 +64,11 @@ class Elements:
     """The columns, or the rows, node by node."""
 
     first: Ints
-    """Of each node, followed by their number."""
+    """The first element of each node, followed by the number of elements."""
     kind: Ints
-    """A number that each shares with its like in other nodes."""
+    """A number that each element shares with the corresponding elements of other nodes."""
     unit: Floats
-    """What takes each to the user's units."""
+    """The factor that converts each element to the user's units."""
     group: Ints
     """For each kind, a number that it shares with the rest of its variable or constraint."""
 
@@ -86,7 +86,7 @@ class ExtensiveForm:
     columns: Elements
     rows: Elements
     linear: LpData
-    """Its matrix is stored by row, and its costs are weighted by probability."""
+    """The LP. Its matrix is stored by row, and its costs are weighted by probability."""
     stock: Bools
     """The kinds of column that an equation carries over from one period to the next."""
     closing: Bools
@@ -135,7 +135,7 @@ def _elements(numbering: Kinds, units: Floats, first: Ints, own: Ints) -> Elemen
 
 
 def _stocks(linear: LpData, nodes: Nodes, columns: Elements, rows: Elements) -> Bools:
-    """One node of each period is enough to tell."""
+    """Find the kinds of column that are stocks. One node of each period is enough to tell."""
     own = rows.of(nodes.first[:-1])
     own = own[linear.row_lower[own] == linear.row_upper[own]]
     entries, kinds = linear.matrix[own].tocoo(), len(columns.group)

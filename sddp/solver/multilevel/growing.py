@@ -1,4 +1,4 @@
-"""Subtrees of a tree that grow until they are the single LP.
+"""Merges the subtrees of a tree until they are the single LP.
 
 A subtree is solved near a guessed incoming state, with the duals of all later rows as prices on its
 outgoing states: one Benders cut. Bases found that way, last subtree first, join into a basis that is
@@ -52,11 +52,11 @@ class Growing:
             pieces.above, sum_at(pieces.piece, np.diff(whole.columns.first), len(pieces.above))
         )
         self.x = guess.x.copy()
-        """What the subtrees decided when they were last solved for their duals."""
+        """The decisions of the subtrees when they were last solved for their duals."""
         self.exact = False
-        """Whether that is the optimum of the single LP."""
+        """Whether those decisions are the optimum of the single LP."""
         self.budget = np.inf
-        """The count `effort` at which a merge gives up."""
+        """A merge gives up when the count of `effort` reaches this value."""
         self._limit = float(self.subtrees.sizes.max())
 
     def sweep(self) -> None:
@@ -105,7 +105,7 @@ class Growing:
             return self.x.copy()
         subtrees, x = self.subtrees, self.pieces.guess.x.copy()
         done = np.zeros(len(subtrees.above) + 1, dtype=bool)
-        done[-1] = True  # what comes before a root
+        done[-1] = True  # this entry stands for the parent of a root
         while len(wave := subtrees.heads[~done[subtrees.heads] & done[subtrees.above[subtrees.heads]]]):
             failed = []
             for head, part in zip(wave.tolist(), self._solve(subtrees, wave, x), strict=True):
@@ -124,7 +124,7 @@ class Growing:
         return x
 
     def solution(self, longest: float = np.inf) -> Guess:
-        """That of the single LP, unless a subtree would have more than `longest` columns along one path."""
+        """Solve the single LP, unless a subtree would have more than `longest` columns along one path."""
         self.sweep()
         path = np.diff(self.whole.columns.first)[self.whole.nodes.first[:-1]].sum()
         while (
@@ -162,7 +162,7 @@ def _write(x: Floats, part: Part) -> None:
 
 
 def _spreading(wave: Ints) -> Iterator[tuple[Ints, Ints]]:
-    """The wave in rounds that double, each piece with a near neighbour from the rounds before, or −1."""
+    """Split a wave into rounds that double in size. Each piece comes with a neighbour from an earlier round, or −1."""
     step = 1 << max((len(wave) - 1).bit_length() - 1, 0)
     yield wave[::step], np.full(len(wave[::step]), -1)
     while step := step // 2:

@@ -1,4 +1,4 @@
-"""What the solution of a coarser problem can tell pieces that see only a part of the tree."""
+"""Uses the solution of a coarser problem to guide pieces, which see only a part of the tree."""
 
 from typing import NamedTuple
 
@@ -29,7 +29,7 @@ class Guess(NamedTuple):
         return Guess(x, np.zeros(rows), np.full(columns, AT_LOWER), np.full(rows, BASIC))
 
     def refined(self, coarse: Coarse, fine: ExtensiveForm) -> "Guess":
-        """For the problem that `coarse` was made from. Each column and row has the status of its lump."""
+        """Map the guess to the problem that `coarse` was made from. Each column and row gets its lump's status."""
         x = np.clip(coarse.columns @ self.x, fine.linear.lower, fine.linear.upper)
         return Guess(x, self.y @ coarse.rows, self.columns[coarse.column_lump], self.rows[coarse.row_lump])
 
@@ -43,9 +43,9 @@ class Slack(NamedTuple):
 
     matrix: sparse.csc_array
     first: Ints
-    """Of each piece."""
+    """The first slack column of each piece."""
     state: Ints
-    """The column that each copies."""
+    """The column that each slack column copies."""
     price: Floats
     reach: Floats
 
@@ -66,9 +66,9 @@ def slack_of(whole: ExtensiveForm, piece: Ints, guess: Guess) -> Slack:
 
 
 class Blends(NamedTuple):
-    """For each leaf, the sum of its closing rows as the guessed duals weigh them.
+    """A blend is the sum of a leaf's closing rows, weighted by the guessed duals.
 
-    A short last piece cannot tell which of those rows will bind, so this one stands in for them.
+    A short last piece cannot tell which of those rows will bind, so the blend stands in for them.
     """
 
     weights: sparse.csr_array

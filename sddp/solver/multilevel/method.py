@@ -1,4 +1,4 @@
-"""The multilevel method as the loop sees it: a sweep, and then merges and forward passes until the gap is met."""
+"""The multilevel method makes a sweep, and then merges and forward passes until the gap is met."""
 
 from functools import partial
 from math import inf, isfinite
@@ -65,7 +65,7 @@ class Multilevel:
         return Step(self._with_upper_bound())
 
     def _start(self) -> bool:
-        """Sweep from a new guess, which is better than the last. Tells whether the sweep proves a bound."""
+        """Sweep from a new guess, which is better than the last. Returns True if the sweep proves a bound."""
         training, plan = self._training, self._training.plan
         self._sweep: Sweep = Sweep(training, self._otherwise.graph, self._longest)
         self._started, self._longest = True, 4 * self._longest
@@ -84,7 +84,7 @@ class Multilevel:
         return True
 
     def _merge(self) -> bool:
-        """Merge subtrees where the gap is. Tells whether merging can still close it."""
+        """Merge the subtrees that hold the gap. Returns True if merging can still close it."""
         sweep, growing, training = self._sweep, self._sweep.growing, self._training
         tuning, tolerated = training.context.tuning, training.bounds.target * abs(training.bounds.proven)
         tolerated /= sweep.scaled.cost_scale
@@ -107,7 +107,7 @@ class Multilevel:
         """Look for better decisions, if a forward pass is worth its cost."""
         sweep, growing, bounds = self._sweep, self._sweep.growing, self._training.bounds
         options = self._training.plan.options
-        if bounds.best is None:  # or it failed its audit
+        if bounds.best is None:  # there are no decisions yet, or they failed their audit
             self._best = None
         hurried = options.time_limit is not None or bounds.target >= options.tuning.wide_gap
         first = self._best is None and (hurried or len(growing.x) > options.tuning.exact_columns)
@@ -133,12 +133,12 @@ class Multilevel:
         return Iteration(self._sweep.growing.subtrees.depth, partial(unfold, scaled.program, root, None))
 
     def _worth_a_pass(self, size: float) -> bool:
-        """In subtrees of a large share of the tree, a forward pass costs more than the merges that are left."""
+        """Whether a forward pass pays. With large subtrees, it costs more than the merges that are left."""
         promising = self._outlook <= self._training.bounds.target
         return size * (6 if promising else 16) <= len(self._sweep.growing.x)
 
     def _misweighed(self, tolerated: float) -> bool:
-        """Whether the risk measure weighs the best decisions otherwise than the subtrees do, by more than this."""
+        """Whether the risk measure's weights for the best decisions differ too much from those of the subtrees."""
         if self._sweep.neutral or self._best is None:
             return False
         whole = self._sweep.growing.whole
@@ -157,7 +157,7 @@ class Multilevel:
 
 
 def _suits_single_lp(training: Training) -> bool:
-    """A narrow model does, unless a time limit is likely to end that LP, which gives no bound until it is solved."""
+    """Whether the model is narrow, and the time limit likely lets the single LP finish. Until then it has no bound."""
     plan = training.plan
     narrow = is_narrow(plan.program, plan.tree_columns / plan.program.periods, plan.options.tuning)
     in_time = plan.single_lp_effort / 1e6 <= 3 * training.context.deadline.limit

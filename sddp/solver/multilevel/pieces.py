@@ -20,7 +20,7 @@ class Pieces:
         nodes, linear = whole.nodes, whole.linear
         self.whole, self.guess, self._context = whole, guess, context
         self.piece = piece = nodes.grouped(ends)
-        """Of each node."""
+        """The piece of each node."""
         self._order, self._first = np.argsort(piece, kind="stable"), offsets(np.bincount(piece))
         self.root = self._order[self._first[:-1]]
         """The first node of each piece."""
@@ -37,7 +37,7 @@ class Pieces:
         self._needed[whole.rows.kind[(linear.row_lower == linear.row_upper) | (guess.rows != BASIC)]] = True
         self._needed &= ~whole.closing
         self._prices = np.zeros(len(slack.state))
-        """What the duals of each piece's rows make of its incoming states."""
+        """The prices that the duals of each piece's rows put on its incoming states."""
         self._by_state = np.argsort(slack.state, kind="stable")
         self._first_of_node = np.searchsorted(slack.state[self._by_state], whole.columns.first)
 
@@ -46,20 +46,20 @@ class Pieces:
 
     @property
     def duals(self) -> Floats:
-        """Of the tree's rows."""
+        """The duals of the tree's rows."""
         duals: Floats = self.y + self._blend_y @ self._blends.weights
         return duals
 
     @property
     def basis(self) -> tuple[Statuses, Statuses]:
-        """Of the tree's columns and rows. A row that takes part in a binding blend counts as binding."""
+        """The basis of the tree's columns and rows. A row that takes part in a binding blend counts as binding."""
         rows = self._row_status[: len(self.y)]
         return self._column_status[: len(self.guess.x)], np.where((rows == BASIC) & (self.duals != 0), AT_LOWER, rows)
 
     def solve(self, pieces: Ints, effort: float, states: Floats | None = None) -> Part:
         """Solve a subtree, with the duals of later subtrees as prices on its outgoing states. Nothing is changed.
 
-        For its duals it starts near the guessed states, and for its decisions from given `states`.
+        To get duals, it starts near the guessed states. To get decisions, it starts from the given `states`.
         """
         whole, slack, linear, nodes = self.whole, self._slack, self.whole.linear, self.nodes(pieces)
         own, rows = whole.columns.of(nodes), whole.rows.of(nodes)
@@ -134,11 +134,11 @@ class Pieces:
             status[target] = status[source]
 
     def _copies(self, pieces: Ints) -> Ints:
-        """Their columns of the slack."""
+        """The slack columns of these pieces."""
         return ranges(self._slack.first[pieces], np.diff(self._slack.first)[pieces])
 
     def _outgoing(self, columns: Ints, nodes: Ints, pieces: Ints) -> tuple[Floats, Ints, Floats]:
-        """The prices that later subtrees put on these columns, which of them they refer to, and the reach of those."""
+        """Return later subtrees' prices on these columns, the columns that they refer to, and the reach of those."""
         slack, first = self._slack, self._first_of_node
         copies = self._by_state[ranges(first[nodes], np.diff(first)[nodes])]
         copies = copies[~np.isin(np.searchsorted(slack.first, copies, side="right") - 1, pieces)]

@@ -1,4 +1,4 @@
-"""What duals for a whole tree prove, worked out from the data alone."""
+"""Computes the bound that duals for a whole tree prove, from the data alone."""
 
 from typing import NamedTuple
 
@@ -22,7 +22,7 @@ class Proof(NamedTuple):
 
 
 def proof_of(scaled: Scaled, whole: ExtensiveForm, x: Floats, y: Floats) -> Proof:
-    """The bound holds whatever the decisions `x`, which only say where to heed faint errors of the duals."""
+    """Compute the bound. It holds for any decisions `x`, which only say where tiny errors of the duals count."""
     linear, count = whole.linear, len(whole.nodes)
     price = max(np.abs(y).max(initial=0.0), np.abs(linear.cost).max(initial=0.0))
     reduced, faint = sifted(linear.cost - y @ linear.matrix, np.abs(y) @ whole.sizes + np.abs(linear.cost), price)

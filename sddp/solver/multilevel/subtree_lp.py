@@ -1,4 +1,4 @@
-"""The LP of one subtree: drawing its outgoing states to their guess, and solving it with few of its rows."""
+"""The LP of one subtree. It draws the outgoing states to their guess, and is solved with few of its rows."""
 
 from collections import Counter
 from dataclasses import replace
@@ -14,16 +14,16 @@ from sddp.lp.lazy_rows import LazyRows
 from sddp.stages.template import LpData
 
 _STEPS = (0.25, 0.002), (1.0, 0.01), (np.inf, 0.05)
-"""What it costs an outgoing state to leave its guess: up to each multiple of its reach, a share of its price."""
+"""An outgoing state pays for leaving its guess. Up to each multiple of its reach, it pays this share of its price."""
 
 
 class Part(NamedTuple):
-    """What the LP of a subtree found."""
+    """The solution of a subtree's LP."""
 
     status: Status
     columns: Ints
     rows: Ints
-    """Those that the LP held in the end."""
+    """The rows that the LP held in the end."""
     x: Floats
     y: Floats
     basis: Basis | None
@@ -58,7 +58,7 @@ class ProximalTerm(NamedTuple):
         return LpData(cost, lower, upper, sparse.hstack(matrices, "csr"), subtree.row_lower, subtree.row_upper)
 
     def taken_from(self, x: Floats) -> Floats:
-        """The subtree's own columns, from a solution with those that were added."""
+        """Recover the subtree's own columns from a solution that includes the added ones."""
         x, steps = np.split(x, [len(x) - 2 * len(_STEPS) * len(self.columns)])
         up, down = steps.reshape(2, len(_STEPS), -1).sum(axis=1)
         x[self.columns] += up - down

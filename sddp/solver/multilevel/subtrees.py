@@ -1,4 +1,4 @@
-"""Pieces of a tree, joined into subtrees. A subtree is a sub-tree that is solved as one LP."""
+"""Joins the pieces of a tree into subtrees, each of which is solved as one LP."""
 
 from functools import cached_property
 
@@ -13,7 +13,7 @@ class Subtrees:
     def __init__(self, above: Ints, sizes: Floats, head: Ints | None = None) -> None:
         self.above, self._sizes = above, sizes
         self.head = np.arange(len(above)) if head is None else head
-        """Of each piece's subtree."""
+        """The head of each piece's subtree."""
         self.heads: Ints = np.unique(self.head)
         self.seams = self.heads[above[self.heads] >= 0]
         """The heads of the subtrees that follow another."""
@@ -28,12 +28,12 @@ class Subtrees:
         return order[first[head] : first[head + 1]]
 
     def parent(self, heads: Ints) -> Ints:
-        """Of subtrees that have one."""
+        """The parent subtree of each of these subtrees, which must have one."""
         return self.head[self.above[heads]]
 
     @cached_property
     def _heights(self) -> Ints:
-        """The most subtrees that follow each along a path."""
+        """The height of each subtree: the most subtrees that follow it along a path."""
         height = np.zeros(len(self.head), dtype=np.int64)
         for seam, parent in zip(self.seams[::-1].tolist(), self.parent(self.seams[::-1]).tolist(), strict=True):
             height[parent] = max(height[parent], height[seam] + 1)

@@ -11,7 +11,7 @@ from sddp.stages.graph import StageGraph
 
 
 class Sweep:
-    """The guess is rough if a coarser problem has more than `longest` columns along a path."""
+    """One sweep. Its guess is rough if a coarser problem has more than `longest` columns along a path."""
 
     def __init__(self, training: Training, graph: StageGraph, longest: float) -> None:
         context, plan, engine = training.context, training.plan, training.engine

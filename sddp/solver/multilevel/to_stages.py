@@ -1,4 +1,4 @@
-"""From decisions, duals and a basis for a whole tree to the cuts, solutions and seeds of any stages."""
+"""Turns a whole tree's decisions, duals and basis into the cuts, solutions and warm starts of any stages."""
 
 from typing import NamedTuple
 
@@ -18,13 +18,13 @@ from sddp.stages.graph import CostToGo, StageGraph, SuperNode
 
 
 class _Place(NamedTuple):
-    """A future where it occurs in the tree."""
+    """One occurrence of a cost-to-go function in the tree."""
 
     future: CostToGo
     after: int
     """The node that it follows, or −1."""
     nodes: list[Ints]
-    """Those of each child."""
+    """The nodes of each child."""
     roots: list[Ints]
 
 
@@ -39,7 +39,7 @@ class ToStages:
         first_child = np.searchsorted(whole.nodes.parent, np.arange(len(whole.nodes)))
         self._places: list[_Place] = []
         pending = [(graph.root, -1)]
-        for future, after in pending:  # grows as we go
+        for future, after in pending:  # the list grows in this loop
             roots = [(first_child[after] if after >= 0 else 0) + branches for branches in future.branches]
             self._places.append(place := _Place(future, after, [], roots))
             for child, heads in zip(future.children, roots, strict=True):
@@ -52,7 +52,7 @@ class ToStages:
     def add_cuts(self, store: CutStore, proof: Proof, x: Floats) -> int:
         """Offer each future the cut of these duals, at the state of `x`. Returns how many were new.
 
-        Each rests on the later ones, so that the duals behind it can be reported.
+        Each cut records the later cuts that it rests on, so that the duals behind it can be reported.
         """
         nodes, states = self._whole.nodes, self._scaled.program.states
         values, slopes = nodes.summed(proof.values), self._slopes(proof.y)
@@ -83,7 +83,7 @@ class ToStages:
         return {child: [bases[node] for node in nodes.tolist()] for child, nodes in pairs}
 
     def solutions(self, x: Floats, proof: Proof) -> list[Solution]:
-        """Of a graph that has a single stage: one for each root."""
+        """The solutions of a graph that has a single stage, one for each root."""
         whole, scaled, linear, count = self._whole, self._scaled, self._whole.linear, len(self._whole.nodes)
         weight, node = whole.nodes.weight, whole.columns.node
         stated = terms = linear.cost / weight[node] * x
@@ -107,7 +107,7 @@ class ToStages:
         return found
 
     def _duals(self, y: Floats, nodes: Ints, mass: float, later: Floats) -> Duals:
-        """Of a super-node. `later` has a row for each exit: the cut after it, and the probability of getting there."""
+        """The duals of a super-node. `later` has a row for each exit: its cut, and the probability of reaching it."""
         whole, program, start = self._whole, self._scaled.program, self._whole.nodes.start[nodes]
         picked, counts = program.within("row_lower", start + 1, program.reported_rows)
         reported = program.reported_rows[picked] + (whole.rows.first[nodes] - program.first_row[start]).repeat(counts)
@@ -133,7 +133,7 @@ class ToStages:
         return columns - whole.columns.first[node] + self._scaled.program.first_column[whole.nodes.start[node]]
 
     def _columns_of(self, columns: Ints, node: int) -> Ints:
-        """Where a node finds these columns of the program."""
+        """The positions in the tree's LP of these columns of the program, as seen from a node."""
         whole, program = self._whole, self._scaled.program
         ages, path = whole.nodes.end[node] - (period := program.period_of(columns)), [node]
         for _ in range(ages.max(initial=0)):

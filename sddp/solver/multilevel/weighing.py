@@ -1,4 +1,4 @@
-"""A risk measure as other probabilities on a whole tree.
+"""Expresses a risk measure as other probabilities on a whole tree.
 
 A coherent measure is the worst of a set of distributions. So under any one of them the mean is a lower
 bound, and its cuts hold. Under the right one, which a good guess at the decisions reveals, they are tight.

@@ -1,4 +1,4 @@
-"""Where to cut a tree's LP into pieces, and which of its nodes to lump. Sizes and the likeness of periods decide."""
+"""Chooses where to cut a tree's LP into pieces and which nodes to lump, by size and by how alike periods are."""
 
 import heapq
 from itertools import pairwise
@@ -43,7 +43,7 @@ class Windows:
         return int(copies[np.searchsorted(first, keys // len(columns.group))].sum())
 
     def _ends(self) -> Bools:
-        """Long stretches without branching are cut evenly, and short ones are joined."""
+        """Choose where pieces end. Long stretches without branching are cut evenly, and short ones are joined."""
         counts, columns = np.diff(self._whole.nodes.first), self._columns
         budget = min(self._tuning.piece_columns, float(counts @ columns) / self._tuning.fewest_pieces)
         length = self._rhythm(max(int(budget / max(columns.mean(), 1)), 1))
