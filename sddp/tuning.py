@@ -94,8 +94,10 @@ class Tuning:
     # Proving the gap of a sampled run.
     proof_states: int = 10
     """Each state doubles the corners, and every upper pass solves every outcome from all of them."""
-    proof_growth: float = 0.5
-    """An upper pass adds this share to the points. It values them all anew, so small steps would waste work."""
+    proof_points: int = 1_000
+    """The most points that an upper pass adds to a stage."""
+    proof_columns: int = 500_000
+    """A stage's share of an upper pass is split into parts of about this size, which threads solve side by side."""
 
     # The multilevel method.
     piece_columns: int = 13_000

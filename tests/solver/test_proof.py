@@ -15,6 +15,7 @@ import sampling
 import sddp
 from sddp.cli import main
 from sddp.solver.inner.hulls import heights
+from sddp.tuning import Tuning
 from tests import reservoir
 from tests.model.test_autoregression import branches_of, openings
 from tests.random_lp import RandomLp
@@ -142,6 +143,12 @@ def test_a_resumed_run_goes_on_from_its_points(tmp_path):
     again = proven(problem, exact, resume=tmp_path / "run.nc")
     assert again.convergence.upper_bound[0] == pytest.approx(first.upper_bound)
     proven(problem, exact, 2, resume=again)
+
+
+def test_the_workers_do_not_change_the_bounds():
+    options = {"prove": True, "iterations": 3, "simulate": 0, "_tuning": Tuning(proof_columns=30)}
+    one, two = (sddp.solve(forms.problem(), 1, workers=count, **options).convergence for count in (1, 2))
+    assert one.drop_vars("seconds").equals(two.drop_vars("seconds"))
 
 
 def test_the_command_proves_a_case(tmp_path):

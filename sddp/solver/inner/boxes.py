@@ -21,7 +21,7 @@ class Box:
     @cached_property
     def wide(self) -> Bools:
         """The states that can take more than one value."""
-        return self.high - self.low > 1e-12 * (1 + np.abs(self.low))
+        return np.asarray(self.high - self.low > 1e-12 * (1 + np.abs(self.low)))
 
     @cached_property
     def corners(self) -> Floats:

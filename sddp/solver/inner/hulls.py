@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from sddp.arrays import Floats
+from sddp.arrays import Floats, Ints
 from sddp.lp.context import Context
 from sddp.lp.cut_selection import RecentlyBinding
 from sddp.lp.cuts import CutPool
@@ -58,7 +58,7 @@ class HullLp:
             costs[rows, openings] = self._solve(group, openings, states[rows])
         return costs
 
-    def _solve(self, group: Openings, chosen: np.ndarray, states: Floats) -> Floats:
+    def _solve(self, group: Openings, chosen: Ints, states: Floats) -> Floats:
         self._context.deadline.check()
         body, nested = group.nodes[0].body, self._lp.template.value_scale is not None
         answers = self._lp.solve_all(

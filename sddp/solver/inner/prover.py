@@ -1,7 +1,8 @@
 """Upper passes (Philpott, de Matos and Finardi, 2013): new points going forward, and all values going back."""
 
 from collections import Counter
-from math import ceil, inf
+from functools import partial
+from math import inf
 
 import numpy as np
 
@@ -54,24 +55,31 @@ class Prover:
 
     def _forward(self) -> list[Trial]:
         """Follow the cuts' policy, and add points where it often goes and the two approximations lie far apart."""
-        trials, futures, tuning = list[Trial](), self._graph.futures, self._context.tuning
+        trials = list[Trial]()
         self._arrivals[0] = [(np.zeros(1, dtype=np.int64), np.empty((1, 0)), np.ones(1))]
         for period, box in self._boxes.items():
             index, states, chance = map(np.concatenate, zip(*self._arrivals.pop(period), strict=True))
-            count = ceil(tuning.proof_growth * len(self._points[period])) + 2
+            # The points double, since a pass values them all anew, and small steps would waste that work.
+            count = min(len(self._points[period]) + 2, self._context.tuning.proof_points)
             drawn = self._rng.choice(len(chance), 8 * count, p=chance / chance.sum())
             index, states = index[drawn], states[drawn].clip(box.low, box.high)
-            values, lower = np.array([self._values[futures[i]] for i in index]), np.empty(len(index))
-            for i in np.unique(index):
-                lower[index == i] = self._lower(futures[i], states[index == i])
-            gaps = heights(box.shares(self._points[period]), values, box.shares(states)) - lower
-            # The very widest gaps lie side by side, so chance has a say.
-            order = np.argsort(-gaps / self._rng.exponential(size=len(gaps)))
-            new = self._add(period, states[order], count)
-            trials += [(period, int(index[i]), states[i]) for i in order[new]]
-            onward = np.append(order[: count // 2], np.arange(count // 2))
-            self._follow(self._families[period], index[onward], states[onward])
+            gaps = np.concatenate(
+                [self._gaps(period, index[i:][:256], states[i:][:256]) for i in range(0, 8 * count, 256)]
+            )
+            # The very widest gaps lie side by side and far out, so they only get the best odds.
+            order = np.argsort(-gaps / self._rng.exponential(size=len(gaps)))[: (gaps > 0).sum()]
+            trials += [(period, int(index[i]), states[i]) for i in order[self._add(period, states[order], count)]]
+            self._follow(self._families[period], index[:count], states[:count])
         return trials
+
+    def _gaps(self, period: int, index: Ints, states: Floats) -> Floats:
+        self._context.deadline.check()
+        futures, box, lower = self._graph.futures, self._boxes[period], np.empty(len(index))
+        for i in np.unique(index):
+            lower[index == i] = self._lower(futures[i], states[index == i])
+        values = np.array([self._values[futures[i]] for i in index])
+        self._training.engine.work["effort"] += values.size // 20
+        return heights(box.shares(self._points[period]), values, box.shares(states)) - lower - DIGITS * np.abs(lower)
 
     def _add(self, period: int, states: Floats, most: int | None = None) -> Ints:
         """Make points of the first states that are none yet, and tell which those are."""
@@ -131,14 +139,11 @@ class Prover:
     def _evaluate(self, period: int) -> None:
         """Give each of the period's points an upper value, from those of the next stage."""
         family, points, risk = self._families[period], self._points[period], self._context.setup.risk
-        costs, lps = np.empty((len(points), len(family.position))), dict[Shape, HullLp]()
-        for group in family.groups:
-            if (body := group.nodes[0].body).shape not in lps:
-                later = self._families[body.futures[0].period].futures if body.futures else []
-                ends, values = self._points[later[0].period if later else 0], {f: self._values[f] for f in later}
-                lps[body.shape] = HullLp(self._context.template(body.shape), self._context, ends, values)
-            costs[:, group.at] = lps[body.shape].costs(group, points)
-        self._training.engine.work.update(sum((lp.work for lp in lps.values()), Counter[str]()))
+        parts = min(1 + len(points) * family.columns // self._context.tuning.proof_columns, len(points))
+        calls = [partial(self._costs, family, some) for some in np.array_split(points, parts)]
+        found = self._training.engine.workers.side_by_side(calls)
+        self._training.engine.work.update(sum((work for _, work in found), Counter[str]()))
+        costs = np.vstack([some for some, _ in found])
         for point in points[~np.isfinite(costs).all(axis=1)][:1]:
             raise refusal(self._infeasible(period, point))
         for future, members in zip(family.futures, family.members, strict=True):
@@ -147,6 +152,17 @@ class Prover:
                 if risk.neutral
                 else np.array([risk.of(future.situation, future.weights, row) for row in costs[:, members]])
             )
+
+    def _costs(self, family: Family, points: Floats) -> tuple[Floats, Counter[str]]:
+        """From each point, that of each child. The LPs are new, so the thread that solves them makes no difference."""
+        costs, lps = np.empty((len(points), len(family.position))), dict[Shape, HullLp]()
+        for group in family.groups:
+            if (body := group.nodes[0].body).shape not in lps:
+                later = self._families[body.futures[0].period].futures if body.futures else []
+                ends, values = self._points[later[0].period if later else 0], {f: self._values[f] for f in later}
+                lps[body.shape] = HullLp(self._context.template(body.shape), self._context, ends, values)
+            costs[:, group.at] = lps[body.shape].costs(group, points)
+        return costs, sum((lp.work for lp in lps.values()), Counter[str]())
 
     def _lower(self, future: CostToGo, states: Floats) -> Floats:
         table = self._context.store[future].table
