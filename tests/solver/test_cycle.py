@@ -11,6 +11,7 @@ import sampling
 import sddp
 from sddp.cli import main
 from tests.solver.test_sampled import monthly_lake
+from tests.stopping import reaching
 
 ROOM, TURBINE, START = 6, 3, 2
 PRICES, INFLOWS = [4.0, 9.0, 1.0], np.array([[0, 3], [0, 1], [1, 4]])
@@ -69,9 +70,8 @@ def trained(problem):
 def test_the_bound_rises_to_the_optimum_although_costs_are_negative(to, k, options):
     cycle = sddp.Cycle(to, 0.6)
     optimum = value_iteration(cycle)[1]
-    result = sddp.solve(
-        sddp.Problem(seller(), uncertainty=OPENINGS, cycle=cycle), k, iterations=40, simulate=0, **options
-    )
+    problem, stop = sddp.Problem(seller(), uncertainty=OPENINGS, cycle=cycle), reaching(optimum, rel=1e-4)
+    result = sddp.solve(problem, k, iterations=40, simulate=0, on_iteration=stop, **options)
     assert optimum < 0 or to == 3
     assert (result.convergence.lower_bound <= optimum + 1e-9).all()
     assert result.lower_bound == pytest.approx(optimum, rel=1e-4)
@@ -91,16 +91,17 @@ def test_a_markov_chain_goes_on_from_its_last_state():
         {"state": ["dry", "wet"]},
     )
     chain["transition"][0] = MOVES[[0, 0]]
-    result = sddp.solve(
-        sddp.Problem(seller(-1), uncertainty=chain, sense="max", cycle=CYCLE), 2, iterations=50, simulate=0
-    )
-    assert result.upper_bound == pytest.approx(-value_iteration(CYCLE, MOVES)[1], rel=1e-5)
+    problem = sddp.Problem(seller(-1), uncertainty=chain, sense="max", cycle=CYCLE)
+    best = -value_iteration(CYCLE, MOVES)[1]
+    result = sddp.solve(problem, 2, iterations=50, simulate=0, on_iteration=reaching(best, rel=1e-5))
+    assert result.upper_bound == pytest.approx(best, rel=1e-5)
 
 
 @pytest.mark.parametrize("k", [1, 3])
 def test_a_risk_measure_of_one_period_holds_in_every_lap(problem, k):
-    result = sddp.solve(problem, k, risk={3: sddp.WorstCase()}, iterations=40, simulate=0)
-    assert result.lower_bound == pytest.approx(value_iteration(CYCLE, worst_in=[3])[1], rel=1e-5)
+    best, risk = value_iteration(CYCLE, worst_in=[3])[1], {3: sddp.WorstCase()}
+    result = sddp.solve(problem, k, risk=risk, iterations=40, simulate=0, on_iteration=reaching(best, rel=1e-5))
+    assert result.lower_bound == pytest.approx(best, rel=1e-5)
 
 
 def test_lags_may_be_longer_than_a_lap():

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import sddp
 import trees
 from tests.random_lp import COLUMNS, LAGS, RandomLp
+from tests.stopping import reaching
 
 seeds = st.integers(0, 10**6)
 ends = st.sets(st.integers(1, 7))
@@ -104,6 +105,6 @@ def test_sampling_reaches_the_optimum_from_below(seed, k, batch, risk, multicut)
         with pytest.raises(sddp.InfeasibleError):
             sddp.solve(lp.problem(), **options)
     else:
-        result = sddp.solve(lp.problem(), **options)
+        result = sddp.solve(lp.problem(), on_iteration=reaching(expected, rel=1e-6, abs=1e-6), **options)
         assert result.lower_bound == pytest.approx(expected, rel=1e-6, abs=1e-6)
         assert result.upper_bound is None

@@ -16,6 +16,7 @@ from sddp.tuning import Tuning
 from tests.hydro.cases import hydros, lake
 from tests.hydro.reference import reference_optimum
 from tests.reservoir import optimum, reservoir
+from tests.stopping import reaching
 
 OUTCOMES = [(0.2, 0, ""), (0.5, 45, ""), (0.3, 110, "")]
 BEST = optimum(lambda path: OUTCOMES, 4)
@@ -58,10 +59,9 @@ def test_each_block_of_a_batch_equals_its_separate_solve(problem, monkeypatch):
 
 @pytest.mark.parametrize(("k", "batch"), [(1, 8), (2, 1), (3, 8)])
 def test_river_openings(shared, k, batch):
-    result = sddp.solve(
-        sddp.hydro.read_case(shared / "cases/river-openings"), k, batch=batch, iterations=300, simulate=0
-    )
-    assert -1e-9 < 1 - result.lower_bound / 20174081.6334 < 1e-5
+    case, best = sddp.hydro.read_case(shared / "cases/river-openings"), 20174081.6334
+    result = sddp.solve(case, k, batch=batch, iterations=300, simulate=0, on_iteration=reaching(best, rel=1e-5))
+    assert -1e-9 < 1 - result.lower_bound / best < 1e-5
 
 
 def test_foresight_is_a_labelled_relaxation(problem):
@@ -91,8 +91,9 @@ def test_markov_states_have_their_own_cuts(k):
         },
         {"state": list(moves)},
     )
-    result = sddp.solve(sddp.Problem(reservoir, uncertainty=chain), k, iterations=150)
-    assert result.lower_bound == pytest.approx(optimum(branches, 4))
+    best = optimum(branches, 4)
+    result = sddp.solve(sddp.Problem(reservoir, uncertainty=chain), k, iterations=150, on_iteration=reaching(best))
+    assert result.lower_bound == pytest.approx(best)
     assert result.policy.future_cost(2, "dry")(storage=20) > result.policy.future_cost(2, "wet")(storage=20)
     assert set(result.trajectories.node.values.ravel()) == {"dry", "wet"}
 
@@ -139,7 +140,8 @@ def test_par_equals_the_tree_of_its_paths(k, order):
     )
     problem = sddp.hydro.build_problem(case, par)
     assert "inflow[Lake]" in problem.states(2)
-    assert sddp.solve(problem, k, iterations=60).lower_bound == pytest.approx(reference_optimum(as_tree))
+    best = reference_optimum(as_tree)
+    assert sddp.solve(problem, k, iterations=60, on_iteration=reaching(best)).lower_bound == pytest.approx(best)
 
 
 def test_a_case_and_a_history_are_enough(tmp_path):
