@@ -46,6 +46,8 @@ class Tuning:
     # Sampling.
     default_iterations: int = 1_000
     """Sampling has no gap to close, so it gets this limit if the user gives none."""
+    default_cuts: int = 2_000_000
+    """It also ends at so many cuts then, which many Markov states reach long before that limit."""
     tiny_columns: int = 250
     """A call to HiGHS costs such an LP more than its pivots do, so several go in one call."""
     tiny_batch: int = 4
@@ -58,10 +60,12 @@ class Tuning:
     """Below this size most of the time goes to Python, so a second walker would gain nothing from a second thread."""
     spread_states: int = 3
     """With up to so many states, trial points that are spread evenly can cover them."""
-    spread_points: int = 256
+    spread_points: int = 1_024
     """The most such points that a walker adds to a stage in one pass."""
     spread_columns: int = 100_000
     """The same limit, for the size of all the LPs that they take."""
+    spread_passes: int = 4
+    """After so many passes of that size, the paths tell better where cuts still matter."""
     spread_margin: float = 0.25
     """How far they reach beyond the states that paths have visited, as a share of that range."""
     pruned_states: int = 2

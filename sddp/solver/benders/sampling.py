@@ -62,7 +62,15 @@ class Sampling(Benders):
             periods, tuning = loop.horizon(training.context.tuning.last_weight), training.context.tuning
             self._long_path = periods if periods <= tuning.longest_path else 0
             return Step(iteration)
-        return self._confirm(iteration) if converged else Step(iteration)
+        if converged:
+            return self._confirm(iteration)
+        options = training.plan.options
+        full = (
+            not options.iterations
+            and options.time_limit is None
+            and training.engine.work["cuts"] >= options.tuning.default_cuts
+        )
+        return Step(iteration, status="iteration_limit" if full else None)
 
     def _iterate(self) -> Iteration:
         training, engine, store = self.training, self.training.engine, self.passes.store

@@ -12,33 +12,39 @@ from sddp.stages.graph import CostToGo
 
 
 class Spread:
-    """For the walker of this `number`."""
+    """The points of one family, for the walker of this `number`. Each costs LPs of so many `columns` in all."""
 
-    def __init__(self, context: Context, number: int) -> None:
-        self._context, self._offset = context, 100_003 * number
-        self._seen: dict[int, tuple[Floats, Floats, int]] = {}
-        """By period, the least and the greatest states that paths have reached, and how many points were added."""
+    def __init__(self, context: Context, future: CostToGo, columns: int, number: int) -> None:
+        self._context, self._future, self._used, self._offset = context, future, 0, 100_003 * number
+        tuning, loop = context.tuning, context.program.lattice.loop
+        self._forgetting = 1 - loop.cycle.discount if loop and future.period >= loop.start else 1.0
+        # A cycle makes many such passes for each that a horizon with an end makes, so they are smaller.
+        most = min(tuning.spread_points * self._forgetting**0.5, tuning.spread_columns / max(columns, 1))
+        self._most = int(most) * context.setup.compiled
+        self._low = self._high = np.full(context.store[future].width, np.nan)
+        self.fruitful = True
+        """Whether the last points gave enough cuts for more of them to pay."""
 
-    def added_to(self, states: Floats, future: CostToGo, columns: int) -> Floats:
-        """The states that paths have reached, and further ones. Each costs LPs of so many `columns` in all."""
-        tuning, pool, loop = self._context.tuning, self._context.store[future], self._context.program.lattice.loop
+    def added_to(self, states: Floats) -> Floats:
+        """The states that paths have reached, followed by the further ones."""
+        tuning, pool = self._context.tuning, self._context.store[self._future]
         if not 0 < pool.width <= tuning.spread_states:
             return states
-        low, high, used = self._seen.get(future.period, (states[0], states[0], 0))
-        low, high = np.minimum(low, states.min(axis=0)), np.maximum(high, states.max(axis=0))
+        self._low, self._high = low, high = (
+            np.fmin(self._low, states.min(axis=0)),
+            np.fmax(self._high, states.max(axis=0)),
+        )
+        count = min(len(states), tuning.walker_paths) * bool((high > low).any())
         # A cut is only as good as the later ones that it rests on, so the last passes matter most. They therefore
-        # grow, as fast as a cycle forgets, until one covers the states finely.
-        forgetting = 1 - loop.cycle.discount if loop and future.period >= loop.start else 1
-        count, grown = min(len(states), tuning.walker_paths) * bool((high > low).any()), int(used * forgetting / 2)
-        if self._context.setup.compiled and count < grown <= min(tuning.spread_points, tuning.spread_columns / columns):
-            count = grown
-        self._seen[future.period] = low, high, used + count
+        # grow, as fast as a cycle forgets.
+        if self.fruitful and (remembered := self._used * self._forgetting) <= tuning.spread_passes * self._most:
+            count = max(count, min(int(remembered / 2), self._most))
         margin = tuning.spread_margin * (high - low)
         low, high = np.maximum(low - margin, pool.lower), np.minimum(high + margin, pool.upper)
         # Steps of irrational lengths fill the box evenly, however many are taken.
         steps = np.sqrt([1.25, 2, 3, 7, 11, 13, 17, 19][: pool.width]) + 0.5
-        shares = (self._offset + used + np.arange(count))[:, None] * steps % 1
-        points = low + (high - low) * shares[shares[:, 0].argsort()]
+        shares = (self._offset + self._used + np.arange(count))[:, None] * steps % 1
+        points, self._used = low + (high - low) * shares[shares[:, 0].argsort()], self._used + count
         if pool.conflicts:
             points = points[(pool.violations(points, np.zeros(count))[:, list(pool.conflicts)] <= 0).all(axis=1)]
         return np.concatenate([states, points])

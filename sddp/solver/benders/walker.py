@@ -95,7 +95,8 @@ class Walker:
         context.tables, context.templates, self._risk = shared.tables, shared.templates, shared.setup.risk
         self._lps, self._relatives = LpSlots(context), relatives(graph, sharing=not plain)
         self._families: dict[CostToGo, Family] = {}
-        self._spread, self._turn = Spread(context, number), number
+        self._spreads: dict[Family, Spread] = {}
+        self._number = self._turn = number
 
     def __call__(self, order: Order) -> Report:
         self._weights: dict[int, Floats] = {}
@@ -218,7 +219,9 @@ class Walker:
         """Give each member of the family a cut at each of these states: equation (8) of the paper."""
         states = np.array(points[::-1])  # the LPs are still at the last path's state
         if not self._plain:
-            states = self._spread.added_to(states, family.futures[0], family.columns)
+            if family not in self._spreads:
+                self._spreads[family] = Spread(self._context, family.futures[0], family.columns, self._number)
+            states = self._spreads[family].added_to(states)
         first = self._turn + np.arange(len(states)) * 7
         first[: len(points)] = [family.position[node] if node else self._turn for node in followed[::-1]]
         planes, proven = np.empty((len(states), len(family.position), states.shape[1] + 1)), True
@@ -230,7 +233,7 @@ class Walker:
             proven &= self._fill(family, group, states, first, parts[-1])
         if len(parts) > 1:
             np.concatenate(parts, axis=1, out=planes)
-        gained = 0.0
+        gained, added = 0.0, 0
         for future, members in zip(family.futures, family.members, strict=True):
             own, at = planes[:, members], states
             if not proven:
@@ -240,7 +243,11 @@ class Walker:
             else:
                 values = np.einsum("ijk,ik->ij", own[:, :, :-1], at) + own[:, :, -1]
                 cuts = np.einsum("ij,ijk->ik", self._weighed(future, values), own)
-            gained += self._store[future].offer_all(cuts, at) / len(family.futures)
+            size = (pool := self._store[future]).size
+            gained += pool.offer_all(cuts, at) / len(family.futures)
+            added = max(added, pool.size - size)
+        if not self._plain:
+            self._spreads[family].fruitful = 20 * added > len(states)
         for group in family.groups:
             if group.shared and gained < inf:
                 group.shared.adapt(gained)
