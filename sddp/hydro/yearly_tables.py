@@ -65,7 +65,7 @@ def notes(result: "Result", sharp: "Estimate | None" = None) -> Iterator[str]:
         return
     share = f"Must-run fuel is {fixed / cost:.1%} of the cost. As a share of the rest, which decisions can affect,"
     if estimate and result.upper_bound is None:
-        mean, low, high = (f"{(each - bound) / (cost - fixed):.1%}" for each in (cost, estimate.low, estimate.high))
+        mean, low, high = (f"{(each - bound) / (cost - fixed):z.1%}" for each in (cost, estimate.low, estimate.high))
         name = "the estimated gap" if sharp else "the simulated mean less the bound"
         yield f"{share} {name} is {mean} (95% interval {low} to {high})."
     else:

@@ -16,7 +16,7 @@ from sddp.solver.benders.estimation import estimate
 from sddp.solver.simulation.statistics import Estimate, skewed_estimate
 from sddp.tuning import Tuning
 from tests.reservoir import optimum, without_ties
-from tests.risk.forms import OPENINGS, PERIODS, TREE, earning, opening_branches, problem
+from tests.risk.forms import OPENINGS, PERIODS, TREE, earning, opening_branches, problem, reporting
 from tests.solver import test_cycle
 from tests.solver.test_converged import with_openings
 
@@ -130,6 +130,16 @@ def test_an_infeasible_outcome_makes_the_cost_infinite():
     careless = replace(result, cuts=result.cuts.isel(cut=result.cuts.kind.values == "optimality"))
     with pytest.warns(UserWarning, match="infeasible"):
         assert sddp.estimate(stated, careless, 2) == Estimate(np.inf, np.inf, np.inf, 2)
+
+
+def test_other_data_may_come_first_but_not_later():
+    result, inflow = sddp.solve(problem(), 2, iterations=10, simulate=0), OPENINGS.inflow
+    first, second = (
+        sddp.Problem(reporting, uncertainty=OPENINGS.assign(inflow=inflow + 5 * (inflow.period == t))) for t in (0, 1)
+    )
+    assert sddp.estimate(first, result).mean < result.lower_bound  # it has more water
+    with pytest.raises(sddp.InputError, match="other uncertainty"):
+        sddp.estimate(second, result)
 
 
 def test_bad_input_is_refused():
