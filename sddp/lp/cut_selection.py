@@ -13,7 +13,8 @@ class CutSelection(Protocol):
     """Chooses the cuts that stay as rows of a stage's LP. This changes the time that a run takes, not its bounds.
 
     A cut that leaves is still in the store, and returns as soon as a solution violates it. One that is binding stays
-    whatever the rule says. Time is counted in *additions*: the occasions on which the LP took in cuts.
+    whatever the rule says. Time is counted in *additions*: the occasions on which the LP took in cuts. In the
+    compiled back end for small LPs, it is counted in solves.
     """
 
     def keep(self, idle: Ints, age: Ints, /) -> Bools:
