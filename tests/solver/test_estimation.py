@@ -168,7 +168,7 @@ def test_an_interval_allows_for_a_long_tail():
 
 @pytest.mark.parametrize("tuning", [Tuning(), SHARING], ids=["all", "shared"])
 def test_the_confidence_test_ends_within_a_hundredth_of_the_optimum(tuning):
-    stated, best = with_openings(12, [0.25] * 4, [5, 6, 2, 0])
-    slow = replace(tuning, spread_states=0)
+    stated, best = with_openings(10, [0.25] * 4, [4, 3, 1, 0])
+    slow = replace(tuning, spread_states=0, leading_jobs=16)
     result = sddp.solve(stated, 1, confidence_test=10, paths=1, sampler=sddp.MonteCarlo(), simulate=0, _tuning=slow)
     assert result.status == "converged" and 0.99 * best < result.lower_bound
