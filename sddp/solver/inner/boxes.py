@@ -40,7 +40,7 @@ def refusal(reason: str) -> InputError:
 
 
 def boxes(program: Program, periods: list[int], most_states: int) -> dict[int, Box]:
-    """For these periods, if they are finite and have few corners."""
+    """The box after each of these periods. One that is unbounded or has too many corners is refused."""
     found, loop = [Box(np.empty(0), np.empty(0))], program.lattice.loop
     for lap in range(_LAPS + 1):
         for period in range(len(found), program.periods + 1):

@@ -28,8 +28,11 @@ class HullLp:
     """
 
     def __init__(self, template: Template, shared: Context, points: Floats, values: dict[CostToGo, Floats]) -> None:
-        # Weights that sum to the size of the states suit the tolerances as those do.
-        self._values, self._total = values, float(np.ptp(points, axis=0).max(initial=1.0))
+        # The weights sum to about the size of the states, so that the same tolerances suit both.
+        self._values, self._total = (
+            values,
+            float(np.sqrt(np.ptp(points, axis=0).max(initial=1.0) * shared.scaled.quantity)),
+        )
         template = _with_weights(template, points, self._total) if len(template.theta) else template
         rows = min(len(template.linear.row_lower) + 1, shared.tuning.compiled_rows)  # or it keeps room for many cuts
         setup = shared.setup._replace(
@@ -47,7 +50,7 @@ class HullLp:
         return self._lp.work
 
     def costs(self, group: Openings, states: Floats) -> Floats:
-        """From each state and for each opening, what checked decisions cost; infinite where there are none."""
+        """The cost of checked decisions from each state in each opening. It is infinite where there are none."""
         # Each state goes through the openings the other way, and so starts near the last solution.
         chosen = np.tile(np.arange(len(group.nodes)), (len(states), 1))
         chosen[1::2] = chosen[0, ::-1]
@@ -60,20 +63,19 @@ class HullLp:
 
     def _solve(self, group: Openings, chosen: Ints, states: Floats) -> Floats:
         self._context.deadline.check()
-        body, nested = group.nodes[0].body, self._lp.template.value_scale is not None
+        body, values = group.nodes[0].body, group.values[chosen]
         answers = self._lp.solve_all(
-            body, group.values[chosen], states, nested, lambda i: Job(group.nodes[chosen[i]], states[i], nested), None
+            body, values, states, False, lambda i: Job(group.nodes[chosen[i]], states[i]), None
         )
         after = np.empty(answers.exits.shape[:2])
         for future, exits in body.exits.items():
             weights, least = answers.exits[:, exits, :-1].clip(0), self._values[future].min()
             after[:, exits] = least + weights @ (self._values[future] - least) / self._total
         costs = answers.cost + after @ body.shape.exit_weight
+        # The cost that HiGHS's solutions carry may come from their duals, so that of their decisions is taken.
+        risk = self._context.setup.risk
         for i, other in answers.others.items():
-            if not other.feasible:
-                costs[i] = np.inf
-            elif nested and other.detail:
-                costs[i] = nested_value(self._context.setup.risk, body, other.detail.costs, after[i])
+            costs[i] = nested_value(risk, body, other.detail.costs, after[i]) if other.detail else np.inf
         return np.asarray(costs + answers.infeasibility_cost)
 
 
@@ -124,7 +126,7 @@ def heights(points: Floats, values: Floats, at: Floats) -> Floats:
     each, basis = np.arange(len(at)), np.zeros((len(at), at.shape[1] + 1), dtype=np.int64)
     basis[:, 1:] = (1 << np.argsort(-at, axis=1)).cumsum(axis=1)
     points, at = (np.column_stack([part, np.ones(len(part))]) for part in (points, at))
-    inverse, noise = np.linalg.inv(points[basis]), 1e-9 * np.abs(values).max()
+    inverse, noise = np.linalg.inv(points[basis]), 1e-13 * np.abs(values).max()
     for _ in range(10 * at.shape[1]):
         weights, own = np.einsum("ij,ijk->ik", at, inverse), values[each[:, None], basis]
         reduced = values - np.einsum("ijk,ik->ij", inverse, own) @ points.T
@@ -132,7 +134,7 @@ def heights(points: Floats, values: Floats, at: Floats) -> Floats:
             break
         entering = reduced.argmin(axis=1)[rows]
         direction = np.einsum("ij,ijk->ik", points[entering], inverse[rows])
-        leaving = np.where(direction > 1e-6, weights[rows] / direction.clip(1e-6), np.inf).argmin(axis=1)
+        leaving = np.where(direction > 1e-11, weights[rows] / direction.clip(1e-11), np.inf).argmin(axis=1)
         column = inverse[rows, :, leaving] / direction[each[: len(rows)], leaving, None]
         inverse[rows] -= column[:, :, None] * direction[:, None]
         inverse[rows, :, leaving], basis[rows, leaving] = column, entering

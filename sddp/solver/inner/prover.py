@@ -17,10 +17,12 @@ from sddp.stages.graph import CostToGo, Shape, StageGraph
 from sddp.workers.lp_slots import LpSlots
 
 Arrivals = tuple[Ints, Floats, Floats]
-"""The index of a cost-to-go, a state, and how much it counts: each with a row for each arrival."""
+"""Where paths arrive: the indices of the cost-to-go functions, the states, and their probabilities."""
 
 
 class Prover:
+    """Keeps the upper bound of a sampled run. It refuses a problem for which it can find none."""
+
     def __init__(self, training: Training, graph: StageGraph) -> None:
         training.precision.raise_ceiling(inf)  # lowered penalties would give no upper bound
         self._training, self._graph, self._context = training, graph, training.context
@@ -30,7 +32,7 @@ class Prover:
         self._boxes = boxes(self._context.program, list(futures), self._context.tuning.proof_states)
         self._families = {period: Family(own, self._context, shares=False) for period, own in futures.items()}
         self._points = {period: box.corners for period, box in self._boxes.items()}
-        """The same for all of a period's cost-to-go functions, which can then share their solves."""
+        """All the cost-to-go functions of a period have the same points, so that they can share their solves."""
         for period in self._points.keys() & training.points.keys():
             self._add(period, training.points[period])
         self._values: dict[CostToGo, Floats] = {}
@@ -41,13 +43,16 @@ class Prover:
     def step(self) -> list[Trial]:
         """Make a pass, unless passes have had their half of the work. Returns its new points, for cuts."""
         training, work, scaled = self._training, self._training.engine.work, self._context.scaled
-        if 2 * self._effort > work["effort"] and len(training.history) + 1 != training.plan.iterations:
+        # While the cuts alone close the gap quickly, new points would follow a policy that is about to change.
+        lower, history = training.bounds.lower, training.history
+        rising = history and lower - history[-1]["lower_bound"] > 0.05 * (training.bounds.upper - lower)
+        if (rising or 2 * self._effort > work["effort"]) and len(history) + 1 != training.plan.iterations:
             return []
         before, trials = work["effort"], self._forward() if self._values else []
         self._backward()
         upper = scaled.total(float(self._values[self._graph.root][0]))
         size = (
-            scaled.cost_scale * max(np.abs(own).max() for own in self._values.values()) + np.abs(scaled.constants).sum()
+            scaled.cost_scale * max(np.abs(own).min() for own in self._values.values()) + np.abs(scaled.constants).sum()
         )
         training.bounds.take_inner(upper, scaled.resolution + 1e-14 * size + DIGITS * abs(upper))
         self._effort, self._passes = self._effort + work["effort"] - before, self._passes + 1
@@ -60,8 +65,11 @@ class Prover:
         for period, box in self._boxes.items():
             index, states, chance = map(np.concatenate, zip(*self._arrivals.pop(period), strict=True))
             # The points double, since a pass values them all anew, and small steps would waste that work.
-            count = min(len(self._points[period]) + 2, self._context.tuning.proof_points)
+            # So does the search, which then reaches rare branches even if the common ones need no more points.
+            count = min(max(len(self._points[period]) + 2, 2**self._passes), self._context.tuning.proof_points)
             drawn = self._rng.choice(len(chance), 8 * count, p=chance / chance.sum())
+            onward, times = np.unique(drawn[:count], return_counts=True)
+            self._follow(self._families[period], index[onward], states[onward].clip(box.low, box.high), times / count)
             index, states = index[drawn], states[drawn].clip(box.low, box.high)
             gaps = np.concatenate(
                 [self._gaps(period, index[i:][:256], states[i:][:256]) for i in range(0, 8 * count, 256)]
@@ -69,10 +77,10 @@ class Prover:
             # The very widest gaps lie side by side and far out, so they only get the best odds.
             order = np.argsort(-gaps / self._rng.exponential(size=len(gaps)))[: (gaps > 0).sum()]
             trials += [(period, int(index[i]), states[i]) for i in order[self._add(period, states[order], count)]]
-            self._follow(self._families[period], index[:count], states[:count])
         return trials
 
     def _gaps(self, period: int, index: Ints, states: Floats) -> Floats:
+        """How far the inner approximation lies above the cuts at each state, beyond rounding."""
         self._context.deadline.check()
         futures, box, lower = self._graph.futures, self._boxes[period], np.empty(len(index))
         for i in np.unique(index):
@@ -82,16 +90,16 @@ class Prover:
         return heights(box.shares(self._points[period]), values, box.shares(states)) - lower - DIGITS * np.abs(lower)
 
     def _add(self, period: int, states: Floats, most: int | None = None) -> Ints:
-        """Make points of the first states that are none yet, and tell which those are."""
+        """Add the first states that are not yet points. Returns their positions."""
         box, old = self._boxes[period], self._points[period]
         both = np.vstack([old, states.clip(box.low, box.high)])
-        first = np.sort(np.unique(box.shares(both).round(9), axis=0, return_index=True)[1])
+        first = np.sort(np.unique(both.round(7), axis=0, return_index=True)[1])
         new = first[first >= len(old)][:most]
         self._points[period] = np.vstack([old, both[new]])
         self._training.points[period] = self._points[period][len(box.corners) :]
         return np.asarray(new - len(old))
 
-    def _follow(self, family: Family, index: Ints, states: Floats) -> None:
+    def _follow(self, family: Family, index: Ints, states: Floats, share: Floats) -> None:
         """Note where the cuts' decisions lead from these states, in every outcome."""
         values, exits, work = np.empty((len(states), len(family.position))), [], self._training.engine.work
         for nodes, rows, at, _ in family.groups:
@@ -103,7 +111,8 @@ class Prover:
         chance, members = np.zeros(values.shape), dict(zip(family.futures, family.members, strict=True))
         for row, future in enumerate(self._graph.futures[i] for i in index):
             weights = self._context.setup.risk.weights(future.situation, future.weights, values[row, members[future]])
-            np.add.at(chance[row], members[future], (0.8 * weights + 0.2 * future.weights) / len(states))
+            # The measure may ignore an outcome under the cuts, and yet weigh it under the upper values.
+            np.add.at(chance[row], members[future], (0.8 * weights + 0.2 * future.weights) * share[row])
         for (nodes, _, at, _), reached in zip(family.groups, exits, strict=True):
             if futures := (body := nodes[0].body).futures:
                 index = np.tile([future.index for future in futures], len(reached))
@@ -120,8 +129,9 @@ class Prover:
                 self._evaluate(period)
 
     def _around(self, lap: list[int], discount: float) -> None:
-        """Go round a cycle from any values, such as the cuts'. If a lap adds at most d to them, all later laps add at
-        most ``d · discount / (1 − discount)`` (MacQueen's bound), under every coherent measure.
+        """Go round a cycle, starting from the cuts' values, and then add a constant that makes them upper values.
+
+        Under a coherent measure, if a lap adds at most d to any values, the next adds at most ``d · discount``.
         """
         futures, ever = self._families[lap[-1]].futures, discount / (1 - discount)
         lower = np.array([self._lower(future, self._points[lap[-1]]) for future in futures])
@@ -154,7 +164,7 @@ class Prover:
             )
 
     def _costs(self, family: Family, points: Floats) -> tuple[Floats, Counter[str]]:
-        """From each point, that of each child. The LPs are new, so the thread that solves them makes no difference."""
+        """The cost of each child from each point. The LPs are new, so the result does not depend on the thread."""
         costs, lps = np.empty((len(points), len(family.position))), dict[Shape, HullLp]()
         for group in family.groups:
             if (body := group.nodes[0].body).shape not in lps:
