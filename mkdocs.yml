@@ -9,6 +9,7 @@ nav:
   - Home: index.md
   - Tutorial:
       - tutorial.md
+      - producer.md
       - coming-from-sddp-jl.md
   - How-to:
       - modelling.md
