@@ -8,6 +8,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from sddp.clock import CLOCK
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS = {
@@ -26,12 +28,19 @@ class _Notice(event.Listener):  # type: ignore[misc]
     said = False
 
     def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("sddp."):
-            self.said = True
-            print("sddp-trees is compiling its solver for small LPs. This happens only once.", file=sys.stderr)
+        if _is_ours(started):
+            CLOCK.stop()
+            if not self.said:
+                self.said = True
+                print("sddp-trees is compiling its solver for small LPs. This happens only once.", file=sys.stderr)
 
     def on_end(self, ended: Any) -> None:
-        pass
+        if _is_ours(ended):
+            CLOCK.resume()
+
+
+def _is_ours(compilation: Any) -> bool:
+    return str(compilation.data["dispatcher"].py_func.__module__).startswith("sddp.")
 
 
 NOTICE = _Notice()

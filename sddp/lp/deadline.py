@@ -1,9 +1,10 @@
 """Stops a run in the middle of an iteration, at the time limit or on an interrupt."""
 
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from math import inf
+
+from sddp.clock import CLOCK
 
 
 class Halt(Exception):
@@ -14,13 +15,13 @@ class Deadline:
     """The run's clock, and whether it has been asked to stop."""
 
     def __init__(self, limit: float | None = None) -> None:
-        self._start = time.perf_counter()
+        self._start = CLOCK.now()
         self.limit = inf if limit is None else limit
         self.interrupted = False
 
     @property
     def seconds(self) -> float:
-        return time.perf_counter() - self._start
+        return CLOCK.now() - self._start
 
     @property
     def remaining(self) -> float:

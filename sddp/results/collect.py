@@ -121,4 +121,4 @@ def finite(value: float) -> float | None:
 
 @cache
 def _versions() -> dict[str, str]:
-    return {name: version(name) for name in ("sddp-trees", "highspy", "numpy", "scipy", "xarray")}
+    return {name: version(name) for name in ("sddp-trees", "highspy", "numba", "numpy", "scipy", "xarray")}

@@ -83,7 +83,7 @@ def check_batch(batch: int, columns: float, options: Options) -> None:
 def check_paths(program: Program, stages: int, paths: int, batch: int) -> None:
     """Refuse more paths per iteration than fit in memory. Each keeps its solutions, and a few share an LP."""
     columns = float(program.first_column[-1])
-    size = paths * (stages * _PER_VISIT * float(program.lattice.degree.max()) + 100 * columns / max(batch, 4))
+    size = paths * ((stages + float(program.lattice.degree.max())) * _PER_VISIT + 100 * columns / max(batch, 4))
     _require(size, f"{paths:,} paths in each iteration", "choose fewer")
 
 

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from collections import Counter
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -119,7 +120,7 @@ def test_help_and_known_data_do_not_load_the_compiler():
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
-def test_a_compilation_is_announced_once(capsys, monkeypatch):
+def test_a_compilation_is_announced_once_and_stops_the_clock(capsys, monkeypatch):
     from sddp import compiling
 
     def double(x):
@@ -127,6 +128,9 @@ def test_a_compilation_is_announced_once(capsys, monkeypatch):
 
     monkeypatch.setattr(compiling.NOTICE, "said", False)
     double.__module__ = "sddp.compiling"
-    compiled = compiling.numba.njit(double)
+    compiled, calls = compiling.numba.njit(double), []
+    monkeypatch.setattr(
+        compiling, "CLOCK", SimpleNamespace(stop=lambda: calls.append(1), resume=lambda: calls.append(-1))
+    )
     assert (compiled(2), compiled(0.5)) == (4, 1)
-    assert capsys.readouterr().err.count("is compiling") == 1
+    assert capsys.readouterr().err.count("is compiling") == 1 and calls == [1, -1, 1, -1]

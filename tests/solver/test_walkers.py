@@ -13,6 +13,7 @@ from sddp.tuning import Tuning
 from tests.random_lp import RandomLp
 from tests.reservoir import reservoir
 from tests.risk import nested_lp
+from tests.solver.far_apart import FarApart
 
 SHARING = Tuning(shared_columns=0, fewest_openings=2, parallel_columns=0, walker_paths=2)
 """Tiny problems share their duals, among two walkers."""
@@ -58,6 +59,17 @@ def test_shared_duals_hold_beside_huge_bounds(floor, loose, batch):
     short = np.maximum(50 - np.array(sizes), 0)
     result = sddp.solve(problem, 1, iterations=25, simulate=0, batch=batch, _tuning=SHARING)
     assert result.lower_bound == pytest.approx((np.minimum(short, 10) + 7 * np.maximum(short - 10, 0)).mean(), rel=1e-9)
+
+
+@pytest.mark.parametrize("seed", [7, 11, 30, 39, 52])
+def test_shared_duals_do_not_outlive_the_unit_of_cost(seed):
+    """Huge penalties start lowered, and the unit of cost changes as they rise."""
+    lp = FarApart(seed, openings=2, spread=("cost",))
+    best, bound = (
+        float(lp.optimum()),
+        sddp.solve(lp.problem(), 1, iterations=5, simulate=0, _tuning=SHARING).lower_bound,
+    )
+    assert bound <= best + 1e-8 * abs(best)
 
 
 @pytest.mark.parametrize("risk", [None, sddp.MeanCVaR(0.5, 0.3)])

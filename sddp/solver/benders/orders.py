@@ -26,6 +26,7 @@ class Orders:
         self.trials: list[Trial] = []
         """Further trial points for the next iteration."""
         self._duals: list[Duals] = []
+        self._scaled = training.context.scaled
         self._tails: list[tuple[int, Floats]] = []
         """Under a cycle, the situation and the state from which each of the paths through later laps goes on."""
 
@@ -48,6 +49,8 @@ class Orders:
             ]
         self._paths, reached, count = counted + others, self._reached() + self.trials, plan.walkers
         detail = self._training.observed and not self._followed
+        if self._scaled is not self._training.context.scaled:  # other penalties may bring another unit of cost
+            self._scaled, self._duals = self._training.context.scaled, []
         duals = [self._duals[:i] + self._duals[i + 1 :] for i in range(count)]
         return [
             Order(self._paths[i::count], len(counted[i::count]), guesses, reached[i::count], detail, duals=duals[i])

@@ -47,8 +47,6 @@ class Order(NamedTuple):
     """Further ones for the pass after it."""
     detail: bool = False
     """Whether to report the decisions of the counted paths."""
-    learns: bool = True
-    """Whether to make a backward pass."""
     duals: Sequence[Duals] = ()
     """Those that the other walkers found in the last iteration."""
 
@@ -115,8 +113,8 @@ class Walker:
         self._context.tolerances = self._shared.tolerances._replace(accuracy=inf)
         trials: Trials = {}
         costs, ends, passages, visits = self._forward(order, trials)
-        self._backward(order.trials, trials if order.learns else {})
-        bound = self._bound() if order.learns else -inf
+        self._backward(order.trials, trials)
+        bound = self._bound()
         duals = {
             (family.futures[0].index, number): group.shared.drafted()
             for family in dict.fromkeys(family for families in trials.values() for family in families)
@@ -154,7 +152,7 @@ class Walker:
                 answers = self._solve(nodes, values, np.arange(len(nodes)), states, order.detail, forward=True)
                 if order.detail:
                     passages.append(Passage(time, numbers, [node.index for node in nodes], answers))
-                end, weight = time + len(shape.layers), self._discount(time + 1, order)
+                end, weight = time + len(shape.layers), self._discount(time + 1)
                 # The stage's expected cost has the mean of the path's own, and less variance.
                 costs[numbers] += weight * answers.cost
                 if not body.futures:
@@ -171,7 +169,7 @@ class Walker:
                         waiting.setdefault(end, []).append((number, futures, reached[i, exits.start]))
                     else:
                         self._note(trials, end, futures[0], reached[i, exits.start])
-                        costs[number] += weight * order.learns * (answers.value[i] - answers.cost[i])
+                        costs[number] += weight * (answers.value[i] - answers.cost[i])
                     if number < order.counted:
                         visits += [(future.index, reached[i, exits.start]) for future in futures]
         return (
@@ -201,10 +199,10 @@ class Walker:
         values = values[family.members[0]]
         return float(self._weighed(root, values[None])[0] @ values) if np.isfinite(values).all() else -inf
 
-    def _discount(self, time: int, order: Order) -> float:
-        """That of a cycle's later laps. Paths that only estimate the cost end at random instead."""
+    def _discount(self, time: int) -> float:
+        """The discount of a cycle's later laps, which the program's costs do not hold."""
         loop = self._graph.lattice.loop
-        return loop.weight(time) / loop.weight(loop.own(time)) if loop and order.learns else 1.0
+        return loop.weight(time) / loop.weight(loop.own(time)) if loop else 1.0
 
     def _note(self, trials: Trials, time: int, future: CostToGo, state: Floats, node: SuperNode | None = None) -> None:
         trials.setdefault(time, {}).setdefault(self._family(future), {})[state.tobytes()] = state, node
