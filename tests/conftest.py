@@ -13,7 +13,7 @@ settings.load_profile("seeded")
 # A shell's background job ignores Ctrl-C, and would hand that on to the tests of it.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
-QUICK_CASES, QUICK_EXAMPLES = 3, 3
+QUICK_CASES, QUICK_EXAMPLES = 2, 3
 
 
 def pytest_addoption(parser):

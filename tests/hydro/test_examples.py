@@ -36,6 +36,7 @@ def test_the_horizon_can_be_chosen():
     assert [example("small").sizes[dim] for dim in ("period", "hydro", "area")] == [24, 4, 2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["week", "small"])
 def test_prices_vary_by_hour_and_area_and_the_peak_is_met(name):
     solution = reference_solution(example(name, days=1), method="highs-ipm")
@@ -75,6 +76,7 @@ def test_the_variants_add_the_limits_of_the_papers_table_to_one_week():
     assert_identical(variants[-1].drop_dims("limit").assign_attrs(name="week"), base.drop_dims("limit"))
 
 
+@pytest.mark.slow
 def test_the_limits_can_be_met_together_and_each_kind_binds():
     case = example("week-d", days=1)
     paths = sddp.solve(case, k=24, workers=1).trajectories.isel(scenario=0)

@@ -252,6 +252,7 @@ def test_faults(groups, fault):
         lake(periods=periods | {"hours": 1, "inflow_period": groups}, demand=periods | {"Town": 1})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "step"), [(0, 1), (1, 3), (2, 4)])
 def test_a_rolling_run_keeps_the_optimum_and_the_labels(seed, step):
     case = river(seed, form="inflow")

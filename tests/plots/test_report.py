@@ -140,6 +140,7 @@ def test_variables_left_out_of_the_result(day, tmp_path):
     assert "Stored energy" not in page.texts["h2"]
 
 
+@pytest.mark.slow
 def test_the_command_compares_several_results(seller, unsolved, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     result = sddp.solve(seller, k=1)

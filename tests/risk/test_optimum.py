@@ -52,6 +52,7 @@ def test_sampling_reaches_it_from_below(case, stages):
     assert result.lower_bound == pytest.approx(optimum(form, name), rel=2e-6)
 
 
+@pytest.mark.slow
 @each_measure
 def test_a_maximisation_fears_low_values(name):
     for k, options in [(2, {"method": "tree"}), (1, {"multicut": True, "stall": 5, "simulate": 0})]:

@@ -32,6 +32,7 @@ def test_every_rule_gives_the_optimum(name, options):
     assert nothing.asked and everything.asked
 
 
+@pytest.mark.slow
 def test_the_cuts_that_a_rule_drops_leave_the_lp():
     nothing, everything = Rule(lambda idle: idle < 0), Rule(lambda idle: idle >= 0)
     for rule in (nothing, everything):

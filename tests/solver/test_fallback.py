@@ -51,6 +51,7 @@ def assembly(openings):
     return sddp.Problem(model, uncertainty=xr.Dataset(data, {"good": range(GOODS)})), best
 
 
+@pytest.mark.slow
 def test_two_stages_with_many_openings_end_in_the_single_lp():
     problem, best = assembly(100)
     result = sddp.solve(problem)

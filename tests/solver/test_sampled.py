@@ -32,6 +32,7 @@ def trained(problem):
     return sddp.solve(problem, k=2, iterations=60)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batch", [1, 2, 8])
 @pytest.mark.parametrize("k", [1, 2, 3])
 def test_neither_alternative_moves_the_optimum(problem, k, batch):
@@ -165,6 +166,7 @@ def test_a_case_and_a_history_are_enough(tmp_path):
     assert paths.scenario.values.tolist() == years.scenario.values.tolist()
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_exact_cost(problem, trained):
     estimates = [sddp.simulate(problem, trained, 60, seed=seed).attrs for seed in range(100)]
     assert 88 <= sum(e["estimate_low"] <= BEST <= e["estimate_high"] for e in estimates) <= 99

@@ -70,6 +70,7 @@ def test_a_third_ctrl_c_ends_a_function_that_never_returns(tmp_path):
     assert len(presses) == 3 and sddp.open_result(tmp_path / "run.nc").iterations == 1
 
 
+@pytest.mark.slow
 def test_an_lp_on_which_the_simplex_cycles_ends():
     """Four dry periods in a row leave a deficit of 0.4 at least, and fuel costs less than 200."""
 

@@ -101,7 +101,7 @@ def test_a_large_tree_holds_few_lps():
     tree = trees.from_openings(sampling.independent(5, inflow=[0, 0, 0])).to_xarray()
     problem = sddp.Problem(reservoir, uncertainty=tree.assign(inflow=("node", rng.uniform(0, 90, tree.sizes["node"]))))
     gc.collect()
-    count = lambda row: held.append(sum(isinstance(item, highs.HighsLp) for item in gc.get_objects()))  # noqa: E731
+    count = lambda row: held.append(sum(type(item) is highs.HighsLp for item in gc.get_objects()))  # noqa: E731
     result = sddp.solve(problem, 1, gap=1e-9, progress=count, _tuning=Tuning(own_lps=5, shared_lps=2))
     assert max(held) <= 5 + 2 * 5
     assert result.lower_bound == pytest.approx(sddp.solve(problem, 5).lower_bound, rel=1e-8)

@@ -97,6 +97,7 @@ def test_a_tree_too_wide_to_visit_says_what_is_not_proved():
         )
 
 
+@pytest.mark.slow
 def test_a_ray_that_cannot_be_proved_is_a_warning():
     with pytest.warns(UserWarning, match="may be unbounded"):
         result = sddp.solve(trader([9, 30], [0.5, 0.5]), 1, iterations=40, simulate=0, _tuning=Tuning(widest_proof=1))
