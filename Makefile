@@ -12,7 +12,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no
 help:
 	@echo "make demo         create $(VENV) and solve the built-in week"
 	@echo "make test         run the tests in JOBS=$(JOBS) processes; ARGS='-k name' goes to pytest"
-	@echo "make test-quick   the same without the slow tests, and with few cases of the others"
+	@echo "make test-quick   the same without the slow tests, and with one case of each other"
 	@echo "make test-lowest  run all the tests in $(LOWEST), on the oldest versions that pyproject.toml allows"
 	@echo "make lint         check style, formatting, types and the direction of imports"
 	@echo "make docs         build the manual as a site; then open build/site/index.html"

@@ -1,6 +1,4 @@
-import math
 import signal
-from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -13,21 +11,21 @@ settings.load_profile("seeded")
 # A shell's background job ignores Ctrl-C, and would hand that on to the tests of it.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
-QUICK_CASES, QUICK_EXAMPLES = 2, 3
+QUICK_EXAMPLES = 3
 
 
 def pytest_addoption(parser):
-    parser.addoption("--quick", action="store_true", help="leave out the slow tests, and try few cases of the others")
+    parser.addoption("--quick", action="store_true", help="leave out the slow tests, and try one case of each other")
 
 
 def pytest_collection_modifyitems(config, items):
     if not config.getoption("quick"):
         return
-    cases = defaultdict(list)
+    first_cases = {}
     for item in items:
         if not item.get_closest_marker("slow") and "shared" not in item.fixturenames:
-            cases[item.nodeid.partition("[")[0]].append(item)
-    kept = {item for group in cases.values() for item in group[:: math.ceil(len(group) / QUICK_CASES)]}
+            first_cases.setdefault(item.nodeid.partition("[")[0], item)
+    kept = set(first_cases.values())
     config.hook.pytest_deselected(items=[item for item in items if item not in kept])
     items[:] = [item for item in items if item in kept]
     for test in (getattr(item, "function", None) for item in items):

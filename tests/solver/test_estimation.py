@@ -166,6 +166,7 @@ def test_an_interval_allows_for_a_long_tail():
     assert plain < 0.9 < 0.93 < skewed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tuning", [Tuning(), SHARING], ids=["all", "shared"])
 def test_the_confidence_test_ends_within_a_hundredth_of_the_optimum(tuning):
     stated, best = with_openings(10, [0.25] * 4, [4, 3, 1, 0])

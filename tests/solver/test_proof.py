@@ -52,6 +52,7 @@ def test_random_problems(seed, k, independent, multicut, sense, risk):
     proven(lp.problem(sense), exact, k, 1e-2, multicut=multicut, risk=risk and sddp.MeanCVaR(*risk))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "form", "k", "multicut"),
     list(zip(MEASURES, cycle(["chain", "tree"]), cycle([1, 2, 3]), cycle([False, False, True, True]))),

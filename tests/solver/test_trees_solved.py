@@ -96,6 +96,7 @@ def test_equal_futures_share_their_cuts():
     assert by_tree.policy.future_cost(2, last)(storage=20) == by_openings.policy.future_cost(2)(storage=20)
 
 
+@pytest.mark.slow
 def test_a_large_tree_holds_few_lps():
     rng, held = np.random.default_rng(0), []
     tree = trees.from_openings(sampling.independent(5, inflow=[0, 0, 0])).to_xarray()
