@@ -28,7 +28,7 @@ from sddp.risk.nested import Nested, Risk
 from sddp.solver.benders.estimation import estimate
 from sddp.solver.checks.precision import final_accuracy
 from sddp.solver.limits import check_scenarios
-from sddp.solver.options import Options, require_count
+from sddp.solver.options import Options, require_count, require_seed
 from sddp.solver.plan import plan
 from sddp.solver.simulation.following import Simulation
 from sddp.solver.simulation.scenarios import Scenarios, drawn, matched
@@ -154,7 +154,7 @@ class Follower:
 
     def estimate(self, paths: int, seed: int) -> Estimate:
         require_count("paths", paths or 0, 2)
-        require_count("seed", seed, 0)
+        require_seed(seed)
         if self._has_other_lattice:
             raise InputError("the policy was trained on other uncertainty, so only sddp.simulate can follow it")
         with self.engine(workers=1) as engine:
@@ -210,6 +210,6 @@ def fresh_scenarios(lattice: Lattice, count: Any, periods: int | None, seed: int
     if count is None:
         raise InputError("paths must be a whole number of 1 or more, or a Dataset, not None")
     require_count("paths", count)
-    require_count("seed", seed, 0)
+    require_seed(seed)
     check_scenarios("paths", count, periods or (lattice.loop.long_horizon if lattice.loop else lattice.periods))
     return drawn(lattice, count, np.random.default_rng([seed, 1]), periods)

@@ -47,15 +47,16 @@ class Options:
     tuning: Tuning = field(default_factory=Tuning)
 
     def __post_init__(self) -> None:
-        for name in ("gap", "seed", "max_tree_nodes", "max_lp_columns", "max_values"):
+        for name in ("gap", "max_tree_nodes", "max_lp_columns", "max_values"):
             if getattr(self, name) is None:
                 raise InputError(f"{name} must be a number, not None; leave it out for {getattr(Options, name):g}")
         for name in ("multicut", "foresight", "plain", "prove"):
             if not isinstance(value := getattr(self, name), Integral | np.bool_ | None):
                 raise InputError(f"{name} is True or False, not {value!r}")
+        require_seed(self.seed)
         for name in _COUNTS:
             require_count(name, getattr(self, name))
-        for name, least in (("simulate", 0), ("seed", 0), ("confidence_test", 2)):
+        for name, least in (("simulate", 0), ("confidence_test", 2)):
             require_count(name, getattr(self, name), least)
         for name in ("gap", "time_limit"):
             value = getattr(self, name)
@@ -90,6 +91,12 @@ def periods_listed(name: str, given: Any) -> tuple[int, ...] | None:
     if isinstance(given, str | bytes | Mapping):
         raise InputError(f"{name} is a period or a list of periods, not {given!r}")
     return tuple(np.ravel(given).tolist() if hasattr(given, "ndim") or not isinstance(given, Iterable) else given)
+
+
+def require_seed(seed: object) -> None:
+    if seed is None:
+        raise InputError("seed must be a whole number, not None, so that the run can be repeated")
+    require_count("seed", seed, 0)
 
 
 def require_count(name: str, value: object, least: int = 1) -> None:

@@ -39,6 +39,7 @@ class Sampling(Benders):
         self._rare = self._free and bool((lattice.probability * np.repeat(lattice.degree, lattice.degree) < 0.25).any())
         self._prover = Prover(training, graph) if options.prove else None
         self._bounds: list[float] = []
+        self._provable = plan.outer_nodes <= options.tuning.quick_pass
         self._long_path = 0
         """Under a cycle, the periods of a path to the last laps that count, while such paths are to be made."""
 
@@ -119,7 +120,7 @@ class Sampling(Benders):
         # Of many tests on few paths, one would pass by luck, so a second must agree.
         if paths and self._is_near(bound, paths, 0) and self._is_near(bound, max(paths, _CONFIRMING_PATHS), 1):
             return True
-        return training.plan.stalls and stalled(self._bounds, options.gap, options.stall)
+        return training.plan.stalls and stalled(self._bounds, options.gap, options.stall, self._provable)
 
     def _is_near(self, bound: float, paths: int, turn: int) -> bool:
         """Whether fresh paths put the gap within the tolerance, or cannot tell it from 0."""
