@@ -36,7 +36,7 @@ class Box:
 
 
 def refusal(reason: str) -> InputError:
-    return InputError(f"no gap can be proven, as {reason}. Without `prove`, sddp.estimate can still estimate the gap")
+    return InputError(f"no gap can be proven, as {reason}. Leave out `prove`, and use sddp.estimate for the mean cost")
 
 
 def boxes(program: Program, periods: list[int], most_states: int) -> dict[int, Box]:
