@@ -47,6 +47,17 @@ def stock(m):
     m.objective(0.1 * held + (2 + np.sin(m.number / 7)) * order + 20 * short)
 
 
+def cascade(m):
+    """Twelve lakes along a river, each of which holds months of inflow, serve a load that follows the price."""
+    lakes, wet = {"lake": range(12)}, 1 + 0.6 * np.sin(m.number / 58)
+    held = m.variable("held", lakes, upper=np.linspace(400, 1500, 12), initial=300)
+    turbined, spilt = m.variable("turbined", lakes, upper=np.arange(8, 80, 6)), m.variable("spilt", lakes)
+    m.constraint("water", held == held.lag(1) + 3 * wet + (np.eye(12, k=-1) - np.eye(12)) @ (turbined + spilt))
+    fuel = m.variable("fuel", {"plant": range(4)}, upper=[60, 60, 60, 400])
+    m.constraint("load", (np.linspace(1.3, 0.7, 12) * turbined).sum() + fuel.sum() == 200 + 3 * m.random("price"))
+    m.objective(fuel * np.array([10, 30, 70, 200]))
+
+
 def prices(periods):
     return xr.Dataset({"price": ("period", np.random.default_rng(0).uniform(20, 80, periods))})
 
@@ -60,6 +71,7 @@ MODELS = {
     "battery": (battery, prices, 20_000),
     "fleet": (fleet, prices, 4_000),
     "stock": (stock, prices, 20_000),
+    "cascade": (cascade, prices, 1_000),
     "battery-tree": (battery, three_scenarios, 8_000),
 }
 
