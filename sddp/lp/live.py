@@ -158,7 +158,7 @@ class LiveLp:
                 states=states[copy],
                 theta=theta[copy],
                 seen=sum(pool.size for pool in pools),
-                cost=value - float(template.shape.exit_weight @ theta[copy]),
+                cost=value + error - float(template.shape.exit_weight @ theta[copy]),
                 error=0.0
                 if careful or abs(error) + infeasibility_cost <= DIGITS * abs(value)
                 else abs(error) + infeasibility_cost,

@@ -139,4 +139,5 @@ def test_earlier_format_versions_gain_a_goal():
 def test_format_version_3_opens_whole_and_resumes():
     result = sddp.open_result(VERSION_1.with_name("result-v3.nc"))
     assert (result.options["goal"], result.stage_ends, result.estimate.samples) == ("policy", [2, 4, 5], 10)
+    assert result.lower_bound < result.upper_bound and result.cuts.sizes["point"]
     assert sddp.solve(stochastic(), resume=result, iterations=1).lower_bound >= result.lower_bound
