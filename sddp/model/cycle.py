@@ -78,10 +78,6 @@ class Loop:
         """The program's period."""
         return time if time <= self.start else self.start + 1 + (time - self.start - 1) % self.length
 
-    def random_horizon(self, rng: np.random.Generator) -> int:
-        """A path goes on after each lap with the probability of the discount, so its costs need none."""
-        return self.start + self.length * int(rng.geometric(1 - self.cycle.discount))
-
     @property
     def long_horizon(self) -> int:
         return self.horizon(_NEGLIGIBLE)

@@ -8,12 +8,16 @@ import xarray as xr
 
 import sampling
 import sddp
+from sddp.tuning import Tuning
 from tests.hydro.cases import tight_day
 from tests.reservoir import reservoir
 
 distributed = pytest.importorskip("distributed")
 # A local finish would pass most of these tests.
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error:the Dask cluster is lost")]
+
+
+TWO_WALKERS = Tuning(parallel_columns=0, shared_columns=0, walker_paths=2)
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +35,10 @@ def problem():
     return sddp.Problem(reservoir, uncertainty=sampling.independent(4, inflow=[0, 20, 45, 70, 110]))
 
 
-@pytest.mark.parametrize("options", [{"method": "tree", "k": 1}, {"k": 2, "iterations": 6, "simulate": 20}])
+@pytest.mark.parametrize(
+    "options",
+    [{"method": "tree", "k": 1}, {"k": 2, "iterations": 6, "simulate": 20}, {"iterations": 4, "_tuning": TWO_WALKERS}],
+)
 def test_a_cluster_gives_what_one_machine_gives(client, problem, options):
     here = sddp.solve(problem, **options)
     there = sddp.solve(problem, cluster=client.scheduler.address, **options)
