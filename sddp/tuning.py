@@ -56,7 +56,7 @@ class Tuning:
     """A walker takes compiled LPs up to this size in all. Small LPs then outweigh the Python between them."""
     walker_paths: int = 8
     """It takes no more paths than this, since their cuts would learn too little from each other."""
-    parallel_columns: int = 60
+    parallel_columns: int = 300
     """Below this size most of the time goes to Python, so a second walker would gain nothing from a second thread."""
     spread_states: int = 3
     """With up to so many states, trial points that are spread evenly can cover them."""
@@ -86,7 +86,7 @@ class Tuning:
     """Openings whose compiled LPs have fewer columns together are solved sooner than they share their duals."""
     fewest_openings: int = 5
     """With fewer openings, solving them all costs no more than sharing their duals."""
-    kept_duals: int = 300
+    kept_duals: int = 120
     """The dual solutions that a stage keeps for sharing. Older ones are seldom the best."""
     tolerated_miss: float = 5.0
     """More openings are solved while shared duals miss more than this many times what the cuts gain."""

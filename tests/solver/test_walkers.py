@@ -1,5 +1,7 @@
 """What sampling adds to the paper's algorithm, against dynamic programming and LPs that are written apart."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -59,6 +61,23 @@ def test_shared_duals_hold_beside_huge_bounds(floor, loose, batch):
     short = np.maximum(50 - np.array(sizes), 0)
     result = sddp.solve(problem, 1, iterations=25, simulate=0, batch=batch, _tuning=SHARING)
     assert result.lower_bound == pytest.approx((np.minimum(short, 10) + 7 * np.maximum(short - 10, 0)).mean(), rel=1e-9)
+
+
+def test_more_openings_than_kept_duals_still_give_the_optimum():
+    demand = np.random.default_rng(0).uniform(0, 50, 12)
+
+    def model(m):
+        stock = m.variable("stock", upper=60, initial=0)
+        short = m.variable("short", {"tier": range(12)}, upper=5)
+        m.constraint("need", stock.lag(1) + short.sum() >= m.random("demand"))
+        m.objective(3 * stock + (short * np.arange(1, 13)).sum())
+
+    problem = sddp.Problem(model, uncertainty=sampling.independent(2, demand=demand, first={"demand": 0}))
+    fuel = np.append(0, 5 * np.arange(1, 13).cumsum())
+    stocks = (demand[:, None] - 5 * np.arange(12)).clip(0).ravel()
+    best = min(3 * stock + np.interp(demand - stock, 5 * np.arange(13), fuel).mean() for stock in stocks)
+    result = sddp.solve(problem, 1, iterations=30, simulate=0, _tuning=replace(SHARING, kept_duals=3))
+    assert result.lower_bound == pytest.approx(best, rel=1e-9)
 
 
 @pytest.mark.parametrize("seed", [7, 11, 30, 39, 52])

@@ -47,7 +47,12 @@ class SharedDuals:
         self._duals = _Duals(lower, upper, entries, state_of, *room, np.zeros((3, len(values))))  # type: ignore[call-arg]
         self._count, self._share, self._openings, self._tolerated = 0, 1.0, len(values), context.tuning.tolerated_miss
         self._missed = self._gained = 0.0
-        self._handed = 0
+        self._handed, self._most = 0, min(len(values), kept)
+
+    @property
+    def saves(self) -> bool:
+        """False once so many openings are to be solved that all of them had better be."""
+        return round(self._share) < self._most
 
     def choose(self, first: Ints) -> Ints:
         """For each trial point, the openings to solve: its `first`, and others spread evenly along the order."""
@@ -77,9 +82,9 @@ class SharedDuals:
 
     def adapt(self, gained: float) -> None:
         """Solve more openings while the stand-ins miss much, compared with what the cuts have `gained`."""
-        self._gained = 0.8 * self._gained + gained
+        self._gained, self._missed = 0.8 * self._gained + gained, self._missed * self.saves
         factor = 1.2 if self._missed > self._tolerated * self._gained or not gained else 1 / 1.1
-        self._share = min(max(self._share * factor, 1.0), self._openings)
+        self._share = min(max(self._share * factor, 1.0), self._most)
 
 
 @compiled

@@ -253,7 +253,7 @@ class Walker:
     def _fill(self, family: Family, group: Openings, states: Floats, first: Ints, planes: Floats) -> bool:
         """Find a plane below each of the group's costs at each state. Tells whether there is one for all."""
         count = len(group.nodes)
-        if group.shared:
+        if group.shared and group.shared.saves:
             chosen = group.shared.choose((first - group.at.start) % count)
             answers = self._solve(group.nodes, group.values, chosen.ravel(), states.repeat(chosen.shape[1], axis=0))
             if answers.proven.all():
