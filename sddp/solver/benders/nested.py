@@ -79,6 +79,6 @@ class SingleLp(ExactPasses):
                 self.passes.remember(job, solution)
             return True
         with context.deadline.within(context.tuning.single_lp_time), suppress(SolverError):
-            self.passes.solve(jobs)
+            self.training.raise_lower(self.passes.bound(self.passes.solve(jobs)))
             return True
         return False
