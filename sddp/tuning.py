@@ -70,7 +70,7 @@ class Tuning:
     """How far they reach beyond the states that paths have visited, as a share of that range."""
     pruned_states: int = 2
     """With up to so many states, a convex hull soon shows which cuts are nowhere the highest."""
-    pruned_cuts: int = 500
+    pruned_cuts: int = 200
     """With fewer cuts in a pool, looking through all of them takes less time than a pivot."""
     draft_numbers: int = 2_000_000
     """A walker keeps its own copy of so much of the cuts. It copies the rest each time that it needs them."""

@@ -19,7 +19,7 @@ class Spread:
         tuning, loop = context.tuning, context.program.lattice.loop
         self._forgetting = 1 - loop.cycle.discount if loop and future.period >= loop.start else 1.0
         # A cycle makes many such passes for each that a horizon with an end makes, so they are smaller.
-        most = min(tuning.spread_points * self._forgetting**0.5, tuning.spread_columns / max(columns, 1))
+        most = min(tuning.spread_points * self._forgetting**0.75, tuning.spread_columns / max(columns, 1))
         self._most = int(most) * context.setup.compiled
         self._low = self._high = np.full(context.store[future].width, np.nan)
         self.fruitful = True
