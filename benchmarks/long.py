@@ -107,6 +107,7 @@ def main():
     parser.add_argument("--periods", type=int, help="in place of each model's own")
     arguments = parser.parse_args()
     sddp.solve(sddp.Problem(battery, uncertainty=prices(2)))  # loads the modules
+    highspy.Highs()  # the first one prints a banner, which would break the table
     header("model", "periods", "the single LP", "building", "solving")
     for name in arguments.only.split(","):
         model, data, periods = MODELS[name]

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from sddp.arrays import NO_INTS, Floats, Ints
+from sddp.arrays import NO_INTS, Bools, Floats, Ints
 from sddp.model.axes import Axes, element_name, size_of
 from sddp.model.terms import FIRST_DUAL, Terms
 
@@ -64,6 +64,7 @@ class Block:
     constant: float
     guess: Floats
     """A typical value of each column, or NaN."""
+    integer: Bools
     variables: tuple[Group, ...]
     constraints: tuple[Group, ...]
     reports: tuple[Report, ...]

@@ -22,6 +22,7 @@ class Draft:
     lower: list[Terms] = field(default_factory=list)
     upper: list[Terms] = field(default_factory=list)
     guess: list[Floats] = field(default_factory=list)
+    integer: list[Ints] = field(default_factory=list)
     body: list[Terms] = field(default_factory=list)
     row_lower: list[Floats] = field(default_factory=list)
     row_upper: list[Floats] = field(default_factory=list)
@@ -67,6 +68,10 @@ def compiled(drafts: list[Draft]) -> list[Block]:
             random[at][name] = terms
     constant = {at: float(terms.value.sum()) for at, terms in constants.by_draft()}
     guess = np.concatenate([[], *(part for draft in drafts for part in draft.guess)])
+    integer = np.zeros(columns[-1], dtype=bool)
+    for start, draft in zip(columns.tolist(), drafts, strict=False):
+        for own in draft.integer:
+            integer[start + own] = True
     return list(
         map(
             Block,
@@ -76,6 +81,7 @@ def compiled(drafts: list[Draft]) -> list[Block]:
             random,
             [constant.get(at, 0.0) for at in range(len(drafts))],
             pieces(guess, columns),
+            pieces(integer, columns),
             [tuple(draft.variables.values()) for draft in drafts],
             [tuple(draft.constraints.values()) for draft in drafts],
             [tuple(draft.reports.values()) for draft in drafts],

@@ -39,7 +39,10 @@ def digests(program: Program) -> list[list[str]]:
     situations, entries, (start, stop) = np.array(lattice.starts), program.first_entry, lattice.value_limits
     outcomes, values = lattice.first[situations[:-1]], lattice.values + 0
     parts: tuple[Iterable[Iterable[bytes]], ...] = (
-        [(b"".join([variable(name, axes) for name, axes, _ in block.variables]) for block in blocks)],
+        [
+            (b"".join([variable(name, axes) for name, axes, _ in block.variables]) for block in blocks),
+            (np.flatnonzero(block.integer).tobytes() for block in blocks),
+        ],
         [*fields("cost"), _each(np.array([block.constant for block in blocks]), np.arange(len(blocks) + 1))],
         fields("lower", "upper"),
         fields("row_lower", "row_upper"),

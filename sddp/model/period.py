@@ -65,10 +65,11 @@ class Period:
         lower: Any = 0.0,
         upper: Any = np.inf,
         initial: Any = None,
+        integer: Any = False,
         units: str | None = None,
         report: bool = True,
     ) -> Expression:
-        """Declare a continuous variable, or an array of them. It is non-negative unless `lower` is given.
+        """Declare a variable, or an array of them. It is non-negative unless `lower` is given.
 
         Args:
             name: Its name in the trajectories and in messages.
@@ -76,6 +77,7 @@ class Period:
             lower: The lower bound: a number, an array, a dict by label, or random data.
             upper: The upper bound, in the same forms.
             initial: Its value before period 1, which `Expression.lag` gives there.
+            integer: Whether it takes whole values only. For an array, this may differ by element, as a bound may.
             units: Its units, for labels.
             report: Whether it appears in the trajectories.
         """
@@ -86,6 +88,8 @@ class Period:
         group, size = _declare(draft.variables, Group(name, axes, draft.columns), "variable"), ax.size_of(axes)
         draft.columns += size
         draft.guess.append(ax.spread(np.nan if initial is None else initial, axes))
+        if integer is not False:
+            draft.integer.append(group.start + _chosen(integer, group))
         own = _columns(group.start, size)
         columns = Terms(own.element, own.column + draft.first_column, own.random, own.value)
         variable = Expression(columns, axes, partial(self._lagged, group, initial))
@@ -367,6 +371,16 @@ def _numbers(bound: Any, group: Group) -> Terms:
     if isinstance(bound, ax.NUMBER):
         return _same_number(float(bound), group.start, ax.size_of(group.axes))
     return (terms := Terms.constants(ax.spread(bound, group.axes))).moved(terms.element + group.start)
+
+
+def _chosen(integer: Any, group: Group) -> Ints:
+    """The elements that are to be integer."""
+    if (
+        isinstance(integer, str | Expression | None)
+        or not np.isin(flags := ax.spread(integer, group.axes), (0, 1)).all()
+    ):
+        raise InputError(f"`integer` of {group.name!r} is True or False, not {integer!r}")
+    return np.flatnonzero(flags)
 
 
 def _declare(groups: dict[str, Group], group: Group, kind: str) -> Group:

@@ -76,7 +76,7 @@ class Program:
             if own := {at: block.random[name] for at, block in enumerate(self.blocks) if name in block.random}:
                 terms, counts = Terms.joined(list(own.values())), [len(terms.value) for terms in own.values()]
                 random[name] = terms.moved(terms.element + self.first(name)[list(own)].repeat(counts))
-        names = (*FIELDS, "entry_row", "entry_column", "guess")
+        names = (*FIELDS, "entry_row", "entry_column", "guess", "integer")
         arrays = {name: np.concatenate([getattr(block, name) for block in self.blocks]) for name in names}
         arrays["entry_row"] += self.first_row[:-1].repeat(np.diff(self.first_entry))
         return Block(**arrays, random=random, constant=0.0, variables=(), constraints=(), reports=())
@@ -91,7 +91,7 @@ class Program:
                 if name in own:
                     own[name] = Terms(*own[name][:3], value)
         numbers = [pieces(whole.field(name), self.first(name)) for name in FIELDS]
-        kept = "entry_row", "entry_column", "variables", "constraints", "reports"
+        kept = "entry_row", "entry_column", "integer", "variables", "constraints", "reports"
         row, column, *names = ([getattr(block, name) for block in self.blocks] for name in kept)
         blocks = list(
             map(Block, *numbers, row, column, random, constants, pieces(whole.guess, self.first_column), *names)
@@ -99,6 +99,18 @@ class Program:
         program = replace(self, blocks=blocks)
         vars(program).update(whole=whole, first_column=self.first_column, first_row=self.first_row, states=self.states)
         return program
+
+    @cached_property
+    def last_integer(self) -> int:
+        """The last period that has an integer column, or 0."""
+        return max(self.blocks_with(self.whole.integer, "cost"), default=-1) + 1
+
+    def relaxed_after(self, period: int | None) -> "Program":
+        """The same program, with the integers of later periods continuous."""
+        if period is None or period >= self.last_integer:
+            return self
+        later = [replace(block, integer=np.zeros_like(block.integer)) for block in self.blocks[period:]]
+        return replace(self, blocks=self.blocks[:period] + later)
 
     def within(self, field: Field, periods: Ints, index: Ints | None = None) -> tuple[Ints, Ints]:
         """The elements of `whole` in each of these periods, end to end, and how many each period has.
