@@ -8,7 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from sddp.errors import did_you_mean
-from sddp.hydro.case.schema import LAYOUTS, LIMIT_QUANTITIES, RANDOM_DEMAND, TARGET_QUANTITIES, TERM_QUANTITIES
+from sddp.hydro.case.schema import (
+    LAYOUTS,
+    LIMIT_QUANTITIES,
+    PLANT_QUANTITIES,
+    RANDOM_DEMAND,
+    TARGET_QUANTITIES,
+    TERM_QUANTITIES,
+)
 from sddp.hydro.case.tables import Table, Tables
 
 PROBABILITY_TOLERANCE = 1e-6
@@ -40,6 +47,9 @@ def apply_rules(tables: Tables) -> None:
     _check_past(tables["past_inflow"])
     _check_subjects(tables["sums"], TERM_QUANTITIES, tables)
     _check_transfers(tables)
+    _check_pumps(tables)
+    _check_commitment(tables)
+    _check_subjects(tables["ramps"], PLANT_QUANTITIES, tables)
     _check_bounds(tables["limits"], LIMIT_QUANTITIES, tables, horizon)
     _check_bounds(tables["targets"], TARGET_QUANTITIES, tables, horizon)
     if "inflow_period" in tables["periods"].columns:
@@ -174,6 +184,28 @@ def _check_network(tables: Tables) -> None:
     _check_known(tables["deficit"], "area", "area", tables.areas)
     _check_known(tables["surplus"], "area", "area", tables.areas)
     _check_unique(tables["surplus"], "area")
+
+
+def _check_pumps(tables: Tables) -> None:
+    pumps = tables["pumps"]
+    _check_unique(pumps, "pump")
+    _check_known(pumps, "area", "area", tables.areas)
+    _check_known(pumps, "from", "hydro plant", tables.hydros)
+    _check_known(pumps, "to", "hydro plant", tables.hydros)
+    for i in np.flatnonzero((pumps["from"] == pumps["to"]) & (pumps["to"] != "")):
+        pumps.fault(i, f"the pump leads from {pumps['to'][i]!r} to itself")
+
+
+def _check_commitment(tables: Tables) -> None:
+    units, thermals = tables["commitment"], tables["thermals"]
+    _check_unique(units, "thermal")
+    _check_known(units, "thermal", "thermal plant", thermals.names("thermal"))
+    for i in np.flatnonzero(units["hours_before"] == 0):
+        units.fault(i, "hours_before cannot be 0: it is positive if the plant was on, and negative if it was off")
+    committed = set(units["thermal"]) - {""}
+    for i in np.flatnonzero(np.isinf(thermals["generation_max"])):
+        if thermals["thermal"][i] in committed:
+            thermals.fault(i, "generation_max is needed, since commitment.csv has this plant")
 
 
 def _check_losses(tables: Tables, horizon: Horizon | None) -> None:

@@ -17,8 +17,9 @@ INFLOW_TABLES = ("inflow", "tree", "openings")
 REQUIRED_TABLES = ("periods", "demand", "hydros", "thermals")
 TARGET_QUANTITIES = ("hydro_generation", "thermal_generation")
 HYDRO_QUANTITIES = ("hydro_generation", "storage", "turbine", "spill", "outflow")
+PLANT_QUANTITIES = (*HYDRO_QUANTITIES, "thermal_generation")
 LINE_QUANTITIES = ("interchange", "transfer")  # from one area to another: net of the way back, and not
-TERM_QUANTITIES = (*HYDRO_QUANTITIES, "thermal_generation", *LINE_QUANTITIES)
+TERM_QUANTITIES = (*PLANT_QUANTITIES, *LINE_QUANTITIES)
 LIMIT_QUANTITIES = (*TERM_QUANTITIES, "sum")
 FIT_ERRORS = ("fit_error_max", "fit_error_rms")
 HISTORY = "history"  # may lie beside the tables, or in the Dataset, but is read only when a model is fitted to it
@@ -218,6 +219,42 @@ LAYOUTS = {
     ),
     "limits": _bounds("limit", "", "", _LABEL),  # the units depend on each row's quantity
     "targets": _bounds("target", "MWh", PRICE),
+    "pumps": Layout(
+        "pump",
+        (
+            _name("pump", "pump_name"),
+            _name("area", "pump_area"),
+            _name("from", "pump_from"),
+            Column("to", "pump_to", kind="name", default="", optional=True),
+            _amount("flow_max", FLOW, inf, variable="pump_flow_max"),
+            _amount("consumption", "MW/(m3/s)", 0.0, variable="pump_consumption", optional=True),
+        ),
+        filled=False,
+    ),
+    "ramps": Layout(
+        "ramp",
+        (
+            _name("quantity", "ramp_quantity"),
+            _name("name", "ramp_name"),
+            _amount("up", "", inf, variable="ramp_up", optional=True),
+            _amount("down", "", inf, variable="ramp_down", optional=True),
+            _amount("before", "", nan, variable="ramp_before", optional=True),
+        ),
+        filled=False,
+    ),
+    "commitment": Layout(
+        "unit",
+        (
+            _name("thermal", "unit_thermal"),
+            _amount("stable_min", POWER, 0.0, variable="unit_stable_min"),
+            _amount("start_cost", MONEY, 0.0, variable="unit_start_cost", optional=True),
+            Column("hourly_cost", "unit_hourly_cost", "currency/h", default=0.0, optional=True),
+            _amount("up_hours", "h", 0.0, variable="unit_up_hours", optional=True),
+            _amount("down_hours", "h", 0.0, variable="unit_down_hours", optional=True),
+            Column("hours_before", "unit_hours_before", "h"),
+        ),
+        filled=False,
+    ),
     "inflow": Layout("period", (_PERIOD,), _INFLOW),
     "tree": Layout(
         "node",

@@ -61,7 +61,7 @@ class Table:
         if index is None or key not in self.columns:
             return ""
         value = self[key][index]
-        if key in ("hydro", "thermal", "node", "sum") and value:
+        if key in ("hydro", "thermal", "node", "sum", "pump") and value:
             return f" [{key} {value}]"
         return f" [period {value:.0f}]" if key == "period" and not isnan(value) else ""
 
@@ -122,10 +122,12 @@ def _match_names(tables: Tables) -> None:
         ("hydro", "downstream"), tables.hydros
     )
     defined["quantity"] = list(LIMIT_QUANTITIES)
+    match(tables["commitment"], "thermal", tables["thermals"].names("thermal"), slice(None))
     for table in tables.by_name.values():
         heads = [column.name for column in LAYOUTS[table.name].columns]
-        for head in defined.keys() & heads:
-            match(table, head, defined[head], slice(None))
+        names = defined | dict.fromkeys(("from", "to"), tables.hydros) if table.name == "pumps" else defined
+        for head in names.keys() & heads:
+            match(table, head, names[head], slice(None))
         if "parent" in heads:
             match(table, "parent", table.names("node"), slice(None))
         if "quantity" in heads:

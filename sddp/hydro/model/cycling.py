@@ -15,6 +15,12 @@ def for_cycle(case: xr.Dataset, cycle: Cycle) -> xr.Dataset:
         raise InputError(
             f"the cycle leads to period {cycle.to}, within the target of {str(case.target_name.values[row])!r}"
         )
+    for way in ("up", "down") if "unit" in case.dims else ():
+        for plant in case.unit_thermal.values[case[f"unit_{way}_hours"].values > 0][:1]:
+            raise InputError(f"a cycle cannot carry a minimum time from lap to lap, but {plant!r} has {way}_hours")
+    if cycle.to == 1 and "ramp" in case.dims:
+        for name in case.ramp_name.values[np.isnan(case.ramp_before.values)][:1]:
+            raise InputError(f"the cycle leads to period 1, so the ramp of {name!r} needs a value `before`")
     if case.future_constant.size:
         warn("the cycle takes the place of the case's terminal cost, which is left out")
     return case.isel({case.future_constant.dims[0]: slice(0)})

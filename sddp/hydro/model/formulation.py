@@ -10,17 +10,21 @@ import xarray as xr
 from sddp import Cycle, Expression, Period, Problem
 from sddp.hydro.case.dataset import check_case
 from sddp.hydro.case.energy import HM3_PER_M3S_HOUR
+from sddp.hydro.model.commitment import Commitment
 from sddp.hydro.model.cycling import for_cycle, warn_of_known_inflow
 from sddp.hydro.model.inflows import Inflows
 from sddp.hydro.model.limits import Limits
 from sddp.hydro.model.losses import Losses
 from sddp.hydro.model.planes import with_planes
+from sddp.hydro.model.pumps import Pumps
+from sddp.hydro.model.ramps import Ramps
 from sddp.hydro.model.released_par import ReleasedPar
 from sddp.hydro.model.rivers import Rivers
 from sddp.hydro.model.seasons import with_seasons
 from sddp.hydro.model.shortfall import shortfall_advice
 from sddp.hydro.model.slots import Slots, numbered
 from sddp.hydro.model.stored_energy import StoredEnergy
+from sddp.hydro.model.system import System, added_to
 
 _DESCRIBED = (
     "hours",
@@ -34,6 +38,7 @@ _DESCRIBED = (
     "generation_max",
     "shortfall_cost",
 )
+_SHOWN = ("storage", "turbine", "spill", "hydro_generation", "thermal_generation", "interchange")
 _NEWER = ("withdrawal", "evaporation", "surplus_cost", "past_inflow", "term_sum", "limit_label")
 """A saved result fits only the very LP that it came from. So only a case with one of these, which the first release
 could not hold, is spared the rows and columns that cannot matter."""
@@ -116,15 +121,27 @@ class HydrothermalModel:
         self.inflows, self.rivers, self.limits = inflows, Rivers(case), Limits(case, lean)
         self.losses, self.stored_energy = Losses(case), StoredEnergy(case)
         self.outlets = {"area": pd.Index(c.get("surplus_area", []))}
+        self.commitment = Commitment(case, self.segments) if "unit" in case.dims else None
+        self.tables = [part(case) for dim, part in (("ramp", Ramps), ("pump", Pumps)) if dim in case.dims]
 
     def __call__(self, m: Period) -> None:
         c = self.data
         hours, discount = c["hours"][m.number - 1], c["discount"][m.number - 1]
         shortfall, shortfall_rate = self._shortfall(m, discount * hours)
-        quantities = self._hydro_plants(m, hours, shortfall)
+        quantities = self._hydro_plants(m)
+        inflow, arrivals = self.inflows.inflow(m) + shortfall, self.rivers.arrivals(m, quantities["outflow"])
         supply, rate, quantities["thermal_generation"] = self._thermal_plants(m, discount * hours)
         imports, line_rate = self._lines(m, quantities)
         surplus, surplus_rate = self._surplus(m)
+        system = System(*(quantities[name] for name in _SHOWN), float(hours), float(discount), self.hydros | self.areas)
+        added_cost = self._extend(m, system)
+        if (water := added_to(system, "hydro")) is not None:
+            inflow = inflow + water
+        if (power := added_to(system, "area")) is not None:
+            supply = supply + power
+            m.report("added_power", power, units="MW")
+        self._water(m, system, inflow - quantities["outflow"], arrivals)
+        self._production(m, system)
         demand, deficit, deficit_rate = self._demand(m, discount * hours)
         supply = supply + quantities["hydro_generation"].sum_by(self.hydro_area, self.areas)
         load = m.constraint("load", supply + imports + deficit - surplus == demand, report=False)
@@ -133,7 +150,7 @@ class HydrothermalModel:
 
         other_rate = line_rate + surplus_rate + c["spill_cost"] @ quantities["spill"]
         penalties = self.limits.add(m, quantities, hours)
-        running = discount * (hours * (rate + deficit_rate + shortfall_rate + other_rate) + penalties)
+        running = discount * (hours * (rate + deficit_rate + shortfall_rate + other_rate) + penalties) + added_cost
         m.objective(running)
         m.report("penalty_cost", discount * penalties, units="currency")
         m.report("other_cost", discount * hours * other_rate, units="currency")
@@ -141,6 +158,13 @@ class HydrothermalModel:
         terminal = discount * self._terminal_cost(m, quantities["storage"])
         m.objective(terminal)
         m.report("terminal_cost", terminal, units="currency")
+
+    def _extend(self, m: Period, system: System) -> Expression | float:
+        """Declare what the further tables add. Returns its discounted cost."""
+        cost = self.commitment(m, system) if self.commitment else 0.0
+        for table in self.tables:
+            table(m, system)
+        return cost
 
     def _shortfall(self, m: Period, weight: float) -> tuple[Expression | float, Expression | float]:
         """The flow that each plant adds to its inflow, and its cost per hour, which counts `weight` times."""
@@ -157,7 +181,7 @@ class HydrothermalModel:
     def _report_cost(self, m: Period, name: str, costs: Expression, areas: pd.Index) -> None:
         m.report(name, costs.sum_by(areas, self.areas), units="currency")
 
-    def _hydro_plants(self, m: Period, hours: float, shortfall: Expression | float) -> dict[str, Expression]:
+    def _hydro_plants(self, m: Period) -> dict[str, Expression]:
         c, hydros = self.data, self.hydros
 
         def bounded(name: str, units: str, initial: Any = None) -> Expression:
@@ -166,31 +190,33 @@ class HydrothermalModel:
 
         storage = bounded("storage", "hm3", initial=c["storage_initial"])
         turbine, spill = bounded("turbine", "m3/s"), bounded("spill", "m3/s")
-        generation = self._generation(m, turbine)
-        inflow, outflow, before = self.inflows.inflow(m), turbine + spill, storage.lag(1)
-
-        net = self.losses.taken_from(inflow + shortfall - outflow, m.number, before, storage)
-        gain = HM3_PER_M3S_HOUR * hours * net + self.rivers.arrivals(m, outflow)
-        water = m.constraint("water", storage == before + gain, report=False)
-        m.report("water_value", -water.dual, units="currency/hm3")
-
-        plant, linear = self.plane_plant, self.linear_plant
-        plane = (
-            c["plane_constant"]
-            + c["plane_storage"] / 2 * (before + storage)[plant]
-            + c["plane_turbine"] * turbine[plant]
-            + c["plane_spill"] * spill[plant]
-        )
-        m.constraint("production", generation[plant] <= plane, self.planes, report=False)
-        proportional = generation[linear] == (c["productivity"] * turbine)[linear]
-        m.constraint("productivity", proportional, {"hydro": hydros["hydro"][linear]}, report=False)
         return {
             "storage": storage,
             "turbine": turbine,
             "spill": spill,
-            "outflow": outflow,
-            "hydro_generation": generation,
+            "outflow": turbine + spill,
+            "hydro_generation": self._generation(m, turbine),
         }
+
+    def _water(self, m: Period, system: System, flow: Expression, arrivals: Expression) -> None:
+        """`flow` is each plant's net m³/s before losses, and `arrivals` the hm³ from upstream."""
+        storage, before = system.storage, system.storage.lag(1)
+        gain = HM3_PER_M3S_HOUR * system.hours * self.losses.taken_from(flow, m.number, before, storage) + arrivals
+        water = m.constraint("water", storage == before + gain, report=False)
+        m.report("water_value", -water.dual, units="currency/hm3")
+
+    def _production(self, m: Period, system: System) -> None:
+        c, plant, linear = self.data, self.plane_plant, self.linear_plant
+        storage, turbine, generation = system.storage, system.turbine, system.hydro_generation
+        plane = (
+            c["plane_constant"]
+            + c["plane_storage"] / 2 * (storage.lag(1) + storage)[plant]
+            + c["plane_turbine"] * turbine[plant]
+            + c["plane_spill"] * system.spill[plant]
+        )
+        m.constraint("production", generation[plant] <= plane, self.planes, report=False)
+        proportional = generation[linear] == (c["productivity"] * turbine)[linear]
+        m.constraint("productivity", proportional, {"hydro": self.hydros["hydro"][linear]}, report=False)
 
     def _generation(self, m: Period, turbine: Expression) -> Expression:
         lower, upper = (self.data[f"generation_{end}"][self.metered] for end in ("min", "max"))
@@ -221,7 +247,8 @@ class HydrothermalModel:
         forward = m.variable("line_forward", over, upper=links.at(m.number, "max_forward"), report=False)
         backward = m.variable("line_backward", over, upper=links.at(m.number, "max_backward"), report=False)
         flow, quantities["forward"], quantities["backward"] = forward - backward, forward, backward
-        m.report("interchange", flow.sum_by(self.link_line, self.lines), units="MW")
+        quantities["interchange"] = flow.sum_by(self.link_line, self.lines)
+        m.report("interchange", quantities["interchange"], units="MW")
         imports = flow.sum_by(self.link_to, self.areas) - flow.sum_by(self.link_from, self.areas)
         return imports, (forward + backward) @ links.at(m.number, "cost")
 
