@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from sddp import plots as plots
     from sddp.api import estimate, simulate, solve
     from sddp.lp.cut_selection import CutSelection, RecentlyBinding
+    from sddp.lp.integer.cuts import BendersCuts, IntegerCuts, IntegerStage, LagrangianCuts, StrengthenedCuts
     from sddp.model.cycle import Cycle
     from sddp.model.expression import Expression
     from sddp.model.outcomes import outcomes
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from sddp.solver.simulation.statistics import Estimate
 
 __all__ = [
+    "BendersCuts",
     "ChiSquared",
     "CutSelection",
     "Cycle",
@@ -37,6 +39,9 @@ __all__ = [
     "FutureCost",
     "InfeasibleError",
     "InputError",
+    "IntegerCuts",
+    "IntegerStage",
+    "LagrangianCuts",
     "MeanCVaR",
     "Mixture",
     "MonteCarlo",
@@ -52,6 +57,7 @@ __all__ = [
     "Sampler",
     "SddpError",
     "SolverError",
+    "StrengthenedCuts",
     "UnboundedError",
     "Wasserstein",
     "WorstCase",
@@ -67,6 +73,11 @@ __all__ = [
 
 # Names load on first use, so that `sddp --help` need not wait for xarray.
 _HOMES = {
+    "BendersCuts": "lp.integer.cuts",
+    "IntegerCuts": "lp.integer.cuts",
+    "IntegerStage": "lp.integer.cuts",
+    "LagrangianCuts": "lp.integer.cuts",
+    "StrengthenedCuts": "lp.integer.cuts",
     "ChiSquared": "risk.chi_squared",
     "CutSelection": "lp.cut_selection",
     "Cycle": "model.cycle",

@@ -10,7 +10,8 @@ import xarray as xr
 from sddp.errors import InputError
 from sddp.lp.cut_selection import CutSelection, RecentlyBinding
 from sddp.lp.deadline import Deadline
-from sddp.model.problem import Problem, hints_of, program_of
+from sddp.lp.integer.cuts import IntegerCuts
+from sddp.model.problem import Problem, hints_of, program_of, relaxed
 from sddp.results.checkpoint import Checkpoint
 from sddp.results.collect import Collector
 from sddp.results.finish import final_trajectories
@@ -40,12 +41,14 @@ def solve(
     method: Literal["tree", "sample"] | None = None,
     gap: float = 1e-6,
     prove: bool = False,
+    relax_after: int | None = None,
     iterations: int | None = None,
     time_limit: float | None = None,
     multicut: bool = False,
     risk: Risk = None,
     sampler: Sampler | PathSampler | xr.Dataset | xr.DataArray | None = None,
     cut_selection: CutSelection | None = _BUILT_IN_SELECTION,
+    integer_cuts: IntegerCuts | None = None,
     on_iteration: Callback | Iterable[Callback] | None = None,
     paths: int | None = None,
     batch: int | None = None,
@@ -79,12 +82,14 @@ def solve(
         method: Visit every node, or sample paths. By default, openings and Markov chains are sampled.
         gap: Stop at ``(upper - lower) / |lower| <= gap``. When sampling, the tolerance of the stall test.
         prove: When sampling a problem with few states, keep both bounds, and stop at `gap` and not at a stall.
+        relax_after: Let the integer variables of later periods be continuous; with 0, all of them.
         iterations: Stop after this many.
         time_limit: Stop after this many seconds.
         multicut: Give a node a future cost for each child, not one for their mean.
         risk: A measure that takes the place of each period's expectation, or a dict of them by period.
         sampler: Where forward paths come from: a `Sampler`, a `PathSampler`, or a Dataset of paths.
         cut_selection: Which cuts stay in the LPs; None keeps them all.
+        integer_cuts: The rule that makes cuts from stages with integers. By default, the cheapest that gives one.
         on_iteration: Functions that are given a `Run` after each iteration, and return True to stop it.
         paths: Forward paths per iteration, when sampling.
         batch: Subproblems per LP (alternative B).
@@ -121,12 +126,14 @@ def solve(
         future_cost_at=periods_listed("future_cost_at", future_cost_at) or (),
         gap=gap,
         prove=prove,
+        relax_after=relax_after,
         iterations=iterations,
         time_limit=time_limit,
         multicut=multicut,
         risk=risk,
         sampler=sampler,
         cut_selection=cut_selection,
+        integer_cuts=integer_cuts,
         paths=paths,
         batch=batch,
         foresight=foresight,
@@ -142,6 +149,7 @@ def solve(
         tuning=_tuning,
     )
     deadline.limit = np.inf if time_limit is None else time_limit
+    problem = relaxed(problem, relax_after)
     check_surroundings(checkpoint, resume, progress)
     callbacks, saver = listed(on_iteration), None if checkpoint is None else Checkpoint(checkpoint)
     saved = resume if resume is None or isinstance(resume, Result) else open_result(resume)

@@ -82,12 +82,12 @@ def prepared(
     ):
         if saved:
             load_cuts(saved.cuts, scaled, engine.context.store, plan.graph)
-        training = Training(plan, engine, observed)
+        training = Training(plan, engine, observed, paths)
         if saved and saved.fingerprint == fingerprint and not other_risk(saved.cuts, plan.risk).any():
             training.bounds.raise_lower(proven_bound(saved))
         if saved and plan.options.prove:
             training.points = saved_points(saved.cuts, scaled)
-        yield Loop(training, first_method(training, paths))
+        yield Loop(training, first_method(training))
 
 
 @contextmanager

@@ -103,6 +103,22 @@ class Tuning:
     proof_columns: int = 500_000
     """A stage's share of an upper pass is split into parts of about this size, which threads solve side by side."""
 
+    # Integers.
+    branches: int = 40
+    """A call to the MIP solver takes about as long as so many LPs from a basis, which therefore come first."""
+    large_branches: int = 5_000
+    """The same for a large LP, whose relaxation the MIP solver would have to solve again from cold."""
+    lagrangian_nodes: int = 200
+    """A MIP with free states can be far harder than the stage, and its bound gives a cut whenever it stops."""
+    kept_planes: int = 1_000
+    """The cuts that a stage remembers, for states that paths come back to."""
+    integer_patience: int = 10
+    """Cuts have stalled if in so many iterations they have hardly raised the bound."""
+    integer_progress: float = 0.01
+    """Hardly is by less than this share of the gap. A sampled run has no gap, and takes it to be a hundredth."""
+    sampled_integer_columns: int = 400
+    """Sampled stages with integers grow no larger than this, since each cut takes many solves of each opening."""
+
     # The multilevel method.
     piece_columns: int = 13_000
     """Pivots get dearer with the size of a piece, and a guess gets worse with the number of pieces."""

@@ -28,7 +28,8 @@ class Node:
 class RandomLp:
     """Rows reach up to three periods back. Nothing provides complete recourse or bounds the future cost."""
 
-    def __init__(self, seed, periods, branching=1, independent=False, unbounded=False, branch_at=None):
+    def __init__(self, seed, periods, branching=1, independent=False, unbounded=False, branch_at=None, integer=""):
+        """`integer` is "some" or "binary"."""
         rng = np.random.default_rng(seed)
         self.periods, self.independent = periods, independent
         keep = rng.random((periods, LAGS + 1, ROWS, COLUMNS)) < np.array([0.8, 0.5, 0.2, 0.15])[:, None, None]
@@ -39,6 +40,12 @@ class RandomLp:
         self.equality = rng.random((periods, ROWS)) < (0.25 if branching == 1 else 0.05)
         # Right-hand sides near a known point make most problems feasible, but only just.
         point = np.vstack([np.tile(self.initial, (LAGS, 1)), rng.uniform(0, 4, (periods, COLUMNS))])
+        self.integer = (
+            rng.random((periods, COLUMNS)) < 0.5 if integer == "some" else np.full(self.cost.shape, bool(integer))
+        )
+        if integer == "binary":
+            self.upper[:], point[LAGS:] = 1.5, point[LAGS:] / 4
+        point[LAGS:] = np.where(self.integer, point[LAGS:].round(), point[LAGS:])
         self.rhs = np.array(
             [sum(self.matrix[t, lag] @ point[t + LAGS - lag] for lag in range(LAGS + 1)) for t in range(periods)]
         )
@@ -79,7 +86,8 @@ class RandomLp:
         def model(m):
             t = m.number - 1
             random = {key: m.random(key)[:] for key in RANDOM}
-            x = m.variable("x", {"i": range(COLUMNS)}, upper=random["room"] + self.upper[t], initial=self.initial)
+            upper = 1 if self.upper[t, 0] == 1.5 else random["room"] + self.upper[t]
+            x = m.variable("x", {"i": range(COLUMNS)}, upper=upper, initial=self.initial, integer=self.integer[t])
             body = sum(self.matrix[t, lag] @ x.lag(lag) for lag in range(LAGS + 1))
             body = body + 0.2 * random["yield"] * (x[0] + x.lag(1)[1]) - random["rhs"]
             m.constraint("row", body.between(np.where(self.equality[t], self.rhs[t], -np.inf), self.rhs[t]))
@@ -98,6 +106,7 @@ class RandomLp:
         first = {id(node): width * i for i, node in enumerate([*nodes, None])}
         size = width * len(first)
         bounds, equal, below = [(None, None)] * size, [], []
+        whole = np.zeros(size)
         weight, tail = risk or (0.0, 1.0)
         for node in [*nodes, None]:
             at, row = first[id(node)], np.zeros(size)
@@ -112,16 +121,19 @@ class RandomLp:
             bounds[at + COLUMNS + 2] = (0, None)
             if node:
                 row[at : at + COLUMNS] = self.cost[node.period - 1] + node.data["price"]
-                bounds[at : at + COLUMNS] = [(0, top) for top in self.upper[node.period - 1] + node.data["room"]]
+                whole[at : at + COLUMNS] = own = self.integer[node.period - 1]
+                tops = self.upper[node.period - 1] + node.data["room"]
+                bounds[at : at + COLUMNS] = [(0, top) for top in np.where(own, np.floor(tops), tops)]
                 for r, line in enumerate(self._rows(node, first, size, after, past)):
                     (equal if self.equality[node.period - 1, r] else below).append(line)
             equal.append((row, 0.0))
         total = np.zeros(size)
         total[first[id(None)] + COLUMNS] = 1
         system = *map(np.array, zip(*below, strict=True)), *map(np.array, zip(*equal, strict=True))
-        if linprog(0 * total, *system, bounds).status == 2:
+        exact = {"integrality": whole, "options": {"mip_rel_gap": 0}} if whole.any() else {}
+        if linprog(0 * total, *system, bounds, **exact).status == 2:
             return np.inf
-        solved = linprog(total, *system, bounds)
+        solved = linprog(total, *system, bounds, **exact)
         return solved.fun if solved.status == 0 else -np.inf
 
     def _rows(self, node, first, size, after, past):

@@ -50,6 +50,7 @@ solver_options = stacked(
     click.option("--method", type=click.Choice(["tree", "sample"]), help="Visit every node, or sample paths."),
     click.option("--gap", type=float, help="Stop at (upper - lower) / |lower| <= GAP.  [default: 1e-6]"),
     click.option("--prove", is_flag=True, help="Sampling, with few states: keep both bounds, and stop at GAP."),
+    _count("--relax-after", "Let the integers after period N be continuous."),
     _count("--iterations", "Stop after N iterations."),
     click.option("--time-limit", type=float, metavar="SECONDS", help="Stop after this long."),
     _count("--stall", "Sampling: stop once the bound has risen less than GAP in N iterations."),

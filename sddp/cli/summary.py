@@ -8,7 +8,7 @@ from rich.table import Table
 
 from sddp.cli.gap import estimated_gap
 from sddp.model.problem import Problem
-from sddp.results.result import Result, work_done
+from sddp.results.result import Result, integer_notes, work_done
 from sddp.risk.record import described
 
 _NO_FLOW = 1e-6  # m³/s
@@ -41,6 +41,8 @@ def print_summary(result: Result, problem: Problem | None = None) -> None:
         console.print(line)
     if result.relaxation:
         console.print("This is a relaxation: each stage saw all of its periods' outcomes at its start.")
+    if remarks := integer_notes(result):
+        console.print(f"Integers: {'; '.join(remarks)}.")
     console.print(work_done(result))
     if is_hydro:
         from sddp.hydro.yearly_tables import notes, tables

@@ -88,6 +88,18 @@ class Backend(Protocol):
     def solve_cold(self, algorithm: Algorithm, feasibility: float | None = None) -> Status:
         """Solve without a basis, and perhaps with another tolerance of primal `feasibility`."""
 
+    def solve_integer(
+        self, columns: Ints, gap: float, start: Floats | None, nodes: int | None
+    ) -> tuple[float, Floats | None]:
+        """Solve with these columns whole, to an absolute `gap` or up to the deadline or a limit of `nodes`.
+
+        `start` is a known solution. Returns a lower bound, which is infinite if there is no solution,
+        and the best solution that was found.
+        """
+
+    def dual_ray(self) -> Floats | None:
+        """After an infeasible solve, the multipliers of the rows that show it, if they are known."""
+
     def point(self) -> Point: ...
 
     def basis(self, point: Point | None = None) -> Basis | None:

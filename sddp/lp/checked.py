@@ -52,7 +52,7 @@ class CheckedLp:
         start, first_row = columns * np.arange(copies)[:, None], rows * np.arange(copies)[:, None]
         entry_row = np.repeat(np.arange(rows * copies), np.diff(matrix.indptr))
         self._places = entry_row * len(self.cost) + matrix.indices
-        self.incoming: Ints = start + np.arange(template.states)
+        self.incoming: Ints = start + np.arange(0 if template.free_states else template.states)
         self.columns: Ints = (start[:, :, None] + template.slots).reshape(-1, template.slots.shape[1])
         varying = self.locate(first_row + template.varying_entries[0], start + template.varying_entries[1])
         bounded = (start + template.varying_bounds).ravel()
@@ -212,6 +212,20 @@ class CheckedLp:
             intercept, slope, value, error, infeasibility_cost, wrong.max(axis=1, initial=0.0), violated, prices
         )
 
+    def proves_infeasible(self) -> bool:
+        """Whether the back end's dual ray shows that the last solve was truly infeasible (Farkas's lemma)."""
+        if (ray := self.lp.dual_ray()) is None:
+            return False
+        y, cuts = np.split(self._rows.ordered(ray), [len(self.row_lower)])
+        _, y, cuts, reduced = self._priced(self._given, y, cuts, cost=0.0)
+        reduced[np.abs(reduced) <= ROUNDING * np.abs(ray).max(initial=0.0)] = 0
+        sides = np.where(reduced > 0, self.lower, self.upper)
+        sides[self.incoming] = self._given[self.incoming]
+        prices = np.concatenate([reduced, y, cuts])
+        sides = np.concatenate([sides, np.where(y > 0, self.row_lower, self.row_upper), self.cut_lower])
+        terms = prices[prices != 0] * sides[prices != 0]
+        return bool(terms.sum() > 1e-9 * np.abs(terms).sum())
+
     def basis(self) -> tuple[Statuses, Statuses] | None:
         """The status of each column, and of each row and cut, if the last solve left a basis."""
         if (basis := self.lp.basis()) is None:
@@ -261,9 +275,9 @@ class CheckedLp:
     def _is_violated(self, beyond: Floats, x: Floats) -> bool:
         return bool((beyond > 3 * VIOLATED + 1e-9 * (self._sizes @ np.abs(x))).any())
 
-    def _priced(self, x: Floats, duals: Floats, cut_duals: Floats) -> Answer:
+    def _priced(self, x: Floats, duals: Floats, cut_duals: Floats, cost: float | None = None) -> Answer:
         binding = np.flatnonzero(cut_duals > 0)
-        reduced = self.cost - self._transposed @ duals
+        reduced = (self.cost if cost is None else cost) - self._transposed @ duals
         if len(binding):
             weighted = self.cut_values[binding] * cut_duals[binding, None]
             reduced -= sum_at(self.columns[self.cut_slot[binding]].ravel(), weighted.ravel(), len(reduced))

@@ -11,6 +11,7 @@ from sddp.lp.cut_selection import CutSelection
 from sddp.lp.cuts import CutStore
 from sddp.lp.deadline import Deadline
 from sddp.lp.highs import HighsLp
+from sddp.lp.integer.cuts import IntegerCuts
 from sddp.model.program import Program
 from sddp.model.scaling import Scaled
 from sddp.risk.nested import Nested
@@ -32,6 +33,8 @@ class Setup(NamedTuple):
     tuning: Tuning
     compiled: bool = False
     """Whether small LPs go to the compiled back end first."""
+    integer_cuts: tuple[IntegerCuts, ...] = ()
+    """The rules for the cuts of a stage with integers. Each is tried where those before gave none."""
 
 
 class Tolerances(NamedTuple):
@@ -43,6 +46,8 @@ class Tolerances(NamedTuple):
     """It replaces the back end's tolerance, once that has proved too coarse."""
     accuracy: float = inf
     """An LP whose value is less certain than this, in the solver's units, is solved again more carefully."""
+    integer_gap: float = 0.0
+    """A stage with integers is solved to within this, in the same units."""
 
 
 @dataclass(eq=False)

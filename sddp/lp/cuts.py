@@ -134,6 +134,8 @@ class CutPool:
 
     def exclude(self, solution: Solution, state: Floats, conflict: Conflict, source: CutSource | None = None) -> bool:
         """Offer the feasibility cut of a child that is infeasible from `state`."""
+        if solution.value <= 0:  # only the integers make it so
+            return False
         # A flat cut is stretched, so that the stage before cannot satisfy it by tolerance alone.
         stretch = 1 / np.clip(np.abs(solution.slope).max(initial=0.0), 1e-6, 1.0)
         sources = None if source is None else [source._replace(weight=stretch)]

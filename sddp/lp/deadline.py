@@ -2,9 +2,22 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from math import inf
 
 from sddp.clock import CLOCK
+
+_OVERTIME = ContextVar("overtime", default=False)
+
+
+@contextmanager
+def overtime() -> Iterator[None]:
+    """Let this thread finish a short step that saves work, even if the deadline has passed."""
+    token = _OVERTIME.set(True)
+    try:
+        yield
+    finally:
+        _OVERTIME.reset(token)
 
 
 class Halt(Exception):
@@ -25,11 +38,11 @@ class Deadline:
 
     @property
     def remaining(self) -> float:
-        return self.limit - self.seconds
+        return inf if _OVERTIME.get() else self.limit - self.seconds
 
     @property
     def over(self) -> bool:
-        return self.interrupted or self.remaining <= 0
+        return (self.interrupted and not _OVERTIME.get()) or self.remaining <= 0
 
     def interrupt(self) -> None:
         self.interrupted = True

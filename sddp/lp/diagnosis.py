@@ -56,7 +56,8 @@ def _describe(program: Program, conflict: Conflict) -> str:
         if kind == "row":
             name = name_in(block.constraints, position)
         else:
-            name = f"{kind} bound of {name_in(block.variables, position)}"
+            name = name_in(block.variables, position)
+            name = f"the constraints and a whole {name}" if kind == "integer" else f"{kind} bound of {name}"
         found.setdefault((kind != "row", name), []).append(period)
     last = max((item.period for item in involved), default=conflict.time)
     # Rows come before bounds, and those that hold only near the end come first, as they are usually the cause.

@@ -53,6 +53,7 @@ _COLD: dict[Algorithm, Settings] = {
     Algorithm.PRIMAL: _CAREFUL | {"simplex_strategy": 4},
     Algorithm.INTERIOR: _PRESOLVED | {"solver": "ipx"},
 }
+_INTEGER: Settings = _PRESOLVED | {"solver": "choose", "mip_rel_gap": 0.0, "mip_feasibility_tolerance": TOLERANCE}
 _STATUS = {
     highspy.HighsModelStatus.kOptimal: Status.OPTIMAL,
     highspy.HighsModelStatus.kInfeasible: Status.INFEASIBLE,
@@ -105,9 +106,8 @@ class HighsLp:
             )
         )
         if self._large:  # a Python call in every pivot would slow a small LP down
-            self._highs.setCallback(lambda *call: setattr(call[3], "user_interrupt", deadline.over), None)
-            self._highs.startCallback(highspy.cb.HighsCallbackType.kCallbackSimplexInterrupt)
-            self._highs.startCallback(highspy.cb.HighsCallbackType.kCallbackIpmInterrupt)
+            kinds = highspy.cb.HighsCallbackType
+            self._interrupt_at(kinds.kCallbackSimplexInterrupt, kinds.kCallbackIpmInterrupt)
 
     def set_tolerance(self, tolerance: float) -> None:
         self._configure(_tolerances(tolerance))
@@ -172,6 +172,28 @@ class HighsLp:
     def solve_cold(self, algorithm: Algorithm, feasibility: float | None = None) -> Status:
         return self._run_cold(_COLD[algorithm] | ({"primal_feasibility_tolerance": feasibility} if feasibility else {}))
 
+    def solve_integer(
+        self, columns: Ints, gap: float, start: Floats | None, nodes: int | None
+    ) -> tuple[float, Floats | None]:
+        highs, deadline, statuses = self._highs, self._deadline, highspy.HighsModelStatus
+        _check(highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), dtype=np.uint8)))
+        self._configure(_INTEGER | {"mip_abs_gap": min(gap, 1e29), "time_limit": max(deadline.remaining, 0.0)})
+        self._configure({} if nodes is None else {"mip_max_nodes": nodes})
+        self._interrupt_at(highspy.cb.HighsCallbackType.kCallbackMipInterrupt)
+        if start is not None:
+            highs.setSolution(len(start), np.arange(len(start)), start)
+        highs.run()
+        status, info = highs.getModelStatus(), highs.getInfo()
+        pivots = max(info.simplex_iteration_count, 0)
+        self._work.update(lp_solves=1, pivots=pivots, effort=10_000 + 10 * pivots * self._per_pivot)
+        if status not in (statuses.kOptimal, statuses.kTimeLimit, statuses.kInterrupt, statuses.kSolutionLimit):
+            return inf if status == statuses.kInfeasible else -inf, None
+        return info.mip_dual_bound, self.point().x if highs.getSolution().value_valid else None
+
+    def dual_ray(self) -> Floats | None:
+        # Without this test, HiGHS would solve the LP again to find one.
+        return np.array(self._highs.getDualRay()[2]) if self._highs.getDualRayExist()[1] else None
+
     def point(self) -> Point:
         raw = self._highs.getSolution()
         x, y = raw.col_value, raw.row_dual
@@ -188,6 +210,12 @@ class HighsLp:
         _check(writer.passModel(lp))
         if writer.writeModel(str(path)) == highspy.HighsStatus.kError:
             raise OSError("HiGHS could not write the file")
+
+    def _interrupt_at(self, *kinds: Any) -> None:
+        deadline = self._deadline
+        self._highs.setCallback(lambda *call: setattr(call[3], "user_interrupt", deadline.over), None)
+        for kind in kinds:
+            self._highs.startCallback(kind)
 
     def _configure(self, settings: Settings) -> None:
         for name, value in settings.items():

@@ -43,7 +43,7 @@ class LiveLp:
         self.groups: list[Slots] = []
         """The future costs of the jobs that were last loaded."""
         self.answer: Answer | None = None
-        """The last answer that was read, if the LP is elastic."""
+        """The last answer that was read, if the LP is elastic or has integers."""
         self.checked = self.rough = 0
         """The number of answers that were checked, and of those that were too rough at first."""
         root = context.program.blocks[template.layers[0].period - 1]
@@ -138,7 +138,7 @@ class LiveLp:
 
     def read(self, answer: Answer, verdict: Verdict, jobs: list[Job], careful: bool) -> list[Solution]:
         template, solutions, store = self.template, [], self.context.store
-        self.answer = answer if self._elastic else None
+        self.answer = answer if self._elastic or len(template.integer) else None
         x, magnify = answer.x.reshape(self.copies, -1), template.magnify
         states, theta, slope = x[:, template.outgoing], x[:, template.theta], verdict.slope / magnify
         row_prices, column_prices, duals = (each.reshape(self.copies, -1) for each in (*verdict.prices, answer.duals))

@@ -54,11 +54,11 @@ def refined_from_nothing(live: LiveLp, jobs: list[Job]) -> list[Solution] | Stat
     return Status.FAILED
 
 
-def make_consistent(live: LiveLp, solution: Solution) -> None:
+def make_consistent(live: LiveLp, solution: Solution, solve: Callable[[], Answer | None] | None = None) -> None:
     """Give the nodes that the risk measure ignores, such as those outside a CVaR tail, their best decisions too.
 
     Period by period, the decisions before are fixed and the values of the period's nodes are minimised. No
-    node's value rises, so the solution stays optimal.
+    node's value rises, so the solution stays optimal. With integers, `solve` takes the place of the LP's own solve.
     """
     lp, template = live.lp, live.template
     assert solution.detail is not None
@@ -70,7 +70,8 @@ def make_consistent(live: LiveLp, solution: Solution) -> None:
             fixed = own[: template.first_column[layer.nodes.start] - template.states]
             lp.set_bounds(fixed, decisions[: len(fixed)], decisions[: len(fixed)])
             lp.set_costs(values, np.isin(values, values[layer.nodes]).astype(float))
-            if isinstance(answer := _with_all_cuts(live, lp.solve), Status) or (check := lp.check(answer)).violated:
+            answer = solve() if solve else _with_all_cuts(live, lp.solve)
+            if not isinstance(answer, Answer) or (check := lp.check(answer)).violated:
                 break
             solution.detail, solution.infeasibility_cost = (
                 live.detail(answer.x, 0),

@@ -21,6 +21,8 @@ class Job(NamedTuple):
     """Random data for the root, in place of its own."""
     consistent: bool = False
     """Whether the nodes that the risk measure ignores need their best decisions too."""
+    rule: int | None = None
+    """For a stage with integers: the number of the rule by which to make a cut, or None to get decisions."""
 
 
 class Duals(NamedTuple):
@@ -41,7 +43,7 @@ class Involved(NamedTuple):
 
     period: int
     kind: str
-    """``row``, ``lower`` or ``upper``."""
+    """``row``, ``lower``, ``upper`` or ``integer``."""
     position: int
     """The index among the period's rows or columns."""
 
@@ -90,6 +92,8 @@ class Solution:
     conflict: list[Involved] | None = None
     unbounded_column: int | None = None
     """A column of the program that had to be boxed in, as the cuts do not yet bound the subproblem."""
+    integer_gap: float = 0.0
+    """How much less the best choice of the integers might cost."""
 
     @property
     def feasible(self) -> bool:

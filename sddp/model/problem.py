@@ -194,6 +194,15 @@ def with_program(problem: Problem, program: Program) -> Problem:
     return changed
 
 
+def relaxed(problem: Problem, after: int | None) -> Problem:
+    """The same problem, with the integers of later periods continuous."""
+    if after is None or not problem._program.last_integer:
+        return problem
+    if problem.cycle and after:
+        raise InputError("under a cycle every period comes again, so relax_after can only be 0")
+    return with_program(problem, problem._program.relaxed_after(after))
+
+
 def hints_of(problem: Problem) -> Hints:
     return problem._hints
 

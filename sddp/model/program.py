@@ -101,9 +101,24 @@ class Program:
         return program
 
     @cached_property
+    def integer_periods(self) -> Ints:
+        """The periods that have an integer column."""
+        return np.unique(self.period_of(np.flatnonzero(self.whole.integer)))
+
+    @cached_property
     def last_integer(self) -> int:
-        """The last period that has an integer column, or 0."""
-        return max(self.blocks_with(self.whole.integer, "cost"), default=-1) + 1
+        """The last of those, or 0."""
+        return int(self.integer_periods.max(initial=0))
+
+    def has_integers(self, periods: Ints) -> bool:
+        """Whether a stage of these periods has an integer column."""
+        own = self.integer_periods
+        return len(own) > 0 and bool(own.searchsorted(periods[0]) < own.searchsorted(periods[-1], side="right"))
+
+    @cached_property
+    def binary(self) -> Bools:
+        """The columns that can only be 0 or 1."""
+        return self.whole.integer & (self.bounds[0] > -1) & (self.bounds[1] < 2)
 
     def relaxed_after(self, period: int | None) -> "Program":
         """The same program, with the integers of later periods continuous."""

@@ -48,11 +48,15 @@ class Collector:
 
     def cuts(self, scaled: Scaled, pools: Snapshot) -> xr.Dataset:
         cuts = cuts_dataset(self._problem, scaled, pools, self._plan.graph, self._plan.risk).assign(self._uncertainty)
+        if (after := self._plan.options.relax_after) is not None:
+            cuts.attrs["relax_after"] = int(after)
+        if self._plan.program.last_integer:
+            cuts.attrs["integer"] = 1
         return cuts.assign(digest=xr.DataArray(self._digests, {"part": list(PARTS)}, ("digest_period", "part")))
 
     def __call__(self, loop: Loop, status: str, solution: xr.Dataset) -> Result:
         training = loop.training
-        problem, plan, scaled, work = self._problem, self._plan, training.context.scaled, training.engine.work
+        problem, plan, scaled, work = self._problem, training.plan, training.context.scaled, training.engine.work
         # Stages that the user chose remain those of the policy, even if the single LP had to give the bounds.
         graph = plan.graph if work["retry_single_lp"] and not plan.falls_back else loop.method.graph
         final, audit = oriented(training.bounds.figures(), problem.sense), training.bounds.audit
@@ -100,6 +104,7 @@ def _options(plan: Plan) -> dict[str, Any]:
         "risk": recorded(options.risk),
         "sampler": sampler if sampler is None or isinstance(sampler, str) else described(sampler),
         "cut_selection": plan.selection and described(plan.selection),
+        "integer_cuts": options.integer_cuts and described(options.integer_cuts),
         "paths": plan.paths if options.method == "sample" else None,
         "batch": int(options.batch or plan.batch),
     }

@@ -83,5 +83,7 @@ def _of_upper_bound(problem: Problem, training: Training, method: Method) -> xr.
         store[trial.future].visit(trial.state, chance)
     root = best.levels[0][0]
     current = best.scaled is training.context.scaled and root.future is graph.root
-    paths = unfold(best.scaled.program, root, (store, method.first) if current else None)
+    # The bound may rest on another choice of the integers, whose duals would not fit these decisions.
+    first = [visit.solution for visit in root.visits] if store.program.last_integer else method.first
+    paths = unfold(best.scaled.program, root, (store, first) if current else None)
     return trajectories(problem, best.scaled, paths, training.plan.options.max_values)

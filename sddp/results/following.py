@@ -11,13 +11,12 @@ import xarray as xr
 
 from sddp.arrays import Bools
 from sddp.errors import InputError, warn
-from sddp.lp.context import Tolerances
 from sddp.lp.deadline import Deadline
 from sddp.lp.diagnosis import Ray, unbounded_error
 from sddp.model.lattice import Lattice
 from sddp.model.paths import PathData, par_forecast, read_paths
 from sddp.model.period import check_horizon
-from sddp.model.problem import Problem, program_of, unrolled
+from sddp.model.problem import Problem, program_of, relaxed, unrolled
 from sddp.model.program import Program
 from sddp.model.scaling import scale
 from sddp.results.knowledge import trained_lattice
@@ -26,7 +25,7 @@ from sddp.results.trajectories import simulated
 from sddp.results.transfer import check_form, transferred
 from sddp.risk.nested import Nested, Risk
 from sddp.solver.benders.estimation import estimate
-from sddp.solver.checks.precision import final_accuracy
+from sddp.solver.checks.precision import final_tolerances
 from sddp.solver.limits import check_scenarios
 from sddp.solver.options import Options, require_count, require_seed
 from sddp.solver.plan import plan
@@ -52,6 +51,7 @@ class Trained:
     max_tree_nodes: int = Options.max_tree_nodes
     max_lp_columns: int = Options.max_lp_columns
     max_values: int = Options.max_values
+    gap: float = Options.gap
 
 
 class Follower:
@@ -75,6 +75,7 @@ class Follower:
                 "only a policy whose stages end in whole periods can be simulated, not one from a partition"
             )
         self.problem, self.trained = problem, trained
+        problem = relaxed(problem, trained.cuts.attrs.get("relax_after"))
         options = Options(
             method="sample",
             stage_ends=tuple(end for end in trained.stage_ends if end <= problem.periods),
@@ -133,8 +134,8 @@ class Follower:
         graph = self.plan.graph
         with started(self.plan.setup(self.scaled), Deadline(), workers, cluster) as engine:
             load_cuts(self._cuts, self.scaled, engine.context.store, graph, self._places, periods)
-            engine.context.tolerances = Tolerances(
-                accuracy=final_accuracy(self.scaled, self.trained.bound, graph.stages)
+            engine.context.tolerances = final_tolerances(
+                self.scaled, self.trained.bound, self.trained.gap, graph.stages
             )
             yield engine
 

@@ -85,7 +85,8 @@ def changed_parts(cuts: xr.Dataset, program: Program, problem: Problem, after: i
 
 def _changed(cuts: xr.Dataset, program: Program, after: int) -> Bools:
     changed: Bools = cuts.digest.values != np.array(digests(program))
-    changed[:after, 1:] = False
+    # A cut from a stage with integers holds only within the bounds of the states, which earlier periods set.
+    changed[:after, 1:] &= (np.array(PARTS[1:]) == "bounds") & (program.last_integer > after)
     return changed
 
 

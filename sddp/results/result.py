@@ -44,8 +44,8 @@ class Result:
     name: str
     sense: str
     status: str
-    """``optimal`` if the gap was met; else ``converged``, ``iteration_limit``, ``time_limit``, ``stopped``,
-    ``interrupted`` or ``inaccurate``."""
+    """``optimal`` if the gap was met; else ``converged``, ``duality_gap``, ``iteration_limit``, ``time_limit``,
+    ``stopped``, ``interrupted`` or ``inaccurate``."""
     method: str
     relaxation: bool
     """True where stages had foresight, so that bounds and decisions are those of an easier problem."""
@@ -97,6 +97,11 @@ class Result:
             return False
         return self.gap == 0 or bool(self.convergence.stages[-1] == 1)
 
+    @property
+    def integer(self) -> bool:
+        """Whether the problem had integers, as solved. The duals are then those of LPs in which they are fixed."""
+        return "integer" in self.cuts.attrs
+
     def summary(self) -> dict[str, Any]:
         """The headline figures, as ``sddp solve --json`` prints them."""
         names = (*_FACTS, *_OPTIONAL, "relaxation", "stage_ends", "retries", "residuals")
@@ -104,6 +109,7 @@ class Result:
         risk = None if self.risk is None else described(self.risk)
         return facts | {
             "exact_duals": self.exact_duals,
+            "integer": self.integer,
             "risk": risk,
             "estimate": asdict(self.estimate) if self.estimate else None,
         }
@@ -134,6 +140,7 @@ class Result:
             f"  gap           {number(self.gap, '.2g')}",
             *([f"  risk          the bounds are risk-adjusted, by {described(self.risk)}"] if self.risk else []),
             *([f"  mean {'cost ' if self.sense == 'min' else 'value'}    {self.estimate}"] if self.estimate else []),
+            *(f"  integers      {note}" for note in integer_notes(self)),
             f"  work          {work_done(self)}",
             f"  trajectories  {shown}",
         ])  # fmt: skip
@@ -141,7 +148,7 @@ class Result:
 
 def trained(result: Result) -> Trained:
     bound, sign = (result.lower_bound, 1) if result.sense == "min" else (result.upper_bound, -1)
-    kept = ("multicut", "foresight", "max_tree_nodes", "max_lp_columns", "max_values")
+    kept = ("multicut", "foresight", "max_tree_nodes", "max_lp_columns", "max_values", "gap")
     return Trained(
         result.cuts,
         result.risk,
@@ -149,6 +156,16 @@ def trained(result: Result) -> Trained:
         bound=-np.inf if bound is None or result.status == "inaccurate" else sign * bound,
         **{name: result.options[name] for name in kept},
     )
+
+
+def integer_notes(result: Result) -> list[str]:
+    after = result.options.get("relax_after")
+    notes = {
+        "all are relaxed" if after == 0 else f"those after period {after} are relaxed": after is not None,
+        "prices are those of the LP with the integers fixed": result.integer,
+        "cuts cannot close the gap that they leave; longer stages may": result.status == "duality_gap",
+    }
+    return [note for note, applies in notes.items() if applies]
 
 
 def work_done(result: Result) -> str:
@@ -179,6 +196,11 @@ def migrated(attrs: dict[str, Any]) -> dict[str, Any]:
         attrs = attrs | {"format_version": 2, "residuals": "{}", "options": json.dumps(options)}
     if attrs["format_version"] == 2:
         goal = "policy" if attrs["stages"] > 1 else "schedule"
-        options = json.loads(attrs["options"]) | {"goal": goal, "prove": False}
+        options = json.loads(attrs["options"]) | {
+            "goal": goal,
+            "prove": False,
+            "relax_after": None,
+            "integer_cuts": None,
+        }
         attrs = attrs | {"format_version": 3, "options": json.dumps(options)}
     return attrs

@@ -9,6 +9,7 @@ import numpy as np
 
 from sddp.errors import InputError
 from sddp.lp.cut_selection import CutSelection, RecentlyBinding
+from sddp.lp.integer.cuts import IntegerCuts
 from sddp.risk.nested import Risk, is_neutral
 from sddp.tuning import Tuning
 
@@ -32,6 +33,8 @@ class Options:
     risk: Risk = None
     sampler: Any = None
     cut_selection: CutSelection | None = field(default_factory=RecentlyBinding)
+    relax_after: int | None = None
+    integer_cuts: IntegerCuts | None = None
     paths: int | None = None
     batch: int | None = None
     foresight: bool = False
@@ -56,7 +59,7 @@ class Options:
         require_seed(self.seed)
         for name in _COUNTS:
             require_count(name, getattr(self, name))
-        for name, least in (("simulate", 0), ("confidence_test", 2)):
+        for name, least in (("simulate", 0), ("relax_after", 0), ("confidence_test", 2)):
             require_count(name, getattr(self, name), least)
         for name in ("gap", "time_limit"):
             value = getattr(self, name)
@@ -74,6 +77,9 @@ class Options:
         rule = self.cut_selection
         if rule is not None and (isinstance(rule, type) or not callable(getattr(rule, "keep", None))):
             raise InputError(f"cut_selection is None or an object with a method keep(idle, age), not {rule!r}")
+        cuts = self.integer_cuts
+        if cuts is not None and (isinstance(cuts, type) or not callable(getattr(cuts, "cut", None))):
+            raise InputError(f"integer_cuts is None or an object with a method cut(stage), not {cuts!r}")
         if self.foresight and self.sampler is not None:
             raise InputError("with foresight a stage has outcomes of its own, which a sampler cannot choose among")
         if not is_neutral(self.risk) and self.confidence_test:

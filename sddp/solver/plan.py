@@ -11,6 +11,7 @@ from sddp.arrays import Floats, Ints
 from sddp.errors import InputError
 from sddp.lp.context import Setup
 from sddp.lp.cut_selection import CutSelection, RecentlyBinding
+from sddp.lp.integer.subproblem import DEFAULT_RULES
 from sddp.model.lattice import Lattice
 from sddp.model.program import Program
 from sddp.model.scaling import Scaled
@@ -56,6 +57,30 @@ class Plan:
     """Whether the single LP may take over from stages that make too little progress."""
     longer: tuple[int, ...] = ()
     """The stage ends to switch to, if the paths of the first forward pass reach no common states."""
+    lengthens: bool = False
+    """Whether the stages may grow if cuts cannot close the gap that integers leave."""
+
+    @property
+    def cuts_are_tight(self) -> bool:
+        """Whether cuts can close the gap: at each end of a stage, no integers follow or all the states are binary."""
+        program, binary = self.program, self.options.integer_cuts is None
+        last = inf if program.last_integer and program.lattice.loop else program.last_integer
+        periods = {future.period for future in self.graph.futures if 0 < future.period < last}
+        return all(binary and program.binary[program.states[period]].all() for period in periods)
+
+    def lengthened(self) -> "Plan | None":
+        """The plan with stages that are twice as long, if those are allowed and not too large."""
+        program, options, ends, tuning = self.program, self.options, self.graph.ends, self.options.tuning
+        longer = stage_ends(program.periods, None, ends[1::2], options.future_cost_at)
+        if not self.lengthens or longer == ends or (len(longer) == 1 and options.goal == "policy"):
+            return None
+        sizes, most = stage_sizes(program, longer), tuning.sampled_integer_columns
+        if sizes.sum() > options.max_lp_columns or (
+            self.sampled and self.tree_columns > tuning.single_columns and sizes.max() > most
+        ):
+            return None
+        graph = StageGraph(program.lattice, longer, multicut=options.multicut)
+        return replace(self, graph=graph, compiled=False, merge_after=None, longer=())
 
     @property
     def sampled(self) -> bool:
@@ -130,7 +155,10 @@ class Plan:
     def setup(self, scaled: Scaled) -> Setup:
         # Sampled states and openings lie far apart, so rows that were left out would have to return in most solves.
         lazy_rows = not (self.options.plain or self.sampled)
-        return Setup(scaled, self.selection, self.risk, self.batch, lazy_rows, self.options.tuning, self.compiled)
+        rules = DEFAULT_RULES if (rule := self.options.integer_cuts) is None else (rule,)
+        return Setup(
+            scaled, self.selection, self.risk, self.batch, lazy_rows, self.options.tuning, self.compiled, rules
+        )
 
 
 class _Aim(NamedTuple):
@@ -156,6 +184,8 @@ def _aim(options: Options, hints: StageHints) -> _Aim:
 def plan(program: Program, options: Options, partition: Any = None, hints: StageHints = StageHints()) -> Plan:  # noqa: B008
     if loop := program.lattice.loop:
         _check_cycle(options, partition)
+    if program.last_integer:
+        _check_integers(options)
     if options.method == "tree":
         limits.check_tree(program, options)
     for name in ("simulate", "confidence_test"):
@@ -187,8 +217,12 @@ def plan(program: Program, options: Options, partition: Any = None, hints: Stage
     risk = Nested(options.risk, program.lattice)
     compiled = _suits_compiled(graph, options, risk)
     paths, walkers, batch = _paths_and_batch(program, graph, options, sizes, compiled)
-    goal = options.goal or (aim.goal if options.k is None and options.stage_ends is None else _goal_of(graph))
-    return Plan(program, graph, options, risk, goal, paths, walkers, batch, compiled, merge_after, falls_back, longer)
+    auto = options.k is None and options.stage_ends is None
+    goal = options.goal or (aim.goal if auto else _goal_of(graph))
+    lengthens = auto and not (loop or options.foresight)
+    return Plan(
+        program, graph, options, risk, goal, paths, walkers, batch, compiled, merge_after, falls_back, longer, lengthens
+    )
 
 
 def _goal_of(graph: StageGraph) -> str:
@@ -203,6 +237,16 @@ def _check_cycle(options: Options, partition: Any) -> None:
         raise InputError("foresight needs a horizon with an end, but the problem has a cycle")
     if options.multicut and not is_neutral(options.risk):
         raise InputError("with a cycle, risk aversion needs one future cost for all outcomes, so leave out multicut")
+
+
+def _check_integers(options: Options) -> None:
+    if options.prove:
+        raise InputError(
+            "no gap can be proven by sampling, as an inner approximation needs convex costs and the model has "
+            "integers. Use method='tree', or leave out `prove` and use sddp.estimate"
+        )
+    if (options.batch or 1) > 1:
+        raise InputError("subproblems with integers cannot share one LP, so leave out `batch`")
 
 
 def _suits_compiled(graph: StageGraph, options: Options, risk: Nested) -> bool:
@@ -225,7 +269,9 @@ def _paths_and_batch(
     else:
         tuning, size = options.tuning, float(sizes.max())
         parallel, together, batch = size >= tuning.parallel_columns, options.batch or 1, options.batch or 1
-        if compiled:
+        if program.last_integer:
+            paths = options.paths or 2
+        elif compiled:
             together = int(np.clip(tuning.walker_columns // max(size, 1), 1, tuning.walker_paths))
             paths = options.paths or together * (1 + parallel)
         elif size <= tuning.tiny_columns and not options.plain:

@@ -6,7 +6,10 @@ from math import inf, isfinite
 from sddp.errors import SolverError
 from sddp.lp.deadline import Halt
 from sddp.lp.diagnosis import Ray, unbounded_error
+from sddp.solver.benders.iterations import ExactPasses
 from sddp.solver.benders.nested import SingleLp
+from sddp.solver.benders.passes import Passes
+from sddp.solver.benders.sampling import Sampling
 from sddp.solver.checks.unboundedness import confirm_feasible, has_ray
 from sddp.solver.method import Method, Step, Stuck
 from sddp.solver.training import Training
@@ -27,7 +30,22 @@ class Recovery:
                 raise
         if isinstance(failure, Stuck) and self._training.bounds.nearly_met:
             return Step(status="converged")
+        if isinstance(failure, Stuck) and self._training.plan.program.last_integer:
+            return self._lengthen()
         return self._single_lp(method, lambda: self._give_up(method, failure))
+
+    def _lengthen(self) -> Step:
+        """Inside a stage integers are exact, so longer stages may close a gap that cuts cannot."""
+        training = self._training
+        if (plan := training.plan.lengthened()) is None:
+            return Step(status="duality_gap")
+        training.restage(plan)
+        longer = (
+            Sampling(training, plan.graph)
+            if plan.sampled
+            else ExactPasses(training, Passes(plan.graph, training.engine))
+        )
+        return Step(successor=longer)
 
     def _single_lp(self, method: Method, otherwise: Callable[[], Step]) -> Step:
         """On numerical failure, solve the extensive form. It needs no cuts, which lose their digits first."""

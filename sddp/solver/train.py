@@ -12,16 +12,15 @@ from sddp.solver.loop import Loop
 from sddp.solver.method import Method
 from sddp.solver.multilevel.method import LookAhead, Multilevel
 from sddp.solver.recovery import Recovery
-from sddp.solver.simulation.scenarios import PathSource
 from sddp.solver.training import Training
 
 
-def first_method(training: Training, paths: PathSource) -> Method:
+def first_method(training: Training) -> Method:
     plan = training.plan
     looks_ahead = plan.looks_ahead()
     method: Method
     if plan.sampled:
-        method = Sampling(training, plan.graph, paths)
+        method = Sampling(training, plan.graph)
     else:
         merges = looks_ahead and plan.merge_after is not None
         method = NestedBenders(training, plan.graph, partial(Multilevel, training) if merges else None)

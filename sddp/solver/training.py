@@ -7,6 +7,7 @@ from sddp.arrays import Floats
 from sddp.solver.checks.bounds import Bounds
 from sddp.solver.checks.precision import Precision
 from sddp.solver.plan import Plan
+from sddp.solver.simulation.scenarios import PathSource, drawing
 from sddp.stages.graph import StageGraph
 from sddp.workers.engine import Engine
 
@@ -14,7 +15,9 @@ from sddp.workers.engine import Engine
 class Training:
     """With `observed`, someone will look at the decisions of each iteration."""
 
-    def __init__(self, plan: Plan, engine: Engine, observed: bool = False) -> None:
+    def __init__(self, plan: Plan, engine: Engine, observed: bool = False, paths: PathSource | None = None) -> None:
+        self.paths = paths or drawing(plan.program.lattice, plan.horizon)
+        """Where sampled paths come from."""
         self.plan, self.engine, self.context, self.observed = plan, engine, engine.context, observed
         self.bounds = Bounds(plan.options.gap)
         self.precision = Precision(engine, self.bounds, plan.graph.stages)
@@ -33,6 +36,12 @@ class Training:
     def single_stage(self) -> StageGraph:
         """The graph of the extensive form."""
         return StageGraph(self.plan.program.lattice, [self.plan.program.periods])
+
+    def restage(self, plan: Plan) -> None:
+        """Go on with the stages of another plan. The cuts hold there too."""
+        self.engine.release()
+        self.plan, self.precision.stages = plan, plan.graph.stages
+        self.precision.follow()
 
     def raise_lower(self, value: float) -> None:
         """Raise the lower bound to a value in the solver's units."""

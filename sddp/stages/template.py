@@ -74,6 +74,10 @@ class Template:
     varying_rows: Ints
     varying_bounds: Ints
     varying_costs: Ints
+    integer: Ints
+    """The columns that take whole values."""
+    free_states: bool = False
+    """Whether the LP chooses its incoming states too."""
     averse: Ints = field(default_factory=NO_INTS.copy)
     """The nodes whose outcomes a risk measure weighs. Their slots follow those of the exits."""
     value_scale: float | None = None
@@ -141,7 +145,21 @@ def assemble(program: Program, shape: Shape, magnified: bool = True, column_scal
         varying_rows=program.places("row_lower", shape.period, whole.varying("row_lower", "row_upper")),
         varying_bounds=first_column[0] + program.places("cost", shape.period, whole.varying("lower", "upper")),
         varying_costs=first_column[0] + program.places("cost", shape.period, whole.varying("cost")),
+        integer=first_column[0] + np.flatnonzero(whole.integer[own]),
     )
+
+
+def with_free_states(template: Template, program: Program) -> Template:
+    """The Lagrangian relaxation of the incoming states: they keep only their bounds and their integrality."""
+    linear, count, states = template.linear, template.states, program.states[template.shape.period[0] - 1]
+    lower, upper = program.bounds
+    linear = replace(
+        linear,
+        lower=np.append(lower[states], linear.lower[count:]),
+        upper=np.append(upper[states], linear.upper[count:]),
+    )
+    integer = np.append(np.flatnonzero(program.whole.integer[states]), template.integer)
+    return replace(template, linear=linear, integer=integer, free_states=True)
 
 
 def elastic(template: Template) -> Template:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 from sddp.arrays import Floats, Ints
 from sddp.lp.context import Context
+from sddp.lp.integer.subproblem import IntegerSubproblem
 from sddp.lp.solution import Answers, Job, Solution
 from sddp.lp.subproblem import Subproblem
 from sddp.lp.warm_starts import WarmStart, borrowed
@@ -86,6 +87,7 @@ class LpSlots:
         detail: bool,
         consistent: bool,
         work: Counter[str],
+        rule: int | None = None,
     ) -> Answers:
         """Solve the `chosen` ones of these super-nodes of one body, which have these `values` at their roots."""
         body, tuning = nodes[0].body, self.context.tuning
@@ -99,7 +101,7 @@ class LpSlots:
             values[chosen],
             states,
             detail,
-            lambda i: Job(nodes[chosen[i]], states[i], detail, consistent=consistent),
+            lambda i: Job(nodes[chosen[i]], states[i], detail, consistent=consistent, rule=rule),
             lent,
         )
         work.update(self._last.work)
@@ -117,5 +119,6 @@ class LpSlots:
         if (held := self._held.get(slot)) is not None and held.template.shape is shape:
             return held, None
         basis = donor and donor.warm_start()
-        held = self._held[slot] = Subproblem(self.context.template(shape), self.context)
+        template = self.context.template(shape)
+        held = self._held[slot] = (IntegerSubproblem if len(template.integer) else Subproblem)(template, self.context)
         return held, borrowed(self.context.program, basis, shape) if basis else None

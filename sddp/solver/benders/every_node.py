@@ -33,12 +33,26 @@ class EveryNode:
     def backward(self, levels: Levels) -> float:
         """Add a cut at each trial, from the last stage to the first. Returns the lower bound."""
         for trials in reversed(levels[1:]):
-            for trial, solutions in zip(trials, self._children(trials), strict=True):
-                self.passes.add_cuts(trial, solutions)
+            # With integers, a dearer rule is tried where the one before gave no cut.
+            for rule in range(len(self.passes.engine.context.setup.integer_cuts)):
+                solved = zip(trials, self._children(trials, rule=rule), strict=True)
+                trials = [t for t, own in solved if not self.passes.add_cuts(t, own) and self._has_integers(t)]
+                if not trials:
+                    break
         return self.passes.bound(self._children([TrialPoint(self.passes.graph.root, NO_FLOATS)])[0])
 
-    def _children(self, trials: list[TrialPoint], consistent: bool = False) -> list[list[Solution]]:
+    def _has_integers(self, trial: TrialPoint) -> bool:
+        program, children = self.passes.store.program, trial.future.children
+        return program.last_integer > 0 and any(program.has_integers(node.body.shape.period) for node in children)
+
+    def _children(
+        self, trials: list[TrialPoint], consistent: bool = False, rule: int | None = None
+    ) -> list[list[Solution]]:
         if sum(len(trial.future.children) for trial in trials) > self._widest:
             raise TooWide
-        jobs = [[Job(node, t.state, consistent=consistent) for node in t.future.children] for t in trials]
+        rules = [rule if rule is not None and self._has_integers(trial) else None for trial in trials]
+        jobs = [
+            [Job(node, trial.state, consistent=consistent, rule=own) for node in trial.future.children]
+            for trial, own in zip(trials, rules, strict=True)
+        ]
         return self.passes.solve_groups(jobs)

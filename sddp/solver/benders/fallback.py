@@ -12,7 +12,7 @@ class Fallback:
         # Shared cuts gain little for long, and then close the gap at once.
         patient = plan.graph.stages > 2 and (plan.sampled or bool(plan.longer))
         share = 1.0 if patient else tuning.sampled_patience if plan.sampled else tuning.tree_patience
-        allowed = plan.falls_back and plan.fits_one_lp and plan.graph.stages > 1
+        allowed = plan.falls_back and plan.fits_one_lp and plan.graph.stages > 1 and not plan.program.last_integer
         self._single = plan.single_lp_effort if allowed else inf
         self._patience = max(tuning.least_effort, share * self._single)
         self._course: list[tuple[float, float]] = []

@@ -23,6 +23,8 @@ class Benders:
         self.training, self.passes = training, passes
         self._cuts_before: int | None = None
         self._unbounded_iterations = 0
+        self._bounds: list[float] = []
+        """The lower bound after each of its iterations."""
 
     @property
     def graph(self) -> StageGraph:
@@ -44,6 +46,7 @@ class Benders:
             return False
         idle, column = training.engine.work["cuts"] == before, passes.unbounded_column
         precision.follow()
+        idle &= passes.integer_gap <= training.context.tolerances.integer_gap
         self._unbounded_iterations = 0 if column is None else self._unbounded_iterations + 1
         if column is not None and idle and precision.reach_further():
             passes.forget()
@@ -52,6 +55,13 @@ class Benders:
         if column is not None and training.suspects_rays and (idle or lasting):
             raise Ray(column, local=False)
         return not precision.raise_ceiling() and idle
+
+    def _cuts_stall(self, gap: float) -> bool:
+        """Whether the cuts of stages with integers have lately closed hardly any of this `gap`."""
+        bounds, tuning = self._bounds, self.training.context.tuning
+        if len(bounds) <= tuning.integer_patience or not 0 < gap < inf:
+            return False
+        return bounds[-1] - bounds[-1 - tuning.integer_patience] < tuning.integer_progress * gap
 
 
 class ExactPasses(Benders):
@@ -68,7 +78,11 @@ class ExactPasses(Benders):
     def _prepare(self) -> None:
         """If the last iteration gave no cut, change something that may give one."""
         bounds, precision = self.training.bounds, self.training.precision
+        plan = self.training.plan
         if not self._adjust():
+            stalls = plan.program.last_integer and self._cuts_stall(bounds.upper - bounds.lower)
+            if stalls and (not plan.cuts_are_tight or plan.lengthened()):
+                raise Stuck
             return
         if bounds.met:
             bounds.settled = True
@@ -84,6 +98,7 @@ class ExactPasses(Benders):
         if not training.bounds.solved:
             training.raise_lower(every_node.backward(levels))
         training.unbounded_column = self.passes.unbounded_column
+        self._bounds.append(training.bounds.proven)
         while training.observed and not self._fetch(levels):
             levels = every_node.forward()
         return Iteration(self.graph.stages, partial(unfold, training.context.program, levels[0][0], None))
@@ -93,6 +108,8 @@ class ExactPasses(Benders):
         context, bounds, passes = self.training.context, self.training.bounds, self.passes
         for attempt in count():
             levels = every_node.forward()
+            if context.program.last_integer:  # a MIP may end at the deadline, and then no backward pass follows
+                self.training.raise_lower(passes.bound([visit.solution for visit in levels[0][0].visits]))
             if not isfinite(cost := context.scaled.total(levels[0][0].cost)):
                 break
             self.training.precision.follow(cost)

@@ -30,7 +30,7 @@ class NestedBenders(ExactPasses):
             return Step(successor=merging(self))
         if not self._started:
             self._started = True
-            if not training.plan.options.plain:
+            if not training.plan.options.plain and self.graph.stages > 1:
                 training.raise_lower(EveryNode(self.passes).backward(self.passes.guessed()))
             self._lengthen_unless_paths_meet()
         if self._fallback.is_due() and self.graph.stages > 1:

@@ -10,14 +10,14 @@ from sddp.solver.benders.walker import Duals, Order, Path, Report, Trial
 from sddp.solver.samplers import Explorer
 from sddp.solver.simulation.following import Simulation
 from sddp.solver.simulation.paths import Paths, Recorder, states_after
-from sddp.solver.simulation.scenarios import PathSource, Scenarios, choosing, drawing
+from sddp.solver.simulation.scenarios import Scenarios, choosing, drawing
 from sddp.solver.training import Training
 from sddp.stages.graph import StageGraph
 
 
 class Orders:
-    def __init__(self, training: Training, graph: StageGraph, source: PathSource) -> None:
-        self._training, self._graph, self._source, plan = training, graph, source, training.plan
+    def __init__(self, training: Training, graph: StageGraph) -> None:
+        self._training, self._graph, plan = training, graph, training.plan
         # A resumed run must not walk the same paths again.
         self._rng = np.random.default_rng([plan.options.seed, 0, training.context.store.size])
         self._explorer = choosing(Explorer(plan.program.periods), graph.lattice, plan.horizon)
@@ -33,7 +33,7 @@ class Orders:
     def next(self, explorers: int, guesses: list[Trial], periods: int = 0) -> list[Order]:
         """Every walker gets the `guesses`. Under a cycle, one further path may have so many `periods`."""
         plan, lattice, rng = self._training.plan, self._graph.lattice, self._rng
-        self._scenarios = scenarios = self._source(plan.paths, rng, self._weights)
+        self._scenarios = scenarios = self._training.paths(plan.paths, rng, self._weights)
         self._followed = None if scenarios.given is None else self._follow(scenarios)
         counted = [] if self._followed else list(map(Path, scenarios.outcome))
         others = list(map(Path, self._explorer(explorers, rng, {}).outcome))

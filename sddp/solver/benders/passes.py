@@ -12,7 +12,7 @@ from sddp.solver.decisions import Levels, TrialPoint
 from sddp.stages.graph import CostToGo, StageGraph, SuperNode
 from sddp.workers.engine import Engine
 
-Key = tuple[int, bytes]
+Key = tuple[object, ...]
 
 
 class Passes:
@@ -27,6 +27,8 @@ class Passes:
         """A column that had to be boxed in during this iteration."""
         self.ignores = False
         """Whether the risk measure has ever given an outcome no weight."""
+        self.integer_gap = 0.0
+        """The widest gap that a stage with integers has left in this iteration."""
         self._recent: dict[Key, Solution] = {}
         self._older: dict[Key, Solution] = {}
         self._scaled = engine.context.scaled
@@ -34,6 +36,7 @@ class Passes:
 
     def begin_iteration(self) -> None:
         self._older, self._recent, self.unbounded_column = self._recent, {}, None
+        self.integer_gap = 0.0
 
     def remember(self, job: Job, solution: Solution) -> None:
         self._recent[_key(job)] = solution
@@ -72,7 +75,9 @@ class Passes:
                 self.unbounded_column = solution.unbounded_column
             if solution.weights:
                 self.ignores = self.ignores or not all(weights.all() for weights in solution.weights.values())
-        return [self._recent[key] for key in keys]
+        solutions = [self._recent[key] for key in keys]
+        self.integer_gap = max([self.integer_gap, *(solution.integer_gap for solution in solutions)])
+        return solutions
 
     def solve_groups(self, groups: list[list[Job]]) -> list[list[Solution]]:
         solutions = iter(self.solve([job for group in groups for job in group]))
@@ -86,9 +91,9 @@ class Passes:
         self.ignores = self.ignores or not weights.all()
         return weights
 
-    def add_cuts(self, trial: TrialPoint, solutions: list[Solution]) -> None:
-        """Add the cuts of the paper's equation (8), given a solution for each child."""
-        future = trial.future
+    def add_cuts(self, trial: TrialPoint, solutions: list[Solution]) -> bool:
+        """Add the cuts of the paper's equation (8), given a solution for each child. Tells whether any was new."""
+        future, before = trial.future, self.engine.work["cuts"]
         self.exclude(trial, dict(enumerate(solutions)))
         if all(solution.proven for solution in solutions):
             weights = self.weights(future, np.array([solution.value for solution in solutions]))
@@ -98,6 +103,7 @@ class Passes:
             sources = [CutSource(i, node, weight, part.duals) for i, (node, weight, part) in parts if part.duals]
             whole = sources if len(sources) == len(weights) else None
             self.engine.work["cuts"] += self.store[future].offer(intercept, slope, trial.state, False, whole)
+        return self.engine.work["cuts"] > before
 
     def exclude(self, trial: TrialPoint, solutions: dict[int, Solution]) -> None:
         """Add a feasibility cut for each infeasible child, the worst first."""
@@ -126,7 +132,12 @@ class Passes:
         solution = self._recent.get(key) or self._older.get(key)
         if solution is None or solution.unbounded_column is not None:
             return False
-        if solution.error > self.engine.context.tolerances.accuracy:
+        tolerances = self.engine.context.tolerances
+        if (
+            solution.error > tolerances.accuracy
+            or solution.integer_gap > tolerances.integer_gap
+            or job.rule is not None
+        ):
             return False
         if (job.detail and solution.duals is None) or (job.consistent and not solution.consistent):
             return False
@@ -143,4 +154,4 @@ class Passes:
 
 
 def _key(job: Job) -> Key:
-    return job.node.index, job.state.tobytes()
+    return job.node.index, job.state.tobytes(), job.rule

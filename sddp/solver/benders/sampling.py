@@ -19,7 +19,6 @@ from sddp.solver.benders.walker import Walker
 from sddp.solver.inner.prover import Prover
 from sddp.solver.limits import has_room, tree_bytes
 from sddp.solver.method import Iteration, Step, Stuck
-from sddp.solver.simulation.scenarios import PathSource
 from sddp.solver.training import Training
 from sddp.stages.graph import StageGraph
 
@@ -29,23 +28,26 @@ _ESTIMATED_GAP = 0.01
 
 
 class Sampling(Benders):
-    def __init__(self, training: Training, graph: StageGraph, source: PathSource) -> None:
+    def __init__(self, training: Training, graph: StageGraph) -> None:
         super().__init__(training, Passes(graph, training.engine))
         plan, options, lattice = training.plan, training.plan.options, graph.lattice
-        self._orders, self._fallback = Orders(training, graph, source), Fallback(training)
+        self._orders, self._fallback = Orders(training, graph), Fallback(training)
         self._walkers = [partial(Walker, graph, options.plain, number) for number in range(plan.walkers)]
         self._guesses = not options.plain
         self._free = not options.plain and options.sampler is None
         self._rare = self._free and bool((lattice.probability * np.repeat(lattice.degree, lattice.degree) < 0.25).any())
         self._prover = Prover(training, graph) if options.prove else None
-        self._bounds: list[float] = []
+        self._tight, self._tested, self._stuck = plan.cuts_are_tight, False, False
+        self._lengthens, self._idle = not self._tight and plan.lengthened() is not None, 0
         self._provable = plan.outer_nodes <= options.tuning.quick_pass
         self._long_path = 0
         """Under a cycle, the periods of a path to the last laps that count, while such paths are to be made."""
 
     def step(self) -> Step:
         training = self.training
-        self._adjust()
+        self._idle = self._idle + 1 if self._adjust() else 0
+        if not self._tight and self._is_stuck():
+            raise Stuck
         if self._fallback.is_due():
             return Step(successor=SingleLp(training, lambda: Step(successor=self)))
         before, iteration = training.bounds.proven, self._iterate()
@@ -72,6 +74,13 @@ class Sampling(Benders):
             and training.engine.work["cuts"] >= options.tuning.default_cuts
         )
         return Step(iteration, status="iteration_limit" if full else None)
+
+    def _is_stuck(self) -> bool:
+        """Whether integers hold the bound back. Stages that can grow are given less time to show otherwise."""
+        bound = self.training.bounds.proven
+        if bound == -inf:  # paths end where the integers fit no state, and no cut can exclude that
+            return self._idle > self.training.context.tuning.integer_patience
+        return self._stuck or (self._lengthens and self._cuts_stall(abs(bound) / 100))
 
     def _iterate(self) -> Iteration:
         training, engine, store = self.training, self.training.engine, self.passes.store
@@ -119,6 +128,7 @@ class Sampling(Benders):
         paths = options.confidence_test if (len(training.history) + 1) % 10 == 0 and bound > -inf else None
         # Of many tests on few paths, one would pass by luck, so a second must agree.
         if paths and self._is_near(bound, paths, 0) and self._is_near(bound, max(paths, _CONFIRMING_PATHS), 1):
+            self._tested = True
             return True
         return training.plan.stalls and stalled(self._bounds, options.gap, options.stall, self._provable)
 
@@ -130,7 +140,7 @@ class Sampling(Benders):
             return False
         tolerance = max(options.gap, _ESTIMATED_GAP)
         # A wide interval hides any gap, so the paper's test counts only once the bound has all but stopped.
-        hidden = found.low <= bound and stalled(self._bounds, tolerance / 10)
+        hidden = self._tight and found.low <= bound and stalled(self._bounds, tolerance / 10)
         return hidden or found.high - bound <= tolerance * abs(bound)
 
     def _confirm(self, iteration: Iteration) -> Step:
@@ -143,7 +153,9 @@ class Sampling(Benders):
         if training.precision.raise_ceiling(inf):
             self._bounds = []
             return Step(iteration)
-        return Step(iteration, status="converged")
+        # Unless paths have shown that the gap is small, a bound that integers hold back only looks converged.
+        self._stuck = not self._tight and not self._tested
+        return Step(iteration, status=None if self._stuck else "converged")
 
 
 class Confirmation(ExactPasses):

@@ -216,19 +216,28 @@ class Walker:
     def _learn(self, family: Family, points: tuple[Floats, ...], followed: tuple[SuperNode | None, ...]) -> None:
         """Give each member of the family a cut at each of these states: equation (8) of the paper."""
         states = np.array(points[::-1])  # the LPs are still at the last path's state
-        if not self._plain:
+        if spreads := not (self._plain or family.integer):
             if family not in self._spreads:
                 self._spreads[family] = Spread(self._context, family.futures[0], family.columns, self._number)
             states = self._spreads[family].added_to(states)
         first = self._turn + np.arange(len(states)) * 7
         first[: len(points)] = [family.position[node] if node else self._turn for node in followed[::-1]]
+        # With integers, a dearer rule is tried if the one before gave no cut.
+        for rule in range(len(self._context.setup.integer_cuts) if family.integer else 1):
+            if added := self._cut(family, states, first, rule):
+                break
+        if spreads:
+            self._spreads[family].fruitful = 20 * added > len(states)
+
+    def _cut(self, family: Family, states: Floats, first: Ints, rule: int) -> int:
+        """Returns the most cuts that a member has gained."""
         planes, proven = np.empty((len(states), len(family.position), states.shape[1] + 1)), True
         parts = []
         for group in family.groups:
             parts.append(
                 np.empty((len(states), len(group.nodes), states.shape[1] + 1)) if len(family.groups) > 1 else planes
             )
-            proven &= self._fill(family, group, states, first, parts[-1])
+            proven &= self._fill(family, group, states, first, parts[-1], rule)
         if len(parts) > 1:
             np.concatenate(parts, axis=1, out=planes)
         gained, added = 0.0, 0
@@ -244,13 +253,12 @@ class Walker:
             size = (pool := self._store[future]).size
             gained += pool.offer_all(cuts, at) / len(family.futures)
             added = max(added, pool.size - size)
-        if not self._plain:
-            self._spreads[family].fruitful = 20 * added > len(states)
         for group in family.groups:
             if group.shared and gained < inf:
                 group.shared.adapt(gained)
+        return added
 
-    def _fill(self, family: Family, group: Openings, states: Floats, first: Ints, planes: Floats) -> bool:
+    def _fill(self, family: Family, group: Openings, states: Floats, first: Ints, planes: Floats, rule: int) -> bool:
         """Find a plane below each of the group's costs at each state. Tells whether there is one for all."""
         count = len(group.nodes)
         if group.shared and group.shared.saves:
@@ -263,7 +271,7 @@ class Walker:
         # Each trial point goes through the openings the other way, and so starts near the last solution.
         chosen = np.tile(np.arange(count), (len(states), 1))
         chosen[1::2] = chosen[0, ::-1]
-        answers = self._solve(group.nodes, group.values, chosen.ravel(), states.repeat(count, axis=0))
+        answers = self._solve(group.nodes, group.values, chosen.ravel(), states.repeat(count, axis=0), rule=rule)
         planes[:, :, :-1] = answers.slope.reshape(len(states), count, -1)
         planes[:, :, -1] = np.where(answers.proven, answers.intercept, -inf).reshape(len(states), count)
         planes[1::2] = planes[1::2, ::-1]
@@ -293,10 +301,11 @@ class Walker:
         states: Floats,
         detail: bool = False,
         forward: bool = False,
+        rule: int | None = None,
     ) -> Answers:
         self._context.deadline.check()
         consistent = forward and not self._risk.neutral
-        answers = self._lps.solve_all(nodes, values, chosen, states, detail, consistent, self._work)
+        answers = self._lps.solve_all(nodes, values, chosen, states, detail, consistent, self._work, rule)
         if not forward:
             self._dual_residual = max(self._dual_residual, answers.dual_residual.max())
         for other in answers.others.values():

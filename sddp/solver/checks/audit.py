@@ -66,6 +66,7 @@ def _of_nodes(scaled: Scaled, layout: Layout, nodes: slice, x: Floats, values: I
     beyond_rows = violations((to_rows @ terms.T).T, realised("row_lower"), realised("row_upper"))
     beyond_bounds = violations(x[:, own], realised("lower"), realised("upper"))
     columns, faults = layout.columns[own.start - len(layout.incoming) : own.stop - len(layout.incoming)], []
+    beyond_bounds += np.abs(x[:, own] - np.round(x[:, own])) * program.whole.integer[columns]
     for amounts, sizes, elements, units, first, kind in (
         (beyond_bounds, np.abs(x[:, own]), columns, scaled.column_scale, program.first_column, "variables"),
         (

@@ -17,14 +17,23 @@ def accuracy_for(scaled: Scaled, size: float, gap: float, stages: int) -> float:
     return max(0.1 * min(max(gap, 1e-10), 1e-6) * size, 0.1 * scaled.resolution) / stages / scaled.cost_scale
 
 
-def final_accuracy(scaled: Scaled, bound: float, stages: int) -> float:
-    """The accuracy that each LP needs to follow a policy whose cuts prove this bound."""
-    return accuracy_for(scaled, abs(bound), 1e-6, stages) if isfinite(bound) and bound else inf
+def _integer_gap(scaled: Scaled, size: float, gap: float, stages: int) -> float:
+    """The same for each MIP. Its gap counts in the cuts and in the decisions, unless it is the only stage."""
+    return (0.95 if stages == 1 else 0.3 / stages) * gap * size / scaled.cost_scale
+
+
+def final_tolerances(scaled: Scaled, bound: float, gap: float, stages: int) -> Tolerances:
+    """Those with which to follow a policy whose cuts prove this bound."""
+    if not (isfinite(bound) and bound):
+        return Tolerances()
+    accuracy = accuracy_for(scaled, abs(bound), 1e-6, stages)
+    return Tolerances(accuracy=accuracy, integer_gap=_integer_gap(scaled, abs(bound), gap, stages))
 
 
 class Precision:
     def __init__(self, engine: Engine, bounds: Bounds, stages: int) -> None:
-        self._engine, self._bounds, self._stages, self._factor = engine, bounds, stages, 1.0
+        self._engine, self._bounds, self.stages, self._factor = engine, bounds, stages, 1.0
+        self._set(engine.context.tolerances._replace(integer_gap=inf))
 
     @property
     def capped(self) -> bool:
@@ -37,8 +46,11 @@ class Precision:
         if sizes := [abs(value) for value in (bounds.proven, bounds.upper, cost) if isfinite(value)]:
             # A lower bound of 0 is usually only the initial one, and says nothing of the size.
             size = min(sizes) or max(sizes)
-            accuracy = self._factor * accuracy_for(context.scaled, size, bounds.target, self._stages)
-            self._set(context.tolerances._replace(accuracy=accuracy))
+            accuracy = self._factor * accuracy_for(context.scaled, size, bounds.target, self.stages)
+            # The single MIP first stops at any solution, so that there is a schedule whatever happens later.
+            hurried = self.stages == 1 and bounds.upper == inf and bounds.audit is None
+            gap = inf if hurried else self._factor * _integer_gap(context.scaled, size, bounds.target, self.stages)
+            self._set(context.tolerances._replace(accuracy=accuracy, integer_gap=gap))
 
     def raise_ceiling(self, factor: float = 1.0) -> bool:
         """Raise the cap on penalties by `factor`, or as far as the objective's size allows. Returns True if it rose."""
@@ -53,7 +65,7 @@ class Precision:
     def settle(self) -> None:
         """Give the LPs the penalties and tolerances that `sddp.simulate` would use."""
         self.raise_ceiling(inf)
-        self._set(Tolerances(accuracy=final_accuracy(self._engine.context.scaled, self._bounds.proven, self._stages)))
+        self._set(final_tolerances(self._engine.context.scaled, self._bounds.proven, self._bounds.target, self.stages))
 
     def reach_further(self) -> bool:
         tolerances = self._engine.context.tolerances

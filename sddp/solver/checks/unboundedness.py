@@ -20,7 +20,6 @@ from sddp.solver.benders.sampling import Sampling
 from sddp.solver.loop import Loop
 from sddp.solver.method import Stuck
 from sddp.solver.plan import Plan
-from sddp.solver.simulation.scenarios import drawing
 from sddp.solver.training import Training
 from sddp.stages.graph import StageGraph
 from sddp.workers.started import started
@@ -48,6 +47,10 @@ def confirm_feasible(training: Training, graph: StageGraph) -> bool:
         replace(block, cost=0 * block.cost, random={f: terms for f, terms in block.random.items() if f != "cost"})
         for block in program.blocks
     ]
+    if program.last_integer and not training.plan.cuts_are_tight:  # no cut may exclude a state that integers rule out
+        if not training.plan.fits_one_lp:
+            return False
+        graph = training.single_stage
     plan = _variant(training, graph, Program(blocks, program.lattice), gap=0.5)
     plan = replace(plan, risk=Nested(None, program.lattice))
     with started(plan.setup(scale(plan.program)), training.context.deadline, workers=1) as engine:
@@ -59,7 +62,7 @@ def confirm_feasible(training: Training, graph: StageGraph) -> bool:
             engine.release()
             plan = replace(plan, options=replace(plan.options, method="sample", iterations=50))
             sampled = Training(plan, engine)
-            Loop(sampled, Sampling(sampled, graph, drawing(program.lattice, plan.horizon))).run()
+            Loop(sampled, Sampling(sampled, graph)).run()
             return False
     return True
 
@@ -101,6 +104,7 @@ def _directions(program: Program) -> Program:
             random=random,
             constant=0.0,
             guess=np.zeros(block.columns),
+            integer=np.zeros(block.columns, dtype=bool),
         )
 
     lattice = replace(program.lattice, values=np.hstack([values, endless, np.sign(endless)]))

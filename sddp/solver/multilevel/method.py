@@ -1,5 +1,6 @@
 """The multilevel method makes a sweep, and then merges and forward passes until the gap is met."""
 
+from dataclasses import replace
 from functools import partial
 from math import inf, isfinite
 
@@ -7,7 +8,9 @@ import numpy as np
 
 from sddp.arrays import Floats
 from sddp.lp.solution import Solution
+from sddp.solver.benders.iterations import ExactPasses
 from sddp.solver.benders.nested import SingleLp
+from sddp.solver.benders.passes import Passes
 from sddp.solver.checks.bounds import Incumbent
 from sddp.solver.decisions import in_one_stage
 from sddp.solver.method import Iteration, Method, Step
@@ -59,10 +62,19 @@ class Multilevel:
         elif not self._merge():
             return self._give_up()
         sweep = self._sweep
+        if training.plan.program.last_integer:
+            return self._to_integers() if sweep.growing.exact else Step()
         if sweep.growing.exact and sweep.neutral:
             return Step(successor=SingleLp(training, self._back, self._single.solutions(sweep.growing.x, sweep.proof)))
         self._forward()
         return Step(self._with_upper_bound())
+
+    def _to_integers(self) -> Step:
+        """The relaxation is solved. The single MIP starts from its basis."""
+        training, graph = self._training, self.graph
+        training.restage(replace(training.plan, graph=graph))
+        training.engine.warm_starts = self._single.warm_starts(*self._sweep.growing.pieces.basis)
+        return Step(successor=ExactPasses(training, Passes(graph, training.engine)))
 
     def _start(self) -> bool:
         """Sweep from a new guess, which is better than the last. Returns True if the sweep proves a bound."""

@@ -50,7 +50,8 @@ class Replanner:
         outcomes, planned = scenarios.outcome[scenario], recorder.planned[scenario]
         shape = self._graph.super_node(outcomes[t : t + 1]).body.shape
         end = int(shape.period[-1])
-        if planned[t + 1 : end].all():  # the caller's one solve decides the whole stage
+        # The caller's one solve may decide the whole stage. Integers need more than a live LP.
+        if planned[t + 1 : end].all() or self._context.program.has_integers(shape.period):
             return t
         plan: _RemainingLp | None = None
         while t < end and not recorder.crossed[scenario, t]:
@@ -84,6 +85,9 @@ class Replanner:
         if not self._is_long(shape := job.node.body.shape):
             return None
         warm_start = self._warm_start(shape)
+        if self._context.program.has_integers(shape.period):
+            self._engine.warm_starts |= {job.node: warm_start} if warm_start else {}
+            return None
         if solution := (plan := _RemainingLp(self._live(shape), job, warm_start)).solve(self._work):
             self._remember(shape, plan)
         self._account()

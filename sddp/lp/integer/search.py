@@ -1,0 +1,159 @@
+"""Branch and bound on a live LP.
+
+Each node starts from the last basis and is checked like any LP. That settles a small stage in a few solves, and a
+large one without solving its relaxation again. What branching alone cannot settle goes to the back end's MIP solver.
+"""
+
+from collections import Counter
+from heapq import heappop, heappush
+from itertools import count
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from sddp.arrays import Floats
+from sddp.errors import SolverError
+from sddp.lp.backend import TOLERANCE, Algorithm, Status
+from sddp.lp.checks import DIGITS
+from sddp.lp.deadline import Halt, overtime
+from sddp.lp.live import LiveLp
+from sddp.lp.optimise import optimise
+from sddp.lp.solution import Job, Solution
+
+_WHOLE = 1e-9
+
+
+class _Leaf(NamedTuple):
+    bound: float
+    order: int
+    lower: Floats
+    upper: Floats
+
+
+class Search:
+    """The tree of a loaded job. Further cuts only raise its leaves, so it serves again for the same job."""
+
+    def __init__(self, live: LiveLp, job: Job, work: Counter[str]) -> None:
+        self._live, self._job, self._work, self._columns = live, job, work, live.template.integer
+        self._range = live.lp.lower[self._columns], live.lp.upper[self._columns]
+        self._order, self._floor = count(0, -1), -inf
+        self._leaves = [_Leaf(-inf, 0, np.ceil(self._range[0] - _WHOLE), np.floor(self._range[1] + _WHOLE))]
+        self._values: Floats | None = None
+        self._cost = inf
+
+    @property
+    def bound(self) -> float:
+        """No solution costs less. It is infinite if there is none."""
+        return max(self._leaves[0].bound if self._leaves else inf, self._floor)
+
+    def run(self, gap: float, nodes: int | None = None) -> Solution | None:
+        """Find a solution within `gap` of the bound, or else the best by the deadline or within so many `nodes`.
+
+        It is that of the LP with the integers fixed.
+        """
+        self._gap, self._cost, tuning = gap, inf, self._live.context.tuning
+        large = len(self._live.lp.cost) >= tuning.large_columns
+        try:
+            try:
+                if self._values is not None:
+                    self._try(self._values)
+                self._branch(tuning.large_branches if large else tuning.branches)
+                if self._is_open(DIGITS):
+                    self._hand_over(nodes)
+                # The MIP solver's answer may rest on values that are only nearly whole, as beside a huge coefficient.
+                if nodes is None and self._is_open(TOLERANCE):
+                    self._branch(inf)
+            except Halt:
+                if self._cost == inf:
+                    raise
+            if self._values is None or self._cost == inf:
+                return None
+            with overtime():
+                if (best := self._solve(self._values, self._values)) is None:
+                    raise SolverError("the best solution of an integer stage is on the edge of infeasibility")
+                return best
+        finally:
+            self._live.lp.set_bounds(self._columns, *self._range)
+
+    def _is_open(self, rounding: float, bound: float | None = None) -> bool:
+        """Whether a solution could be better than the best by more than the gap."""
+        bound = self.bound if bound is None else bound
+        if self._cost == inf:
+            return bound < inf
+        return self._cost - bound > max(self._gap, rounding * (1 + abs(self._cost)))
+
+    def _branch(self, solves: float) -> None:
+        """Take the lowest leaf, and dive from it while that may give a better solution."""
+        while self._is_open(DIGITS) and solves > 0:
+            leaf: _Leaf | None = heappop(self._leaves)
+            try:
+                while leaf and self._is_open(DIGITS, leaf.bound) and (solves := solves - 1) >= 0:
+                    if (solution := self._solve(leaf.lower, leaf.upper)) is None:
+                        leaf = None
+                        break
+                    leaf, x = leaf._replace(bound=max(leaf.bound, solution.value)), self._integers()
+                    if not (fractions := np.abs(x - np.round(x)) > _WHOLE).any():
+                        self._keep(np.round(x), leaf.bound)
+                        break
+                    leaf = self._split(leaf, x, int(fractions.argmax()))
+            finally:
+                if leaf:
+                    heappush(self._leaves, leaf)
+
+    def _split(self, leaf: _Leaf, x: Floats, at: int) -> _Leaf:
+        """Returns the side that `x` is nearer to, and keeps the other."""
+        lower, upper = leaf.lower.copy(), leaf.upper.copy()
+        lower[at], upper[at] = np.ceil(x[at]), np.floor(x[at])
+        sides = [leaf._replace(upper=upper), leaf._replace(lower=lower)]
+        near, far = sides[::-1] if x[at] % 1 >= 0.5 else sides
+        heappush(self._leaves, far._replace(order=next(self._order)))
+        return near._replace(order=next(self._order))
+
+    def _hand_over(self, nodes: int | None) -> None:
+        """Solve by branch and cut. If its solution violates rows of the risk measure, add those and solve again."""
+        live, magnify, rows = self._live, self._live.template.magnify, -1
+        live.cut_rows.take_all(live.groups)
+        while self._is_open(TOLERANCE) and rows < (rows := len(live.lp.cut_slot)):
+            known = self._values is not None and self._cost < inf and self._try(self._values)
+            live.lp.set_bounds(self._columns, *self._range)
+            start = live.answer.x if known and live.answer else None
+            mip = live.context.new_lp(live.lp.current(), self._work)
+            bound, x = mip.solve_integer(self._columns, self._gap * magnify, start, nodes)
+            with overtime():
+                if x is not None:
+                    self._try(np.round(x[self._columns]))
+            # A bound beyond a solution that has passed our checks is wrong, and branching goes on without it.
+            if bound / magnify <= self._cost + TOLERANCE * (1 + abs(self._cost)):
+                self._floor = max(self._floor, min(bound / magnify, self._cost))
+            live.context.deadline.check()
+
+    def _try(self, values: Floats) -> bool:
+        if solution := self._solve(values, values):
+            self._keep(values, solution.value)
+        return solution is not None
+
+    def _keep(self, values: Floats, cost: float) -> None:
+        if cost < self._cost:
+            self._values, self._cost = values, cost
+
+    def _integers(self) -> Floats:
+        assert self._live.answer is not None
+        return self._live.answer.x[self._columns]
+
+    def _solve(self, lower: Floats, upper: Floats) -> Solution | None:
+        """Returns None if the LP is infeasible. A warm start is not trusted on that."""
+        if (lower > upper).any():
+            return None
+        live, work = self._live, self._work
+        live.lp.set_bounds(self._columns, lower, upper)
+        if not isinstance(found := optimise(live, [self._job], work), Status):
+            return found[0]
+        if found is Status.INFEASIBLE and live.lp.proves_infeasible():
+            return None
+        for algorithm in (Algorithm.PRESOLVE, Algorithm.PERTURBED, Algorithm.INTERIOR):
+            if not isinstance(found := optimise(live, [self._job], work, algorithm), Status):
+                return found[0]
+            if found is Status.INFEASIBLE:
+                return None
+        raise SolverError("an LP of an integer stage failed with every method; look for extreme numbers in the model")
