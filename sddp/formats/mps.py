@@ -44,7 +44,8 @@ def write_mps(
 
     Give `k`, `stage_ends` or `partition` to write one stage's LP. It is the one that starts in `period`, at `node`:
     a tree's label, or the number of an opening. With a `result`, the LP has that run's cuts and incoming state.
-    Without one, the future costs are fixed at 0 and the states at their initial values.
+    Without one, the future costs are fixed at 0 and the states at their initial values. Integer variables are
+    marked as such.
     """
     problem = as_problem(problem)
     whole = k is None and stage_ends is None and partition is None
@@ -80,9 +81,11 @@ def write_mps(
     columns, rows = _names(program, chosen)
     rows += [f"cut_{cut + 1}@exit_{slot + 1}" for slot, cut in zip(live.lp.cut_slot, live.cut_rows.cut, strict=True)]
     constant = scaled.total(0.0, future.period)
+    own, _ = program.within("cost", template.shape.period)
+    integer = template.states + np.flatnonzero(program.whole.integer[own])
     with replacing(path, ".mps") as scratch:
         lp = HighsLp(live.lp.current(), context.deadline, Counter(), context.tuning)
-        lp.write_mps(scratch, _distinct(columns), _distinct(rows), constant, problem.sense == "max")
+        lp.write_mps(scratch, _distinct(columns), _distinct(rows), integer, constant, problem.sense == "max")
 
 
 def _find(graph: StageGraph, period: int, node: str | int | None) -> tuple[CostToGo, SuperNode]:

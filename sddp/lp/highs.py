@@ -199,15 +199,22 @@ class HighsLp:
         x, y = raw.col_value, raw.row_dual
         return _Point(np.fromiter(x, float, len(x)), np.fromiter(y, float, len(y)), raw)
 
-    def write_mps(self, path: Path, columns: list[str], rows: list[str], constant: float, maximise: bool) -> None:
+    def write_mps(
+        self, path: Path, columns: list[str], rows: list[str], integer: Ints, constant: float, maximise: bool
+    ) -> None:
         """Write the model under these names; with `maximise`, as the maximisation of its negative."""
         self._highs.ensureColwise()
         lp, sign = self._highs.getLp(), -1 if maximise else 1
-        lp.col_names_, lp.row_names_, lp.integrality_ = columns, rows, []
+        kinds = np.isin(np.arange(len(columns)), integer).tolist() if len(integer) else []
+        lp.col_names_, lp.row_names_, lp.integrality_ = columns, rows, [highspy.HighsVarType(kind) for kind in kinds]
         lp.col_cost_, lp.offset_, lp.sense_ = sign * np.array(lp.col_cost_), sign * constant, highspy.ObjSense(sign)
         writer = cast(Any, highspy._core._Highs())
         writer.setOptionValue("output_flag", False)
         _check(writer.passModel(lp))
+        if len(integer) and len(empty := np.flatnonzero(np.diff(lp.a_matrix_.start_) == 0)):
+            # HiGHS misplaces the integer markers around an empty column, so such columns get an entry in a free row.
+            _check(writer.addRow(-inf, inf, len(empty), empty, np.ones(len(empty))))
+            _check(writer.passRowName(len(rows), "unused"))
         if writer.writeModel(str(path)) == highspy.HighsStatus.kError:
             raise OSError("HiGHS could not write the file")
 

@@ -70,7 +70,7 @@ def changed(data, path, value):
         ((*USE, "objective", "function"), {"type": "VectorOfVariables", "variables": ["d", "d"]}, "one component"),
         ((*NEED, "function", "terms", 1, "variable"), "shrot", "terms[1].variable: unknown variable 'shrot' (did you"),
         ((*NEED, "function", "type"), "ScalarNonlinearFunction", "the problem must be linear"),
-        ((*NEED, "set", "type"), "Integer", "constraints[0].set.type: the set Integer is not supported"),
+        ((*NEED, "set", "type"), "SOS1", "constraints[0].set.type: the set SOS1 is not supported"),
         ((*NEED, "set", "type"), "SecondOrderCone", "the problem must be linear"),
         ((*NEED, "set", "type"), "GraterThan", "(did you mean 'GreaterThan'?)"),
         ((*NEED, "set", "type"), "Zeros", "a scalar function cannot lie in the set Zeros"),

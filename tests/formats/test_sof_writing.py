@@ -41,6 +41,8 @@ FUNCTIONS = [
     tagged("ScalarQuadraticFunction", affine_terms=AFFINE, quadratic_terms=QUADRATIC, constant=NUMBER),
 ]
 SETS = [
+    tagged("Integer"),
+    tagged("ZeroOne"),
     tagged("LessThan", upper=NUMBER),
     tagged("GreaterThan", lower=NUMBER),
     tagged("EqualTo", value=NUMBER),

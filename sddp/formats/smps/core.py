@@ -1,9 +1,9 @@
-"""Reads the core file, which is a linear program in MPS format."""
+"""Reads the core file, which is a linear or mixed-integer program in MPS format."""
 
 from functools import partial
 from math import inf
 
-from sddp.formats.smps.program import NONE, Changes, Element, Program
+from sddp.formats.smps.program import INTEGER_BOUNDS, NONE, Changes, Element, Program
 from sddp.formats.smps.source import Fault, Fields, Handler, Source, expected, title
 
 
@@ -17,6 +17,8 @@ class _CoreReader:
         self.objective_name: str | None = None
         self.negative_uppers: dict[int, int] = {}
         """The line of each column's negative UP bound."""
+        self.marker: int | None = None
+        """The line of the INTORG marker that is in force."""
 
     def read(self) -> Program:
         program, source = self.program, self.source
@@ -35,12 +37,24 @@ class _CoreReader:
             raise source.error(f"there is no objective: ROWS has no row of type N{named}")
         if not program.columns:
             raise source.error("there are no COLUMNS")
-        for column, line in self.negative_uppers.items():
-            lower = Element("lower", column=column)
-            if lower not in program.values and program.value(Element("upper", column=column)) < 0:
-                program.values[lower] = -inf
-                source.doubt("negative", f"the negative UP bound on line {line} removes the lower bound of 0")
+        if self.marker:
+            source.doubt("marker", f"the INTORG on line {self.marker} has no INTEND, so all later columns are integer")
+        self.complete_bounds()
         return program
+
+    def complete_bounds(self) -> None:
+        """Apply the two defaults on which solvers disagree, and say so."""
+        program, source = self.program, self.source
+        for name, column in program.columns.items():
+            lower, upper = Element("lower", column=column), Element("upper", column=column)
+            if lower in program.values:
+                continue
+            if program.value(upper) < 0:
+                program.values[lower], line = -inf, self.negative_uppers[column]
+                source.doubt("negative", f"the negative UP bound on line {line} removes the lower bound of 0")
+            elif column in program.integer and upper not in program.values:
+                program.values[upper] = 1.0
+                source.doubt("binary", f"integer columns without bounds, such as {name!r}, are taken as binary")
 
     def sense(self, fields: Fields) -> None:
         word = " ".join(fields).upper()
@@ -68,14 +82,23 @@ class _CoreReader:
     def column(self, fields: Fields) -> None:
         program = self.program
         if len(fields) > 2 and fields[1].strip("'").upper() == "MARKER" and fields[1] not in program.rows:
-            raise Fault("integer variables (MARKER lines) are not supported")
+            return self.mark(fields[2].strip("'").upper())
         if len(fields) not in (3, 5):
             raise expected("a column, then one or two rows with their values", fields)
         pairs = program.pairs(fields[1:])
         if any(abs(value) == inf for _, value in pairs):
             raise Fault(f"a coefficient of {fields[0]!r} is infinite (1e20 or more)")
+        if fields[0] in program.columns and (program.columns[fields[0]] in program.integer) != bool(self.marker):
+            raise Fault(f"column {fields[0]!r} is listed both inside and outside the integer markers")
         column = program.columns.setdefault(fields[0], len(program.columns))
+        if self.marker:
+            program.integer.add(column)
         self.store([(Element("entry", row, column), value) for row, value in pairs])
+
+    def mark(self, word: str) -> None:
+        if word != (due := "INTEND" if self.marker else "INTORG"):
+            raise Fault(f"expected the marker {due}, not {word[:40]!r}")
+        self.marker = None if self.marker else self.source.line
 
     def rhs(self, fields: Fields) -> None:
         pairs = self.vector("RHS", fields)
@@ -91,8 +114,14 @@ class _CoreReader:
         for element, value in changes:
             self.program.check(element, value)
         if self.in_use("BOUNDS", name):
-            self.program.values.update(changes)
             element, value = changes[0]
+            if fields[0].upper() in INTEGER_BOUNDS:
+                self.program.integer.add(element.column)
+            if element.column in self.program.integer:  # solvers disagree on BV beside another bound, so warn
+                for change in changes:
+                    self.source.assign(self.program.values, *change)
+            else:
+                self.program.values.update(changes)
             if element.kind == "upper" and value < 0:
                 self.negative_uppers[element.column] = self.source.line
 

@@ -67,6 +67,7 @@ class Formulation:
                 {"column": self._columns.names[t]},
                 lower=self._vector(m, [Element("lower", column=column) for column in columns]),
                 upper=self._vector(m, [Element("upper", column=column) for column in columns]),
+                integer=[column in self._program.integer for column in columns],
             )
         if self._rows.indices[t]:
             self._constrain(m)

@@ -1,4 +1,4 @@
-"""The linear program of a core file, in which every number has an address."""
+"""The program of a core file, in which every number has an address."""
 
 from dataclasses import dataclass, field
 from math import inf, isinf
@@ -9,11 +9,21 @@ from sddp.formats.smps.source import Fault, Fields, expected, find, number
 Kind: TypeAlias = Literal["entry", "rhs", "below", "above", "lower", "upper"]
 NONE = -1
 
-_VALUED_BOUNDS: dict[str, tuple[Kind, ...]] = {"LO": ("lower",), "UP": ("upper",), "FX": ("lower", "upper")}
-_OPEN_BOUNDS: dict[str, tuple[Kind, ...]] = {"MI": ("lower",), "PL": ("upper",), "FR": ("lower", "upper")}
-_DISCRETE_BOUNDS = {"BV": "binary", "LI": "integer", "UI": "integer", "SC": "semi-continuous"}
 _NO_BOUND = {"lower": -inf, "upper": inf}
-BOUND_TYPES = (*_VALUED_BOUNDS, *_OPEN_BOUNDS, *_DISCRETE_BOUNDS)
+_BOUNDS: dict[str, dict[Kind, float | None]] = {
+    "LO": {"lower": None},
+    "UP": {"upper": None},
+    "FX": {"lower": None, "upper": None},
+    "MI": {"lower": -inf},
+    "PL": {"upper": inf},
+    "FR": {"lower": -inf, "upper": inf},
+    "BV": {"lower": 0.0, "upper": 1.0},
+    "LI": {"lower": None},
+    "UI": {"upper": None},
+}
+"""What each bound type sets. None stands for the value on the line."""
+INTEGER_BOUNDS = ("BV", "LI", "UI")
+BOUND_TYPES = (*_BOUNDS, "SC")
 
 
 class Element(NamedTuple):
@@ -39,6 +49,7 @@ class Program:
     rows: dict[str, int] = field(default_factory=dict)
     row_types: list[str] = field(default_factory=list)
     columns: dict[str, int] = field(default_factory=dict)
+    integer: set[int] = field(default_factory=set)
     values: dict[Element, float] = field(default_factory=dict)
     ranges: dict[int, float] = field(default_factory=dict)
     """As written, for a stoch file to add to or multiply."""
@@ -88,19 +99,21 @@ class Program:
     def bound_changes(self, fields: Fields) -> tuple[str, Changes]:
         """The set and the meaning of ``TYPE [SET] COLUMN [VALUE]``."""
         kind, names = fields[0].upper(), fields[1:]
-        if kind in _DISCRETE_BOUNDS:
-            raise Fault(f"{_DISCRETE_BOUNDS[kind]} variables (bound type {kind}) are not supported")
-        sides = _VALUED_BOUNDS.get(kind) or _OPEN_BOUNDS.get(kind)
-        if not sides:
-            raise Fault(f"unknown bound type {fields[0]!r}; use one of LO, UP, FX, MI, PL and FR")
+        if kind in ("SC", "SI"):
+            raise Fault(
+                f"semi-continuous variables (bound type {kind}) are not supported; "
+                "switch the column on and off with a binary one"
+            )
+        if not (sides := _BOUNDS.get(kind)):
+            raise Fault(f"unknown bound type {fields[0]!r}; use one of {', '.join(_BOUNDS)}")
         # Some writers give a value, which means nothing, to the types that need none.
-        valued = kind in _VALUED_BOUNDS or len(names) == 3
+        valued = None in sides.values() or len(names) == 3
         valued |= len(names) == 2 and names[0] in self.columns and names[1] not in self.columns
         if not 1 <= len(names) - valued <= 2:
             raise expected("a bound type, a set, a column and a value", fields)
         value = number(names.pop()) if valued else 0.0
         column = find(names.pop(), self.columns, "column")
-        changes = [(Element(side, column=column), _NO_BOUND[side] if kind in _OPEN_BOUNDS else value) for side in sides]
+        changes = [(Element(side, column=column), value if own is None else own) for side, own in sides.items()]
         return "".join(names), changes
 
     def check(self, element: Element, value: float) -> None:

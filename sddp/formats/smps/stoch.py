@@ -10,7 +10,7 @@ import numpy as np
 
 from sddp.arrays import Floats
 from sddp.formats.smps.periods import Periods
-from sddp.formats.smps.program import BOUND_TYPES, Changes, Element, Program
+from sddp.formats.smps.program import BOUND_TYPES, INTEGER_BOUNDS, Changes, Element, Program
 from sddp.formats.smps.sample import LAWS, Sample
 from sddp.formats.smps.source import Fault, Fields, Handler, Source, expected, find, number, title
 
@@ -185,7 +185,10 @@ class _StochReader:
         """The meaning of a line that is written as in the core file."""
         program = self.program
         if self.is_bound(fields):
-            return [self.modified(*change) for change in program.bound_changes(fields)[1]]
+            _, bounds = program.bound_changes(fields)
+            if fields[0].upper() in INTEGER_BOUNDS and bounds[0][0].column not in program.integer:
+                raise Fault(f"bound type {fields[0]} needs a column that is integer in the core file")
+            return [self.modified(*change) for change in bounds]
         if len(fields) not in (3, 5):
             raise expected("a column or a set, then one or two rows with their values", fields)
         name = fields[0]

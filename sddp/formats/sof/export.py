@@ -93,7 +93,7 @@ class Exported:
     def _add_bounds(self) -> None:
         first = self._program.first_column[self._period - 1]
         for column, name in enumerate(self._own, first):
-            self._bound(name, column)
+            self._bound(name, column, self._block.integer[column - first])
         self._add_random_bounds("lower", 0.0, inf)
         self._add_random_bounds("upper", -inf, 0.0)
 
@@ -125,7 +125,7 @@ class Exported:
                 continue
             pair["out"] = name = self._variable(f"{state}:out")
             if column is None:
-                self._constraints.append({"function": {"type": "Variable", "name": name}, "set": _set(0.0, 0.0)})
+                self._restrict(name, _set(0.0, 0.0))
             else:
                 self._bound(name, column)
                 self._constrain(f"{state}:carry", {(name,): 1.0, (self._columns[column],): -1.0}, 0.0, 0.0)
@@ -135,10 +135,15 @@ class Exported:
         self._variables.append({"name": name, "primal_start": start} if isfinite(start) else {"name": name})
         return name
 
-    def _bound(self, name: str, column: int) -> None:
+    def _bound(self, name: str, column: int, integer: bool = False) -> None:
         lower, upper = (float(side[column]) for side in self._program.bounds)
         if isfinite(lower) or isfinite(upper):
-            self._constraints.append({"function": {"type": "Variable", "name": name}, "set": _set(lower, upper)})
+            self._restrict(name, _set(lower, upper))
+        if integer:
+            self._restrict(name, {"type": "ZeroOne" if lower >= 0 and upper <= 1 else "Integer"})
+
+    def _restrict(self, name: str, region: Json) -> None:
+        self._constraints.append({"function": {"type": "Variable", "name": name}, "set": region})
 
     def _constrain(self, name: str, body: Function, lower: float, upper: float) -> None:
         if isfinite(lower) or isfinite(upper):

@@ -37,11 +37,14 @@ class Formulation:
             return _gathered(products, [t.element for t in terms], [t.value for t in terms], size)
 
         lower, upper = (vector(side, len(program.columns)) for side in (program.lower, program.upper))
-        for role in ("control", "state"):
+        for role in ("control", "state", "integer"):
             if at := [i for i, column in enumerate(program.columns) if column.role == role]:
                 own = [program.columns[i] for i in at]
                 over, guess = {"name": [column.name for column in own]}, [self._guess(program, c) for c in own]
-                variable = m.variable(role, over, lower=lower[at], upper=upper[at], initial=guess, report=False)
+                integer = [column in program.integer for column in own]
+                variable = m.variable(
+                    role, over, lower=lower[at], upper=upper[at], initial=guess, integer=integer, report=False
+                )
                 columns.extend(own, variable[:])
         if states := self._states(m.number - 1):
             incoming = m.past("state")[:] if m.number > 1 else np.array([self.initial[state] for state in states])

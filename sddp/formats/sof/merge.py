@@ -14,7 +14,7 @@ from sddp.arrays import Floats
 from sddp.formats.sof.graph import Node
 from sddp.formats.sof.mof import Interval
 from sddp.formats.sof.names import Names
-from sddp.formats.sof.subproblem import FREE, Column, Product, Row, Subproblem, Sum
+from sddp.formats.sof.subproblem import FREE, Column, Product, Row, Subproblem, Sum, equal
 
 Shares: TypeAlias = dict[Subproblem, float]
 Sums: TypeAlias = Mapping[Subproblem, Sum]
@@ -54,8 +54,9 @@ class Merged:
                 if not product.column or product.column.role != "incoming":
                     reported[name][subproblem] = {product: 1.0}
 
-        self.columns = sorted(bounds, key=lambda column: column.role)
         self._rows = list(rows.items())
+        self.integer = self._integers(bounds)
+        self.columns = sorted(bounds, key=lambda column: column.role)
         self.lower, self.upper = self._side(0, bounds), self._side(1, bounds)
         names = Names()
         aligned = {names.fresh(new): row for name, own in self._rows for new, row in _aligned(name, own)}
@@ -73,6 +74,20 @@ class Merged:
             factors = np.column_stack([node.support, np.ones(len(table))])
             table[:, number] = weight * factors[:, first] * factors[:, second]
         return table
+
+    def _integers(self, bounds: dict[Column, dict[Subproblem, Interval]]) -> set[Column]:
+        """A column that is integer in only some of its subproblems equals a new integer column in those."""
+        integer = set()
+        for column, own in list(bounds.items()):
+            whole = {subproblem: interval for subproblem, interval in own.items() if column in subproblem.integer}
+            if len(whole) == len(own):
+                integer.add(column)
+            elif whole:
+                integer.add(twin := Column("integer", f"{column.role}[{column.name}]"))
+                bounds[twin] = whole
+                row = equal({Product(column): 1.0}, twin)
+                self._rows.append((f"{column.name} (integer)", dict.fromkeys(whole, row)))
+        return integer
 
     def _side(self, side: int, bounds: dict[Column, dict[Subproblem, Interval]]) -> list[Term]:
         """The lower (0) or upper (1) bounds. One that varies, and that some subproblems lack, becomes a row."""

@@ -21,7 +21,8 @@ _SCALAR_SETS = {
     "Parameter": ("value", "value"),
 }
 _ORTHANTS = {"Nonnegatives": (0.0, inf), "Nonpositives": (-inf, 0.0), "Zeros": (0.0, 0.0), "Reals": (-inf, inf)}
-_DISCRETE_SETS = ("Integer", "ZeroOne", "Semiinteger", "Semicontinuous", "SOS1", "SOS2", "Indicator")
+_INTEGER_SETS = {"Integer": (-inf, inf), "ZeroOne": (0.0, 1.0)}
+_LOGICAL_SETS = ("Semiinteger", "Semicontinuous", "SOS1", "SOS2", "Indicator")
 
 
 def is_scalar(function: Item) -> bool:
@@ -34,6 +35,10 @@ def is_scalar(function: Item) -> bool:
 def is_plain(function: Item) -> bool:
     """Whether it only lists variables, so that its set gives their bounds."""
     return function["type"].name() in ("Variable", "SingleVariable", "VectorOfVariables")
+
+
+def is_integer(constraint: Item) -> bool:
+    return constraint["set"]["type"].name() in _INTEGER_SETS
 
 
 def read_functions(function: Item, variables: Collection[str]) -> list[Function]:
@@ -66,9 +71,11 @@ def read_intervals(constraint: Item, count: int) -> list[Interval]:
     """The interval that a constraint's set gives to each of the `count` components of its function."""
     region = constraint["set"]
     kind = _linear_kind(region["type"])
-    if (kind in _SCALAR_SETS) != (scalar := is_scalar(constraint["function"])):
+    if (kind in _SCALAR_SETS or kind in _INTEGER_SETS) != (scalar := is_scalar(constraint["function"])):
         raise constraint.error(f"a {'scalar' if scalar else 'vector'} function cannot lie in the set {kind}")
-    if scalar:
+    if kind in _INTEGER_SETS:
+        intervals = [_INTEGER_SETS[kind]]
+    elif scalar:
         low, high = _SCALAR_SETS[kind]
         intervals = [(region[low].bound() if low else -inf, region[high].bound() if high else inf)]
     elif kind in _ORTHANTS:
@@ -87,11 +94,11 @@ def read_intervals(constraint: Item, count: int) -> list[Interval]:
 
 def _linear_kind(kind: Item) -> str:
     name = kind.name()
-    if name in _DISCRETE_SETS:
-        raise kind.error(f"the set {name} is not supported: all variables must be continuous")
+    if name in _LOGICAL_SETS:
+        raise kind.error(f"the set {name} is not supported: write it with ZeroOne variables and linear constraints")
     if "Cone" in name or name == "Complements":
         raise kind.error(f"the set {name} is not supported: the problem must be linear")
-    return kind.among([*_SCALAR_SETS, *_ORTHANTS, "HyperRectangle"], "or unsupported set")
+    return kind.among([*_SCALAR_SETS, *_INTEGER_SETS, *_ORTHANTS, "HyperRectangle"], "or unsupported set")
 
 
 def _row(index: Item, count: int) -> int:

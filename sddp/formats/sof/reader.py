@@ -33,7 +33,7 @@ def read_sof(
     max_nodes: int = 1_000_000,
     max_values: int = 100_000_000,
 ) -> Problem:
-    """Read a continuous linear problem on an acyclic policy graph, from a plain or gzipped StochOptFormat file.
+    """Read a linear or mixed-integer problem on an acyclic graph, from a plain or gzipped StochOptFormat file.
 
     The trajectories hold ``primal`` over the file's variables and ``dual`` over its constraints.
 

@@ -11,12 +11,15 @@ from sddp.formats.sof import mof
 from sddp.formats.sof.document import Item
 from sddp.formats.sof.names import Names
 
-Role: TypeAlias = Literal["control", "state", "incoming"]
+Role: TypeAlias = Literal["control", "state", "incoming", "integer"]
 FREE = (-inf, inf)
 
 
 class Column(NamedTuple):
-    """A control by its own name, or an outgoing or incoming value by the name of its state."""
+    """A control by its own name, or an outgoing or incoming value by the name of its state.
+
+    The reader adds a column of the role "integer" to make something whole that cannot itself be marked so.
+    """
 
     role: Role
     name: str
@@ -46,6 +49,7 @@ class Subproblem:
     """The position of each random variable."""
     bounds: dict[Column, mof.Interval] = field(default_factory=dict)
     """Of every control and outgoing state."""
+    integer: set[Column] = field(default_factory=set)
     starts: dict[Column, float] = field(default_factory=dict)
     rows: dict[str, Row] = field(default_factory=dict)
     objective: Sum = field(default_factory=dict)
@@ -117,22 +121,37 @@ def _assign_roles(subproblem: Subproblem, entry: Item, declared: Collection[str]
     return copies
 
 
+def equal(body: Sum, column: Column) -> Row:
+    return Row(body | {Product(column): -1.0}, 0.0, 0.0)
+
+
 def _copy(state: str, source: Product) -> Row:
     return Row({Product(Column("state", state)): 1.0, source: -1.0}, 0.0, 0.0)
 
 
 def _read_constraints(subproblem: Subproblem, constraints: Item, copies: Mapping[str, Row]) -> None:
-    pending, names = [], Names()
+    pending, whole, names = [], [], Names()
     for constraint in constraints.elements():
         function, name = constraint["function"], constraint.get("name", "").name() or f"#{constraint.key}"
         components = mof.read_functions(function, subproblem.variables)
         intervals = mof.read_intervals(constraint, len(components))
         for i, (component, interval) in enumerate(zip(components, intervals, strict=True), 1):
-            if interval != FREE and not (mof.is_plain(function) and _as_bound(subproblem, component, interval)):
+            if mof.is_integer(constraint):
+                whole.append((name, component, interval, function))
+            elif interval != FREE and not (mof.is_plain(function) and _as_bound(subproblem, component, interval)):
                 pending.append((name if mof.is_scalar(function) else f"{name}[{i}]", component, interval, function))
     # Rows wait for the bounds, which say whether a factor is a constant.
     for name, component, interval, function in pending:
         subproblem.rows[names.fresh(name)] = Row(_linear(subproblem, component, function), *interval)
+    for name, component, interval, function in whole:
+        body = _linear(subproblem, component, function)
+        column = next(iter(body)).column if mof.is_plain(function) else None
+        if column is None or column.role == "incoming":
+            name = names.fresh(name)
+            column = Column("integer", f"constraint[{name}]")
+            subproblem.rows[name] = equal(body, column)
+        subproblem.integer.add(column)
+        _tighten(subproblem, column, interval)
     subproblem.rows |= {names.fresh(name): row for name, row in copies.items()}
 
 
@@ -143,9 +162,13 @@ def _as_bound(subproblem: Subproblem, variable: mof.Function, interval: mof.Inte
     if column is None or column.role == "incoming":
         # Solvers fix these variables anew at each visit, so a fixed value in the file is a leftover.
         return interval[0] == interval[1]
-    lower, upper = subproblem.bounds[column]
-    subproblem.bounds[column] = max(lower, interval[0]), min(upper, interval[1])
+    _tighten(subproblem, column, interval)
     return True
+
+
+def _tighten(subproblem: Subproblem, column: Column, interval: mof.Interval) -> None:
+    lower, upper = subproblem.bounds.get(column, FREE)
+    subproblem.bounds[column] = max(lower, interval[0]), min(upper, interval[1])
 
 
 def _read_objective(subproblem: Subproblem, objective: Item) -> None:
