@@ -5,7 +5,7 @@ from math import inf
 
 import numpy as np
 
-from sddp.arrays import Bools, Floats, Ints, pieces, ranges, shares, sum_at
+from sddp.arrays import Floats, Ints, pieces, ranges, shares, sum_at
 from sddp.model.block import Field
 from sddp.model.program import Program
 
@@ -16,6 +16,8 @@ _FAINT = 2.0**-10
 """An entry this far below the largest of its row and of its column has no say in the scales."""
 _QUANTITIES = 2.0**-2, 2.0**18
 """The range into which the typical bound or right-hand side is brought."""
+_WIDEST_INTEGER = 2.0**8
+"""The largest scale of an integer column. Its whole values must lie far more than a tolerance apart."""
 _SIDES: tuple[Field, ...] = ("lower", "upper", "row_lower", "row_upper")
 
 
@@ -68,11 +70,12 @@ def scale(program: Program, ceiling: float | None = inf) -> Scaled:
     """
     whole = program.whole
     row, column, size = whole.entry_row, whole.entry_column, _typical(program, "entries")
-    rows, columns = _balance(row[size > 0], column[size > 0], size[size > 0], whole.rows, whole.integer)
+    rows, columns = _balance(row[size > 0], column[size > 0], size[size > 0], whole.rows, whole.columns)
     sides = [_typical(program, name) / (rows if name.startswith("row") else columns) for name in _SIDES]
     least, typical, largest = _quantities(np.concatenate(sides[:2]), np.concatenate(sides[2:]))
     unit = _power_of_two(typical / np.clip(typical, *_QUANTITIES))
-    rows, columns = rows * unit, _alike_in_each_lap(program, np.where(whole.integer, 1.0, columns * unit))
+    columns = np.minimum(columns * unit, np.where(whole.integer, _WIDEST_INTEGER, inf))
+    rows, columns = rows * unit, _alike_in_each_lap(program, columns)
 
     cost = _typical(program, "cost") * columns
     penalty = (whole.cost > 0) & (program.bounds[0] == 0)
@@ -168,9 +171,8 @@ def _typical(program: Program, field: Field) -> Floats:
     return size
 
 
-def _balance(row: Ints, column: Ints, size: Floats, rows: int, integer: Bools) -> tuple[Floats, Floats]:
-    """Scales that bring the geometric mean of each row and column near 1. The `integer` columns keep their unit."""
-    columns = len(integer)
+def _balance(row: Ints, column: Ints, size: Floats, rows: int, columns: int) -> tuple[Floats, Floats]:
+    """Scales that bring the geometric mean of each row and column near 1."""
 
     def largest(index: Ints, count: int) -> Floats:
         top = np.zeros(count)
@@ -184,7 +186,7 @@ def _balance(row: Ints, column: Ints, size: Floats, rows: int, integer: Bools) -
     row_log, column_log = np.zeros(rows), np.zeros(columns)
     for _ in range(_PASSES):
         row_log = sum_at(row, log + column_log[column], rows) / in_row
-        column_log = sum_at(column, row_log[row] - log, columns) / in_column * ~integer
+        column_log = sum_at(column, row_log[row] - log, columns) / in_column
     return np.exp2(np.round(row_log)), np.exp2(np.round(column_log))
 
 
@@ -204,7 +206,7 @@ def _origin(program: Program) -> Floats:
     """
     whole, (lower, upper) = program.whole, program.bounds
     row, column, entries, cost, guess = whole.entry_row, whole.entry_column, whole.entries, whole.cost, whole.guess
-    movable = ~whole.integer
+    movable = np.ones(len(cost), dtype=bool)
     movable[whole.varying("cost")] = movable[column[whole.varying("entries")]] = False
     # Moving a column that has a cost would add a constant, which may dwarf the optimum and take its digits.
     origin = np.where(movable & np.isfinite(guess) & (cost == 0), np.clip(guess, lower, upper), 0.0)
@@ -216,4 +218,5 @@ def _origin(program: Program) -> Floats:
     least = np.full(len(cost), -np.inf)
     np.maximum.at(least, column[at], (side - activity[row[at]]) / entries[at])
     # A value far below 0 is more likely a floor that only keeps the column bounded.
-    return np.where(least > 0, least, origin)
+    origin = np.where(least > 0, least, origin)
+    return np.where(whole.integer, origin.round(), origin)

@@ -24,6 +24,11 @@ class LpData:
     row_lower: Floats
     row_upper: Floats
 
+    def in_units(self, unit: Floats) -> "LpData":
+        """The same LP over ``unit · x``."""
+        matrix = sparse.csc_array(self.matrix * (1 / unit))
+        return replace(self, cost=self.cost / unit, lower=self.lower * unit, upper=self.upper * unit, matrix=matrix)
+
     def repeated(self, copies: int) -> "LpData":
         """Independent copies along the diagonal."""
         if copies == 1:
@@ -76,6 +81,8 @@ class Template:
     varying_costs: Ints
     integer: Ints
     """The columns that take whole values."""
+    integer_unit: Floats
+    """Each is whole when it is multiplied by this."""
     free_states: bool = False
     """Whether the LP chooses its incoming states too."""
     averse: Ints = field(default_factory=NO_INTS.copy)
@@ -115,7 +122,7 @@ def assemble(program: Program, shape: Shape, magnified: bool = True, column_scal
         return np.concatenate([np.zeros(first_column[0]), values, np.zeros(exits)])
 
     magnify = float(np.exp2(np.round(min(-np.log2(shape.weight).mean(), 16)))) if magnified else 1.0
-    weight = magnify * shape.weight
+    weight, unit = magnify * shape.weight, np.ones(len(own)) if column_scale is None else column_scale[own]
     cost = padded(weight.repeat(np.diff(first_column)) * whole.cost[own])
     cost[first_column[-1] :] = magnify * shape.exit_weight
     entries, *where = map(np.concatenate, zip(*map(layout.entries, layout.parts), strict=True))
@@ -138,18 +145,19 @@ def assemble(program: Program, shape: Shape, magnified: bool = True, column_scal
         node_cost=padded(whole.cost[own]),
         weight=weight,
         magnify=magnify,
-        per_unit=padded(1 / (magnify * (np.ones(len(own)) if column_scale is None else column_scale[own]))),
+        per_unit=padded(1 / (magnify * unit)),
         slots=np.column_stack([outgoing, first_column[-1] + np.arange(exits)]),
         slot_used=used,
         varying_entries=np.array(layout.entries(slice(None), whole.varying("entries"))[1:]),
         varying_rows=program.places("row_lower", shape.period, whole.varying("row_lower", "row_upper")),
         varying_bounds=first_column[0] + program.places("cost", shape.period, whole.varying("lower", "upper")),
         varying_costs=first_column[0] + program.places("cost", shape.period, whole.varying("cost")),
-        integer=first_column[0] + np.flatnonzero(whole.integer[own]),
+        integer=first_column[0] + np.flatnonzero(integer := whole.integer[own]),
+        integer_unit=unit[integer],
     )
 
 
-def with_free_states(template: Template, program: Program) -> Template:
+def with_free_states(template: Template, program: Program, column_scale: Floats) -> Template:
     """The Lagrangian relaxation of the incoming states: they keep only their bounds and their integrality."""
     linear, count, states = template.linear, template.states, program.states[template.shape.period[0] - 1]
     lower, upper = program.bounds
@@ -158,8 +166,9 @@ def with_free_states(template: Template, program: Program) -> Template:
         lower=np.append(lower[states], linear.lower[count:]),
         upper=np.append(upper[states], linear.upper[count:]),
     )
-    integer = np.append(np.flatnonzero(program.whole.integer[states]), template.integer)
-    return replace(template, linear=linear, integer=integer, free_states=True)
+    own = np.flatnonzero(program.whole.integer[states])
+    integer, unit = np.append(own, template.integer), np.append(column_scale[states[own]], template.integer_unit)
+    return replace(template, linear=linear, integer=integer, integer_unit=unit, free_states=True)
 
 
 def elastic(template: Template) -> Template:

@@ -36,7 +36,8 @@ class Search:
 
     def __init__(self, live: LiveLp, job: Job, work: Counter[str]) -> None:
         self._live, self._job, self._work, self._columns = live, job, work, live.template.integer
-        self._range = live.lp.lower[self._columns], live.lp.upper[self._columns]
+        self._unit = unit = live.template.integer_unit
+        self._range = live.lp.lower[self._columns] * unit, live.lp.upper[self._columns] * unit
         self._order, self._floor = count(0, -1), -inf
         self._leaves = [_Leaf(-inf, 0, np.ceil(self._range[0] - _WHOLE), np.floor(self._range[1] + _WHOLE))]
         self._values: Floats | None = None
@@ -74,7 +75,7 @@ class Search:
                     raise SolverError("the best solution of an integer stage is on the edge of infeasibility")
                 return best
         finally:
-            self._live.lp.set_bounds(self._columns, *self._range)
+            self._limit(*self._range)
 
     def _is_open(self, rounding: float, bound: float | None = None) -> bool:
         """Whether a solution could be better than the best by more than the gap."""
@@ -114,11 +115,12 @@ class Search:
         """Solve by branch and cut. If its solution violates rows of the risk measure, add those and solve again."""
         live, magnify, rows = self._live, self._live.template.magnify, -1
         live.cut_rows.take_all(live.groups)
+        (unit := np.ones(len(live.lp.cost)))[self._columns] = self._unit
         while self._is_open(TOLERANCE) and rows < (rows := len(live.lp.cut_slot)):
             known = self._values is not None and self._cost < inf and self._try(self._values)
-            live.lp.set_bounds(self._columns, *self._range)
-            start = live.answer.x if known and live.answer else None
-            mip = live.context.new_lp(live.lp.current(), self._work)
+            self._limit(*self._range)
+            start = live.answer.x * unit if known and live.answer else None
+            mip = live.context.new_lp(live.lp.current().in_units(unit), self._work)
             bound, x = mip.solve_integer(self._columns, self._gap * magnify, start, nodes)
             with overtime():
                 if x is not None:
@@ -139,14 +141,17 @@ class Search:
 
     def _integers(self) -> Floats:
         assert self._live.answer is not None
-        return self._live.answer.x[self._columns]
+        return self._live.answer.x[self._columns] * self._unit
+
+    def _limit(self, lower: Floats, upper: Floats) -> None:
+        self._live.lp.set_bounds(self._columns, lower / self._unit, upper / self._unit)
 
     def _solve(self, lower: Floats, upper: Floats) -> Solution | None:
         """Returns None if the LP is infeasible. A warm start is not trusted on that."""
         if (lower > upper).any():
             return None
         live, work = self._live, self._work
-        live.lp.set_bounds(self._columns, lower, upper)
+        self._limit(lower, upper)
         if not isinstance(found := optimise(live, [self._job], work), Status):
             return found[0]
         if found is Status.INFEASIBLE and live.lp.proves_infeasible():

@@ -25,13 +25,13 @@ class IntegerSubproblem(Subproblem):
     def __init__(self, template: Template, context: Context) -> None:
         super().__init__(template, context)
         self._small = None  # the compiled back end knows no integers
-        self.states = context.program.states[template.shape.period[0] - 1]
         self._search: tuple[object, Search] | None = None
         self._cuts: dict[object, Solution] = {}
 
     @cached_property
     def _free(self) -> LiveLp:
-        return LiveLp(with_free_states(self.template, self._context.program), self._context, self.work)
+        context = self._context
+        return LiveLp(with_free_states(self.template, context.program, context.scaled.column_scale), context, self.work)
 
     def _solve_each(self, jobs: list[Job], warm_start: WarmStart | None) -> list[Solution]:
         return [self._solve_job(job, None if i else warm_start) for i, job in enumerate(jobs)]
@@ -75,17 +75,21 @@ class IntegerSubproblem(Subproblem):
 
     def _infeasible(self, job: Job) -> Solution:
         """No whole values fit. Binary states can be cut off one by one, and others get no cut."""
-        template, binary = self.template, self.is_binary(job.state)
+        template, apart = self.template, self.apart(job.state)
         node = template.first_column.searchsorted(template.integer, side="right") - 1
         places = zip(template.shape.period[node], template.integer - template.first_column[node], strict=True)
-        slope, exits = (2 * job.state - 1) * binary, np.zeros(template.outgoing.shape)
-        found = Solution(1.0 * binary, float(binary - slope @ job.state), slope, False, exits, exits.sum(axis=1), -1)
+        value, slope = (0.0, 0 * job.state) if apart is None else (1.0, apart)
+        exits = np.zeros(template.outgoing.shape)
+        found = Solution(value, value - float(slope @ job.state), slope, False, exits, exits.sum(axis=1), -1)
         found.conflict = [Involved(int(period), "integer", int(position)) for period, position in places]
         found.duals = Duals(NO_FLOATS, NO_FLOATS, NO_INTS, NO_INTS, NO_FLOATS)
         return found
 
-    def is_binary(self, state: Floats) -> bool:
-        return bool(self._context.program.binary[self.states].all() and np.isin(state, (0, 1)).all())
+    def apart(self, state: Floats) -> Floats | None:
+        """If all states are binary, a slope along which every other one lies lower than this by 1 or more."""
+        scaled, columns = self._context.scaled, self._context.program.states[self.template.shape.period[0] - 1]
+        values = scaled.shift[columns] + (unit := scaled.column_scale[columns]) * state
+        return (2 * values - 1) * unit if (scaled.original.binary[columns] & np.isin(values, (0, 1))).all() else None
 
     def _cut(self, job: Job, number: int, warm_start: WarmStart | None) -> Solution:
         if not (relaxed := self._solve_one(job, warm_start)).proven:
@@ -94,7 +98,7 @@ class IntegerSubproblem(Subproblem):
         plane = rule.cut(stage)
         if not any(plane is own for own in stage.planes):
             raise InputError(f"{type(rule).__name__}.cut must return a plane that the stage has given, not {plane!r}")
-        if stage.bound == inf and self.is_binary(job.state):
+        if stage.bound == inf and stage.apart is not None:
             return self._infeasible(job)
         plane = plane if plane.height > relaxed.value else stage.relaxation
         return replace(relaxed, value=plane.height, intercept=plane.intercept, slope=plane.slope, seen=-1)
@@ -120,7 +124,7 @@ class _Stage:
 
     def __init__(self, subproblem: IntegerSubproblem, job: Job, relaxed: Solution) -> None:
         self._subproblem, self._job, self.planes = subproblem, job, list[Plane]()
-        self.state, self.binary = _frozen(job.state), subproblem.is_binary(job.state)
+        self.state, self.apart = _frozen(job.state), subproblem.apart(job.state)
         self.relaxation = self._plane(relaxed.intercept, relaxed.slope, job.state)
         self.bound: float | None = None
 
@@ -134,12 +138,14 @@ class _Stage:
         intercept, contact = self._subproblem.lagrangian(self._job, slope)
         return self._plane(intercept, slope, contact)
 
-    def l_shaped(self) -> Plane:
+    def l_shaped(self, apart: Floats) -> Plane:
         """The relaxation's plane, tilted up to the MIP's cost here. It is no higher at any other binary state."""
-        relaxed, signs = self.relaxation, 2 * self.state - 1
+        relaxed = self.relaxation
         if not 0 < (rise := self.cost() - relaxed.height) < inf:
             return relaxed
-        return self._plane(relaxed.intercept + rise * (1 - self.state.sum()), relaxed.slope + rise * signs, self.state)
+        return self._plane(
+            relaxed.intercept + rise * (1 - apart @ self.state), relaxed.slope + rise * apart, self.state
+        )
 
     def _plane(self, intercept: float, slope: Floats, contact: Floats) -> Plane:
         self.planes.append(Plane(intercept, _frozen(slope), intercept + float(slope @ self.state), _frozen(contact)))
@@ -157,7 +163,7 @@ class _Tightest:
 
     def cut(self, stage: IntegerStage) -> Plane:
         assert isinstance(stage, _Stage)
-        return stage.l_shaped() if stage.binary else LagrangianCuts().cut(stage)
+        return LagrangianCuts().cut(stage) if stage.apart is None else stage.l_shaped(stage.apart)
 
 
 DEFAULT_RULES: tuple[IntegerCuts, ...] = (BendersCuts(), StrengthenedCuts(), _Tightest())

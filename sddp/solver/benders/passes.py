@@ -112,9 +112,9 @@ class Passes:
         for child, solution in sorted(infeasible, key=lambda pair: -pair[1].value):
             assert solution.duals is not None
             node, conflict = future.children[child], conflict_of(self.store, future.children[child], solution)
-            self.engine.work["cuts"] += pool.exclude(
-                solution, trial.state, conflict, CutSource(child, node, 1, solution.duals)
-            )
+            integer = self.store.program.has_integers(node.body.shape.period)  # its prices come with its decisions
+            source = None if integer else CutSource(child, node, 1, solution.duals)
+            self.engine.work["cuts"] += pool.exclude(solution, trial.state, conflict, source)
 
     def bound(self, first: list[Solution]) -> float:
         """The lower bound that solutions of the first stage give."""
