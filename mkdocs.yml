@@ -17,6 +17,7 @@ nav:
       - gap.md
       - sampling.md
       - scenario-trees.md
+      - extending.md
       - newave.md
       - ensembles.md
       - cycles.md

@@ -86,7 +86,9 @@ def read_input(options: dict[str, Any]) -> Input:
     source, core, time, history = (options.pop(name) for name in ("source", "core", "time", "history"))
     fit, ensemble = _taken(options, "max_order", "openings"), options.pop("ensemble")
     shape = _taken(options, "branching", "branch_every", "match_moments")
-    limit = size_limit(options.pop("max_bytes"))
+    limit, example = size_limit(options.pop("max_bytes")), None
+    if source is not None and not source.exists() and str(source) in sddp.hydro.EXAMPLES:
+        source, example = None, str(source)
     if source is not None and not source.exists():
         raise InputError(f"{source}: there is no such file or folder")
     is_case = source is None or source.is_dir() or source.suffix.lower() == ".xlsx"
@@ -109,8 +111,8 @@ def read_input(options: dict[str, Any]) -> Input:
         return Input(sddp.formats.read_smps(source, core, time, seed=seed, **fit, **limit))
     if is_sof:
         return Input(sddp.formats.read_sof(source, **limit))
-    case = sddp.hydro.read_case(source, **limit) if source else sddp.hydro.example()
-    case.attrs["name"] = source.resolve().name if source else "synthetic week"
+    case = sddp.hydro.read_case(source, **limit) if source else sddp.hydro.example(example or "week")
+    case.attrs["name"] = source.resolve().name if source else f"synthetic {example or 'week'}"
     if ensemble:
         shape |= limit
         made = sddp.hydro.ensemble_tree(case, ensemble, **shape)

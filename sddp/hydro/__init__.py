@@ -11,12 +11,14 @@ from sddp.hydro.history import read_history
 from sddp.hydro.model.fitted_inflows import fit_inflows
 from sddp.hydro.model.formulation import build_problem
 from sddp.hydro.model.planes import fit_planes, with_planes
+from sddp.hydro.model.system import System
 from sddp.hydro.yearly import summary
 
 __all__ = [
     "EXAMPLES",
     "CaseError",
     "EnsembleTree",
+    "System",
     "build_problem",
     "check_case",
     "ensemble_tree",

@@ -21,6 +21,8 @@ COMPONENTS = {
     "lines, spill, surplus": "other_cost",
     "future cost": "terminal_cost",
 }
+_OCCASIONAL = {"commitment": "commitment_cost", "added": "added_cost"}
+"""The components that only a case with committed plants, or an extended one, has."""
 NEEDED = ("hours", "probability", "cost", "deficit", "marginal_cost")
 QUANTILES = (0.05, 0.5, 0.95)
 _NO_DEFICIT = 1e-4  # MW
@@ -81,7 +83,7 @@ def by_year(paths: xr.Dataset, quantiles: Iterable[float] = QUANTILES) -> xr.Dat
     if not (paths.probability > 0).any():
         raise InputError("the trajectories have no scenario with a probability above 0")
     # Dates and the like would follow the sums into the tables.
-    used = {*NEEDED, *COMPONENTS.values(), "shortfall", "shortfall_cost", "discount", "cycle_discount"}
+    used = {*NEEDED, *(COMPONENTS | _OCCASIONAL).values(), "shortfall", "shortfall_cost", "discount", "cycle_discount"}
     years, paths = _years(paths), paths.reset_coords()
     paths = paths[sorted(used & set(paths))].isel(scenario=paths.probability.values > 0)
     tables = [_of_year(paths.isel(period=years == year), list(quantiles)) for year in np.unique(years)]
@@ -115,7 +117,8 @@ def _of_year(paths: xr.Dataset, quantiles: list[float]) -> xr.Dataset:
         "marginal_cost_quantile": (spread.assign_coords(quantile=quantiles), "currency/MWh"),
     }
     if set(COMPONENTS.values()) <= set(paths):
-        costs = xr.Dataset({label: total(paths[name] * laps) for label, name in COMPONENTS.items()})
+        names = COMPONENTS | {label: name for label, name in _OCCASIONAL.items() if name in paths}
+        costs = xr.Dataset({label: total(paths[name] * laps) for label, name in names.items()})
         figures["cost"] = costs.sum("area", skipna=False).to_dataarray("component"), "currency"
         local = costs.map(lambda cost: cost if "area" in cost.dims else cost * np.nan)
         figures["area_cost"] = local.to_dataarray("component").transpose(..., "component"), "currency"

@@ -7,12 +7,14 @@ import numpy as np
 import xarray as xr
 
 from sddp.errors import InputError
-from sddp.hydro import check_case, fit_planes
-from sddp.studies.common import counts, described, expected, or_nan, solved
+from sddp.hydro import build_problem, fit_planes
+from sddp.hydro.model.system import Extension
+from sddp.model.problem import Problem
+from sddp.studies.common import case_of, counts, described, expected, or_nan, solved
 
 
 def bang_bang(
-    case: xr.Dataset, breakpoints: Iterable[int] = (2, 3, 5, 9), *, swing: float = 0.8, **solve_options: Any
+    case: xr.Dataset | Problem, breakpoints: Iterable[int] = (2, 3, 5, 9), *, swing: float = 0.8, **solve_options: Any
 ) -> xr.Dataset:
     """Fit the production planes with each number of `breakpoints`, solve, and measure how generation varies.
 
@@ -23,20 +25,22 @@ def bang_bang(
     >>> bang_bang(sddp.hydro.example("small"), breakpoints=[2, 5], k=12).variation.dims
     ('breakpoints', 'hydro')
     """
-    case, numbers = check_case(case), sorted(counts("breakpoints", breakpoints, least=2))
+    (case, extend), numbers = case_of(case, "bang_bang"), sorted(counts("breakpoints", breakpoints, least=2))
     if not 0 < swing <= 1:
         raise InputError(f"swing is a share of a plant's range, above 0 and up to 1, not {swing!r}")
     if case.specific_productivity.isnull().all():
         raise InputError("no plant of this case has curves, so breakpoints would change nothing")
     if case.sizes["period"] < 2:
         raise InputError("generation cannot vary over a single period")
-    table = xr.concat([_measure(fit_planes(case, n), n, swing, solve_options) for n in numbers], "breakpoints")
+    table = xr.concat([_measure(fit_planes(case, n), extend, n, swing, solve_options) for n in numbers], "breakpoints")
     table = table.assign_coords(breakpoints=("breakpoints", numbers, {"units": "1"}))
     return table.assign_attrs(name=case.attrs.get("name", "case"), swing=swing)
 
 
-def _measure(case: xr.Dataset, breakpoints: int, swing: float, options: dict[str, Any]) -> xr.Dataset:
-    result = solved(case, f"the run with {breakpoints} breakpoints", **options)
+def _measure(
+    case: xr.Dataset, extend: Extension | None, breakpoints: int, swing: float, options: dict[str, Any]
+) -> xr.Dataset:
+    result = solved(build_problem(case, extend=extend), f"the run with {breakpoints} breakpoints", **options)
     paths = result.trajectories
     output = paths.hydro_generation
     capacity = _capacity(case, output)

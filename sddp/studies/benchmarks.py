@@ -69,6 +69,8 @@ class Planner:
 
     def __init__(self, problem: Problem, policy: RollingMean | PerfectForesight) -> None:
         self.problem, self.world = problem, program_of(problem, cyclic=True)
+        if any(block.integer.any() for block in self.world.blocks):
+            raise InputError(f"{type(policy).__name__} plans with linear programs, but this problem has integers")
         self._foresight = isinstance(policy, PerfectForesight)
         self._horizon = policy.horizon if isinstance(policy, RollingMean) else None
         lattice, count = self.world.lattice, len(self.world.lattice.period)

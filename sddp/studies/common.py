@@ -12,6 +12,9 @@ import xarray as xr
 from sddp.api import solve
 from sddp.arrays import Floats, offsets
 from sddp.errors import InputError, SolverError, check_size
+from sddp.hydro import check_case
+from sddp.hydro.model.formulation import CaseProblem
+from sddp.hydro.model.system import Extension
 from sddp.model.lattice import Lattice
 from sddp.model.problem import Problem
 from sddp.results.result import Result
@@ -33,6 +36,17 @@ def refuse_partitions(options: Mapping[str, Any], study: str) -> None:
     for name in ("stage_ends", "partition"):
         if options.get(name) is not None:
             raise InputError(f"{study} chooses the stages by k, so it takes no {name}")
+
+
+def case_of(source: Problem | xr.Dataset, study: str) -> tuple[xr.Dataset, Extension | None]:
+    """The checked case, and the function that extends it, for a study that builds problems of its own."""
+    if not isinstance(source, Problem):
+        return check_case(source), None
+    if not isinstance(source, CaseProblem):
+        raise InputError(f"{study} needs a hydrothermal case, or a problem from sddp.hydro.build_problem")
+    if source.cycle or not source.has_own_inflows:
+        raise InputError(f"{study} works with the case's own inflows and horizon: build it without inflows or a cycle")
+    return source.case, source.extend
 
 
 def solved(problem: Problem | xr.Dataset, what: str, **options: Any) -> Result:

@@ -1,6 +1,4 @@
-"""Cutting a case in two at the end of a period, and what crosses the cut."""
-
-from itertools import pairwise
+"""The first periods of a case, and what crosses their end."""
 
 import numpy as np
 import pandas as pd
@@ -8,17 +6,10 @@ import xarray as xr
 
 from sddp.arrays import Floats
 from sddp.errors import InputError
-from sddp.hydro.case.bounds import Kind, bounds_of, with_bounds
+from sddp.hydro.case.bounds import bounds_of, with_bounds
 from sddp.hydro.case.groups import Groups, own_inflows
 from sddp.hydro.case.schema import GROUP
-from sddp.hydro.case.spans import DATED, owners_of, spans_of
 from sddp.hydro.model.rivers import HM3_PER_M3S_HOUR
-
-_SIZES = {
-    "thermal": ("thermal_min", "thermal_max"),
-    "line": ("line_max_forward", "line_max_backward"),
-    "deficit": ("deficit_depth",),
-}
 
 
 def head(case: xr.Dataset, period: int) -> xr.Dataset:
@@ -27,45 +18,6 @@ def head(case: xr.Dataset, period: int) -> xr.Dataset:
     limits = limits[limits["first"] <= period].assign(last=lambda rows: rows["last"].clip(upper=period))
     first = known(case, period)
     return with_bounds(with_bounds(first, "limit", limits), "target", targets[targets["last"] <= period])
-
-
-def tail(case: xr.Dataset, past: xr.Dataset) -> xr.Dataset:
-    """What is left of a `known` case after the operation `past`, with its periods numbered from 1 again.
-
-    Water on its way becomes inflow where it arrives in time, and otherwise a part of the future cost's constant.
-    """
-    done = past.sizes["period"]
-    clock, released = clock_of(case), releases(case, past)
-    ends = [*clock[done:], np.inf]
-    *arrivals, late = (arriving(case, released, *span) for span in pairwise(ends))
-    rest = case.isel(period=slice(done, None)).copy(deep=True)
-    rest.inflow.values += np.array(arrivals) / (HM3_PER_M3S_HOUR * rest.hours.values[:, None])
-    rest.future_constant.values += case.future_slope.values @ late
-    rest.outflow_before.values[:] = 0
-    # The solver's tolerance may leave a full lake a hair above its bound.
-    rest.storage_initial.values = past.storage.values[-1].clip(case.storage_min.values, case.storage_max.values)
-
-    targets = bounds_of(case, "target")
-    targets[["min", "max"]] = targets[["min", "max"]].sub(generated(case, past, targets), axis=0)
-    tables: dict[Kind, pd.DataFrame] = {"limit": bounds_of(case, "limit"), "target": targets}
-    for kind, rows in tables.items():
-        # Rows that are over stay, with no bounds, so that the others keep their labels in the trajectories.
-        rows.loc[rows["last"] <= done, ["min", "max"]] = -np.inf, np.inf
-        rows[["first", "last"]] = (rows[["first", "last"]] - done).clip(lower=1)
-        rest = with_bounds(rest, kind, rows)
-    for stem in DATED:
-        rest = _later_rows(rest, stem, done)
-    return rest.assign_coords(period=rest.period - done)
-
-
-def _later_rows(case: xr.Dataset, stem: str, done: int) -> xr.Dataset:
-    """The dated rows of a table, counted from period `done` + 1."""
-    dim, over = DATED[stem], spans_of(case, stem)[1] <= done
-    ends = {name: (case[name] - done).clip(min=1) for name in (f"{stem}_first", f"{stem}_last") if name in case}
-    sizes = {name: case[name].where(~over, 0.0) for name in _SIZES[stem]}
-    # Of the rows that are over, each plant or line keeps one, of size 0, and so its place in the trajectories.
-    spare = over & pd.DataFrame({"owner": owners_of(case, stem), "over": over}).duplicated().to_numpy()
-    return case.assign(ends | sizes).isel({dim: ~spare})
 
 
 def clock_of(case: xr.Dataset) -> Floats:

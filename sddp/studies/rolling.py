@@ -8,16 +8,18 @@ import numpy as np
 import xarray as xr
 
 import trees
-from sddp.arrays import Floats
 from sddp.errors import InfeasibleError, InputError, warn
-from sddp.hydro import check_case, first_day
+from sddp.hydro import first_day
 from sddp.hydro.ensembles.growing import Matching
-from sddp.hydro.ensembles.with_tree import with_tree
+from sddp.hydro.model.formulation import HydrothermalModel, problem_of
+from sddp.hydro.model.inflows import Inflows
 from sddp.hydro.model.planes import with_planes
+from sddp.model.problem import Problem
 from sddp.results.result import Result
-from sddp.studies.common import described, expected, or_nan, solved
-from sddp.studies.horizon import known, tail
+from sddp.studies.common import case_of, described, expected, or_nan, solved
+from sddp.studies.horizon import known
 from sddp.studies.outlook import DayForecast, Outlook
+from sddp.studies.window import Values, Window
 
 Forecasts: TypeAlias = xr.DataArray | Callable[[int], DayForecast] | None
 
@@ -27,7 +29,7 @@ _PLANNED = (*_GENERATION, "marginal_cost")
 
 
 def rolling(
-    case: xr.Dataset,
+    case: xr.Dataset | Problem,
     inflows: Forecasts = None,
     step: int = 24,
     *,
@@ -36,6 +38,9 @@ def rolling(
     **solve_options: Any,
 ) -> xr.Dataset:
     """Every `step` periods, solve what is left of the case and carry out the first `step` periods of that plan.
+
+    In place of the case, give a problem from `sddp.hydro.build_problem` to keep its `extend`. Every state carries
+    over from day to day.
 
     `inflows` gives each day's forecast over ``(period, hydro)``, numbered as the case's own inflows are: a function
     of the day, counted from 1, or an array with a further dimension ``day``. What a forecast leaves out, or gives as
@@ -54,35 +59,31 @@ def rolling(
     >>> bool(drying.planned_cost.sel(day=2) > drying.planned_cost.sel(day=1))
     True
     """
+    case, extend = case_of(case, "a rolling run")
     # Planes are fitted for the floods of a horizon, so they must be fitted once for all the days.
-    case = with_planes(check_case(case))
+    case, periods = with_planes(case), case.sizes["period"]
     if "probability" in case:
         raise InputError("a rolling run follows forecasts, so it needs a case with known inflows")
     if not isinstance(step, Integral) or step < 1:
         raise InputError(f"step must be a whole number of periods, 1 or more, not {step!r}")
     if solve_options.get("partition") is not None:
         raise InputError("a partition is of one horizon, and each day has another; give k or stage_ends")
-    starts = range(0, case.sizes["period"], step)
+    starts = range(0, periods, step)
     forecast = _by_day(inflows, len(starts))
     outlook = Outlook(case, step, branching, match_moments)
-    past, days = xr.Dataset(), []
+    past, days, carried_out = xr.Dataset(), [], list[Values]()
     try:
         for day, done in enumerate(starts, 1):
             tree = outlook.revise(forecast(day), day)
-            whole = known(case.assign(inflow=case.inflow.copy(data=outlook.mean)), case.sizes["period"])
-            rest, own = tail(whole, past.isel(scenario=0)) if done else whole, whole.inflow.values[done:]
-            if tree is not None:
-                if solve_options.get("foresight"):
-                    raise InputError(
-                        "with foresight each scenario of a tree has its own plan, so none can be carried out"
-                    )
-                rest, own = _on_tree(rest, tree, rest.inflow.values - own), tree.mean_path().inflow.values
-            result = _plan(rest, day, done, solve_options)
-            today = first_day(result, min(step, len(own))).expand_dims(scenario=[0])
-            today = today.assign_coords(period=today.period + done)
+            whole = known(case.assign(inflow=case.inflow.copy(data=outlook.mean)), periods)
+            if tree is not None and solve_options.get("foresight"):
+                raise InputError("with foresight each scenario of a tree has its own plan, so none can be carried out")
+            window = Window(HydrothermalModel(whole, Inflows(whole, None), extend), periods, carried_out, step)
+            result = _plan(window, whole, tree, day, solve_options)
+            today, values = window.split(first_day(result, min(step, periods - done)))
+            today = today.expand_dims(scenario=[0]).assign_coords(period=today.period + done)
             today["probability"] = result.trajectories.probability.isel(scenario=[0]).copy(data=[1.0]).variable
-            # The plan's own inflow includes water that earlier days released.
-            today.inflow.values = own[None, :step]
+            carried_out = [*carried_out, *values]
             figures = _figures(result, done, float(past.cost.sum()) if done else 0.0)
             past, days = _joined(past, today) if done else today, [*days, figures]
     except KeyboardInterrupt:
@@ -111,22 +112,20 @@ def _by_day(inflows: Forecasts, days: int) -> Callable[[int], DayForecast]:
     return lambda day: labelled.sel(day=day, drop=True) if day in given else None
 
 
-def _on_tree(rest: xr.Dataset, tree: trees.ScenarioTree, arrivals: Floats) -> xr.Dataset:
-    """What is left, with the tree's inflows and the water that earlier days released."""
-    nodes = tree.to_xarray()
-    flows = nodes.inflow + arrivals[nodes.node_period.values - 1]
-    return with_tree(rest, trees.ScenarioTree.from_xarray(nodes.assign(inflow=flows)))
-
-
-def _plan(rest: xr.Dataset, day: int, done: int, options: dict[str, Any]) -> Result:
+def _plan(
+    window: Window, case: xr.Dataset, tree: trees.ScenarioTree | None, day: int, options: dict[str, Any]
+) -> Result:
     """Solve the rest of the horizon. Periods that the options name keep the case's own numbers."""
+    done = len(window.past)
+    rest = case.isel(period=slice(done, None)).assign_coords(period=case.period.values[done:] - done)
+    nodes = None if tree is None else tree.to_xarray()[["parent", "probability", "node_period", "inflow"]]
     shifted = {
         name: [period - done for period in options[name] if period > done]
         for name in ("stage_ends", "future_cost_at")
         if options.get(name) is not None
     }
     try:
-        return solved(rest, f"the run of day {day}", **(options | shifted))
+        return solved(problem_of(window, rest, Inflows(rest, nodes)), f"the run of day {day}", **(options | shifted))
     except InfeasibleError as error:
         raise InfeasibleError(f"on day {day}, whose period 1 is the case's period {done + 1}: {error}") from error
 

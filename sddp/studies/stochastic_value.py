@@ -19,6 +19,7 @@ from sddp.risk.nested import is_neutral
 from sddp.stages.foresight import with_foresight
 from sddp.studies.common import one_path
 
+_FOR_ALL = ("workers", "relax_after")
 _MEANINGS = {
     "recourse": "the optimum of the stochastic problem",
     "wait_and_see": "the mean optimum when each scenario is known from the start",
@@ -47,7 +48,7 @@ def stochastic_value(
         raise InputError(f"commit must be 1 to {periods}, not {commit}")
     if not is_neutral(options.get("risk")):
         raise InputError("these values compare expected costs, so they take no risk measure")
-    limits = {name: value for name, value in options.items() if name.startswith("max_") or name == "workers"}
+    limits = {name: value for name, value in options.items() if name.startswith("max_") or name in _FOR_ALL}
 
     def optimum(changed: Program, **how: Any) -> tuple[float, xr.Dataset]:
         try:

@@ -17,6 +17,13 @@ def test_a_sound_case_shows_its_sizes(tmp_path):
     assert "over 3 periods" in done.stdout and "valid, with no warnings" in done.stdout
 
 
+def test_an_example_goes_by_its_name_unless_a_folder_has_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert "'synthetic small': minimise over 24 periods" in run("small").stdout
+    write_case(lake(), "small")
+    assert "over 2 periods" in run("small").stdout
+
+
 def test_every_fault_is_listed(tmp_path):
     done = run(write_folder(tmp_path, lines=("North", "Norht"), deficit=("900", "x")))
     assert done.exit_code == 2

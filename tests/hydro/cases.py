@@ -107,3 +107,77 @@ def write_folder(folder, inflows="inflow.csv", **changes):
         if text is not None:
             (folder / name).write_text(text, encoding="utf-8")
     return folder
+
+
+def random_units(seed, inflows="inflow", periods=8):
+    """A synthetic river with committed plants, ramps and pumps, on uneven periods. Any commitment is feasible."""
+    rng = np.random.default_rng(seed)
+    numbers = {"period": np.arange(periods) + 1}
+    groups = np.arange(periods) // (2 if rng.random() < 0.5 else 1) + 1
+    last = int(groups[-1])
+    flows = {"period": np.arange(last) + 1, "U": rng.uniform(5, 40, last), "L": 4}
+    if inflows == "openings":  # the last two inflow periods are wet or dry
+        flows = {
+            "period": [*range(1, last + 1), last - 1, last],
+            "opening": [1] * last + [2, 2],
+            "probability": [1] * (last - 2) + [0.3, 0.6, 0.7, 0.4],
+            "U": rng.uniform(0, 60, last + 2),
+            "L": 4,
+        }
+    quantities = ["thermal_generation"] * 2 + list(rng.choice(["hydro_generation", "turbine", "outflow", "storage"], 2))
+    hours_before, stable = rng.choice([-9, -2, -0.5, 1, 3, 20], 3), rng.choice([10, 25, 30], 3)
+    return make_case(
+        periods=numbers
+        | {
+            "hours": rng.choice([0.5, 1, 2, 3], periods),
+            "discount": 0.98 ** numbers["period"],
+            "inflow_period": groups,
+        },
+        demand=numbers | {"N": rng.uniform(0, 90, periods), "S": rng.uniform(10, 160, periods)},
+        hydros=hydros(
+            hydro=["U", "L"],
+            area=["N", "S"],
+            downstream=["L", ""],
+            storage_max=[1.5, 0.8],
+            turbine_max=50,
+            productivity=[0.9, 0.5],
+            travel_hours=[rng.choice([0, 1.5]), 0],
+        ),
+        thermals={
+            "thermal": ["Coal", "Coal", "Gas", "Gas", "Gas", "Oil", "Waste"],
+            "area": ["N", "N", "S", "S", "S", "S", "S"],
+            "generation_max": [40, 20, 50, 35, 15, 45, 10],
+            "cost": [20, 45, 50, 60, 75, 110, 30],
+            "first": [None, 3, None, 5, None, None, None],
+            "last": [None, None, 4, None, 6, None, None],
+        },
+        lines={"from": "N", "to": "S", "max_forward": 30, "max_backward": 20, "cost": 1},
+        deficit={"area": ["N", "S"], "depth": 1, "cost": 400},
+        surplus={"area": ["N", "S"], "cost": 25},
+        future_cost={"constant": [40_000, 30_000], "U": [-16_000, -8000], "L": [-6000, -3000]},
+        commitment={
+            "thermal": ["Gas", "Coal", "Oil"],
+            "stable_min": stable,
+            "start_cost": rng.choice([0, 200, 900], 3),
+            "hourly_cost": rng.choice([0, 60, 300], 3),
+            "up_hours": rng.choice([0, 1, 3, 4.5, 7, 40], 3),
+            "down_hours": rng.choice([0, 2, 3, 5.5, 40], 3),
+            "hours_before": hours_before,
+        },
+        ramps={
+            "quantity": quantities,
+            "name": ["Coal", "Waste", "U", "L"],
+            "up": [*rng.choice([4, 12, np.inf], 2), *(0.1 if q == "storage" else 9 for q in quantities[2:])],
+            "down": [*rng.choice([3, 10, np.inf], 2), *(0.1 if q == "storage" else 12 for q in quantities[2:])],
+            "before": [rng.choice([np.nan, (stable[1] + 5) * (hours_before[1] > 0)]), 6, None, None],
+        },
+        pumps={
+            "pump": ["Lift", "Canal"],
+            "area": "N",
+            "from": ["L", "U"],
+            "to": ["U", rng.choice(["", "L"])],
+            "flow_max": [25, 8],
+            "consumption": [rng.uniform(0.3, 1.1), 0],
+        },
+        **{inflows: flows},
+    )

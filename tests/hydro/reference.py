@@ -6,7 +6,7 @@ from math import inf, isnan
 from types import SimpleNamespace
 
 import numpy as np
-from scipy.optimize import linprog
+from scipy.optimize import LinearConstraint, linprog, milp
 from scipy.sparse import coo_array
 
 from sddp.hydro.case.dataset import check_case
@@ -34,6 +34,7 @@ class Program:
     def __init__(self):
         self.index, self.costs, self.bounds = {}, [], []
         self.equalities, self.inequalities = {}, []
+        self.integers = set()
 
     def variable(self, name, low=0.0, high=inf, cost=0.0):
         self.index[name] = len(self.costs)
@@ -55,6 +56,14 @@ class Program:
     def solve(self, method):
         rows = *self.matrix(self.inequalities), *self.matrix(self.equalities.values())
         result = linprog(self.costs, *rows, bounds=self.bounds, method=method)
+        if self.integers and result.status == 0:
+            sides = LinearConstraint(rows[0], ub=rows[1]), LinearConstraint(rows[2], rows[3], rows[3])
+            whole, bounds = [name in self.integers for name in self.index], np.transpose(self.bounds)
+            best = milp(self.costs, integrality=whole, bounds=bounds, constraints=sides, options={"mip_rel_gap": 0})
+            if best.status != 0:
+                raise ValueError("the case is infeasible") if best.status == 2 else RuntimeError(best.message)
+            bounds[:, whole] = best.x[whole].round()
+            result = linprog(self.costs, *rows, bounds=bounds.T, method=method)
         if result.status == 2:
             raise ValueError("the case is infeasible")
         if result.status != 0:
@@ -62,12 +71,12 @@ class Program:
         return result
 
 
-def reference_optimum(case):
+def reference_optimum(case, relax_after=inf):
     """The least expected cost. Raises ValueError if the case is infeasible."""
-    return reference_solution(case).optimum
+    return reference_solution(case, relax_after=relax_after).optimum
 
 
-def reference_solution(case, method="highs"):
+def reference_solution(case, method="highs", relax_after=inf):
     """The optimum, the marginal cost by node and area, and the total of each kind of variable."""
     case = with_planes(check_case(case))
     c = SimpleNamespace(**{name: variable.values for name, variable in case.variables.items()})
@@ -76,6 +85,9 @@ def reference_solution(case, method="highs"):
     for node in nodes:
         add_hydros(lp, c, node)
         add_load(lp, c, node)
+        add_pumps(lp, c, node)
+        add_commitment(lp, c, node, integer=node.t < relax_after)
+        add_ramps(lp, c, node)
         add_limits(lp, c, node)
         if node.t == len(c.period) - 1:
             add_future_cost(lp, c, node)
@@ -218,6 +230,52 @@ def add_load(lp, c, node):
         supply[area].append((lp.variable(("surplus", node, area), cost=worth * c.surplus_cost[k]), -1))
     for area in c.area:
         lp.equal(("load", node, area), supply[area], demand[area])
+
+
+def add_pumps(lp, c, node):
+    for k, pump in enumerate(getattr(c, "pump_name", ())):
+        flow, volume = lp.variable(("pumped", node, pump), 0, c.pump_flow_max[k]), HM3 * c.hours[node.t]
+        lp.equalities["water", node, c.pump_from[k]][0].append((flow, volume))
+        if c.pump_to[k]:
+            lp.equalities["water", node, c.pump_to[k]][0].append((flow, -volume))
+        lp.equalities["load", node, c.pump_area[k]][0].append((flow, -c.pump_consumption[k]))
+
+
+def add_commitment(lp, c, node, integer):
+    worth, began = node.weight * c.discount[node.t], c.ends - c.hours
+    for k, plant in enumerate(getattr(c, "unit_thermal", ())):
+        on = lp.variable(("on", node, plant), 0, 1, worth * c.hours[node.t] * c.unit_hourly_cost[k])
+        start = lp.variable(("start", node, plant), 0, 1, worth * c.unit_start_cost[k])
+        stop, was_on = lp.variable(("stop", node, plant), 0, 1), int(c.unit_hours_before[k] > 0)
+        if integer:
+            lp.integers.add(on)
+        if node.parent is None:
+            lp.variable(("on", None, plant), was_on, was_on)
+        lp.equal(on, [(on, 1), (("on", node.parent, plant), -1), (start, -1), (stop, 1)], 0)
+        output = quantity(c, node, "thermal_generation", plant)
+        for segment, _ in output:
+            lp.at_most([(segment, 1), (on, -c.thermal_max[segment[2]])], 0)
+        lp.at_most([*scaled(output, -1), (on, c.unit_stable_min[k])], 0)
+        for kind, hours, sign, side, before in (
+            ("start", c.unit_up_hours[k], -1, 0, was_on),
+            ("stop", c.unit_down_hours[k], 1, 1, 1 - was_on),
+        ):
+            recent = [past for past in node.path if past is node or began[node.t] - began[past.t] < hours]
+            counts = before and began[node.t] + abs(c.unit_hours_before[k]) < hours
+            lp.at_most([*(((kind, past, plant), 1) for past in recent), (on, sign)], side - counts)
+
+
+def add_ramps(lp, c, node):
+    for k, (kind, name) in enumerate(zip(getattr(c, "ramp_quantity", ()), getattr(c, "ramp_name", ()), strict=True)):
+        units = np.flatnonzero(c.unit_thermal == name) if hasattr(c, "unit_thermal") else []
+        stable = [c.unit_stable_min[u] for u in units if kind == "thermal_generation"]
+        change = quantity(c, node, kind, name) + [(("on", node, name), -least) for least in stable]
+        change += [(("on", node.parent, name), least) for least in stable]
+        change += scaled(quantity(c, node.parent, kind, name), -1) if node.parent else []
+        before = 0 if node.parent else c.ramp_before[k]
+        for sign, rate in ((1, c.ramp_up[k]), (-1, c.ramp_down[k])):
+            if rate < inf and not isnan(before):
+                lp.at_most(scaled(change, sign), rate * c.hours[node.t] + sign * before)
 
 
 def quantity(c, node, kind, name):

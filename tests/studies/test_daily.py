@@ -142,10 +142,10 @@ def test_each_day_follows_its_own_forecast(week):
 
 
 def test_ctrl_c_keeps_the_days_that_are_done(monkeypatch):
-    def solve(case, **options):
-        if case.sizes["period"] == 1:
+    def solve(problem, **options):
+        if problem.periods == 1:
             raise KeyboardInterrupt
-        return sddp.solve(case, **options)
+        return sddp.solve(problem, **options)
 
     monkeypatch.setattr(common, "solve", solve)
     table = rolling(lake(), step=1)

@@ -19,7 +19,7 @@ _NAMED = 3
 
 def likely_mistakes(case: xr.Dataset) -> list[str]:
     """Warnings about a checked case, each with its table, its plants or areas, and the likely cause."""
-    return [warning for check in (_water, _power, _costs, _shortfall, _spans) for warning in check(case)]
+    return [warning for check in (_water, _power, _costs, _shortfall, _spans, _units) for warning in check(case)]
 
 
 def _warn(table: str, suspect: xr.DataArray, values: xr.DataArray, names: xr.DataArray, cause: str) -> Iterator[str]:
@@ -109,6 +109,15 @@ def _shortfall(case: xr.Dataset) -> Iterator[str]:
     cheap = case.shortfall_cost < power * np.median(case.thermal_cost.values)
     cause = "shortfall_cost is less than the fuel that the water saves, so plants will run on it; is it per m³/s-hour?"
     yield from _warn("hydros", cheap, case.shortfall_cost, case.hydro, cause)
+
+
+def _units(case: xr.Dataset) -> Iterator[str]:
+    if "unit" not in case.dims:
+        return
+    names = case.unit_thermal
+    most = names.copy(data=[case.thermal_max.values[case.thermal_name.values == name].sum() for name in names.values])
+    cause = "stable_min is above the plant's generation_max, so it can never be on"
+    yield from _warn("commitment", case.unit_stable_min > most, case.unit_stable_min, names, cause)
 
 
 def _spans(case: xr.Dataset) -> Iterator[str]:

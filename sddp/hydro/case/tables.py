@@ -125,9 +125,9 @@ def _match_names(tables: Tables) -> None:
     match(tables["commitment"], "thermal", tables["thermals"].names("thermal"), slice(None))
     for table in tables.by_name.values():
         heads = [column.name for column in LAYOUTS[table.name].columns]
-        names = defined | dict.fromkeys(("from", "to"), tables.hydros) if table.name == "pumps" else defined
-        for head in names.keys() & heads:
-            match(table, head, names[head], slice(None))
+        for head in defined.keys() & heads:
+            is_plant = table.name == "pumps" and head in ("from", "to")
+            match(table, head, tables.hydros if is_plant else defined[head], slice(None))
         if "parent" in heads:
             match(table, "parent", table.names("node"), slice(None))
         if "quantity" in heads:

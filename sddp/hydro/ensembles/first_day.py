@@ -30,7 +30,7 @@ def first_day(result: Result, periods: int | None = None) -> xr.Dataset:
     elif not isinstance(periods, Integral) or not 1 <= periods <= paths.sizes["period"]:
         raise InputError(f"periods must be a whole number from 1 to {paths.sizes['period']}, not {periods!r}")
     day = paths.isel(period=slice(periods))
-    for name in _DECISIONS:
+    for name in (*_DECISIONS, *(name for name in ("commitment", "added_power") if name in day)):
         if not np.allclose(day[name].values, day[name].values[0], rtol=1e-7, atol=1e-5, equal_nan=True):
             why = "; with foresight, each has its own" if result.relaxation else ""
             raise InputError(f"there is no one plan for the first day: the scenarios differ in {name}{why}")

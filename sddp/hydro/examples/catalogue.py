@@ -8,6 +8,7 @@ import xarray as xr
 from sddp.errors import InputError, check_size, did_you_mean
 from sddp.hydro.case.dataset import make_case
 from sddp.hydro.examples.synthetic import calendar, flows, future_cost, load_shape, national_system
+from sddp.hydro.examples.units import with_units
 from sddp.hydro.examples.variants import VARIANTS, with_limits
 from sddp.hydro.examples.weather import on_a_tree
 from sddp.hydro.examples.year import two_valley_year
@@ -20,6 +21,7 @@ EXAMPLES = {
     "week-c": "week-a with maximum storages for flood control (case C)",
     "week-d": "The week with all the limits of cases A, B and C (case D)",
     "week-tree": "The week on a tree of four inflow scenarios, which branches at the start of days 2 and 4",
+    "week-units": "The week with its gas plants committed: on or off, with starts and minimum times",
     "small": "A tutorial day of 24 hours: four hydro plants, three thermal plants, two areas",
     "year": "A tutorial year of 12 months, with eight inflow openings a month: four hydro plants, two areas",
 }
@@ -47,6 +49,8 @@ def example(name: str = "week", seed: int = 0, days: int | None = None) -> xr.Da
     case = fit_planes(case, breakpoints=3)
     if name == "week-tree":
         case = on_a_tree(case, rng)
+    if name == "week-units":
+        case = with_units(case, rng)
     return (with_limits(case, name, rng) if name in VARIANTS else case).assign_attrs(name=name)
 
 

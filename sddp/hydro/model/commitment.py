@@ -9,7 +9,14 @@ from sddp.arrays import Floats, Ints
 from sddp.hydro.model.slots import Slots
 from sddp.hydro.model.system import System
 
+STATES = ("commitment", "unit_starts", "unit_stops")
+"""The variables that later periods refer to."""
 _INSTANT = 1e-9  # in hours: times that differ by less are the same, as 3 × 1/3 and 1 are
+
+
+def areas_of_units(case: xr.Dataset) -> xr.DataArray:
+    home, names = dict(zip(case.thermal_name.values, case.thermal_area.values, strict=True)), case.unit_thermal.values
+    return xr.DataArray(np.array([home[name] for name in names], object), {"unit": names})
 
 
 class Commitment:
@@ -30,8 +37,7 @@ class Commitment:
         self._switching, self._start_cost = names[switches], case.unit_start_cost.values[switches]
         self._slots = np.flatnonzero(segments.owners.isin(names))
         self._slot_unit = names.get_indexer(segments.owners[self._slots])
-        home = dict(zip(case.thermal_name.values, case.thermal_area.values, strict=True))
-        self._area, self._areas = pd.Index([home[name] for name in names]), {"area": case.get_index("area")}
+        self._area, self._areas = pd.Index(areas_of_units(case).values), {"area": case.get_index("area")}
 
     def __call__(self, m: Period, system: System) -> Expression:
         """Returns the discounted cost."""
@@ -56,7 +62,7 @@ class Commitment:
         self._down.require(m, stop, 1 - on)
 
         costs = on * (system.hours * self._hourly_cost) + (start * self._start_cost).sum_by(switching, {"unit": names})
-        by_area = system.discount * costs.sum_by(self._area, self._areas)
+        by_area: Expression = system.discount * costs.sum_by(self._area, self._areas)
         m.report("commitment_cost", by_area, units="currency")
         return by_area.sum()
 
@@ -73,12 +79,12 @@ class MinimumTime:
         since = case.unit_hours_before.values * (1 if way == "up" else -1)
         self.held = (since > 0) & (began + since < least)
         """For each period and plant, whether the switch before period 1 still binds."""
-        # For each period and plant, how many periods lie before the window.
         periods = np.arange(len(began))[:, None]
-        before = np.minimum(np.searchsorted(began[:, 0], began - least, side="right"), periods)
-        self.units: Ints = np.flatnonzero((before < periods).any(axis=0))
+        self.before = np.minimum(np.searchsorted(began[:, 0], began - least, side="right"), periods)
+        """For each period and plant, how many periods lie before the window."""
+        self.units: Ints = np.flatnonzero((self.before < periods).any(axis=0))
         """The plants for which some window spans several periods."""
-        self._before, self._names = before[:, self.units], pd.Index(case.unit_thermal.values[self.units])
+        self._names = pd.Index(case.unit_thermal.values[self.units])
 
     def require(self, m: Period, switch: Expression, stays: Expression) -> None:
         """The switches within each plant's window sum to at most `stays`."""
@@ -87,7 +93,7 @@ class MinimumTime:
         over, name = {"unit": names}, f"unit_{'starts' if self._way == 'up' else 'stops'}"
         total = m.variable(name, over, upper=m.number, initial=0, report=False)
         m.constraint(name, total == total.lag(1) + switch.sel(unit=names), report=False)
-        within, before = total, self._before[m.number - 1]
+        within, before = total, self.before[m.number - 1, self.units]
         for period in np.unique(before[before > 0]).tolist():
             chosen = np.flatnonzero(before == period)
             within = within - total.lag(m.number - period)[chosen].sum_by(names[chosen], over)

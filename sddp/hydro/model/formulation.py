@@ -1,5 +1,6 @@
 """A hydrothermal case as a model, written on the public modelling API."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -8,10 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from sddp import Cycle, Expression, Period, Problem
+from sddp.errors import InputError
 from sddp.hydro.case.dataset import check_case
 from sddp.hydro.case.energy import HM3_PER_M3S_HOUR
-from sddp.hydro.model.commitment import Commitment
+from sddp.hydro.model.commitment import Commitment, areas_of_units
 from sddp.hydro.model.cycling import for_cycle, warn_of_known_inflow
+from sddp.hydro.model.extension import extended
 from sddp.hydro.model.inflows import Inflows
 from sddp.hydro.model.limits import Limits
 from sddp.hydro.model.losses import Losses
@@ -24,7 +27,7 @@ from sddp.hydro.model.seasons import with_seasons
 from sddp.hydro.model.shortfall import shortfall_advice
 from sddp.hydro.model.slots import Slots, numbered
 from sddp.hydro.model.stored_energy import StoredEnergy
-from sddp.hydro.model.system import System, added_to
+from sddp.hydro.model.system import Extension, System, added_to
 
 _DESCRIBED = (
     "hours",
@@ -44,45 +47,70 @@ _NEWER = ("withdrawal", "evaporation", "surplus_cost", "past_inflow", "term_sum"
 could not hold, is spared the rows and columns that cannot matter."""
 
 
-def build_problem(case: xr.Dataset, inflows: Any = None, *, cycle: Cycle | None = None) -> Problem:
-    """The linear program of a case. `sddp.solve` calls this when it is given a case.
+class CaseProblem(Problem):
+    """A problem that remembers what it was built from, for the studies that build it again."""
+
+    case: xr.Dataset
+    extend: Extension | None
+    has_own_inflows: bool
+
+
+def build_problem(
+    case: xr.Dataset, inflows: Any = None, *, cycle: Cycle | None = None, extend: Extension | None = None
+) -> Problem:
+    """The program of a case. `sddp.solve` calls this when it is given a case.
 
     `inflows` takes the place of the case's own: a scenario tree, openings or a Markov chain with a
     variable ``inflow``, or the openings of a PAR(p) model. Their `period` counts the case's inflow periods.
     A `cycle` takes the place of the terminal cost.
+
+    `extend` is called in each period as ``extend(m, system)``, with the `sddp.Period` and the `System`. It may
+    declare variables, constraints and costs, as any model does.
     """
-    case = with_planes(check_case(case))
-    case = for_cycle(case, cycle) if isinstance(cycle, Cycle) else case
+    if not (extend is None or callable(extend)):
+        raise InputError(f"extend is a function of (m, system), not {extend!r}")
+    whole = with_planes(check_case(case))
+    case = for_cycle(whole, cycle) if isinstance(cycle, Cycle) else whole
     source = Inflows(case, inflows)
     groups = source.groups
-    problem = _problem(
+    problem = problem_of(
+        HydrothermalModel(case, source, extend),
         case,
         source,
-        cycle,
+        cycle=cycle,
+        kind=CaseProblem,
         stage_ends=groups.sizes.cumsum().tolist() if groups.shared else (),
-        carried=["inflow"],
-        advice=partial(shortfall_advice, case, source.by_group),
-        formerly=partial(_as_released, case, inflows) if source.as_released and not cycle else None,
+        formerly=partial(_as_released, case, inflows) if source.as_released and not cycle and not extend else None,
     )
+    assert isinstance(problem, CaseProblem)
+    problem.case, problem.extend, problem.has_own_inflows = whole, extend, inflows is None
     if cycle:
         warn_of_known_inflow(source.by_group, cycle)
     return problem
 
 
 def _as_released(case: xr.Dataset, inflows: Any) -> Problem:
-    return _problem(case, ReleasedPar(case, inflows))
+    source = ReleasedPar(case, inflows)
+    return problem_of(HydrothermalModel(case, source), case, source)
 
 
-def _problem(case: xr.Dataset, source: Inflows, cycle: Cycle | None = None, **more: Any) -> Problem:
-    return Problem(
-        HydrothermalModel(case, source),
+def problem_of(
+    model: Callable[[Period], object], case: xr.Dataset, source: Inflows, kind: type[Problem] = Problem, **more: Any
+) -> Problem:
+    """A model over the periods of a case, with its inflows and the coordinates that describe it."""
+    coords = {name: case[name] for name in _DESCRIBED if name in case}
+    if "unit" in case.dims:
+        coords["unit_area"] = areas_of_units(case)
+    return kind(
+        model,
         periods=case.sizes["period"],
         uncertainty=with_seasons(case, source.uncertainty),
         name=case.attrs.get("name", "case"),
         units="currency",
-        coords={name: case[name] for name in _DESCRIBED if name in case},
-        translate_paths=partial(source.translate, cycle=cycle),
-        cycle=cycle,
+        coords=coords,
+        translate_paths=partial(source.translate, cycle=more.get("cycle")),
+        carried=["inflow"],
+        advice=partial(shortfall_advice, case, source.by_group),
         **more,
     )
 
@@ -90,7 +118,7 @@ def _problem(case: xr.Dataset, source: Inflows, cycle: Cycle | None = None, **mo
 class HydrothermalModel:
     """Equations (1) to (5f) of dos Santos and Diniz (2009), for one period."""
 
-    def __init__(self, case: xr.Dataset, inflows: Inflows) -> None:
+    def __init__(self, case: xr.Dataset, inflows: Inflows, extend: Extension | None = None) -> None:
         # Plain arrays and ready-made labels: xarray look-ups would dominate the building time.
         self.data: dict[Any, Any] = {name: array.values for name, array in case.data_vars.items()}
         c = self.data
@@ -123,6 +151,7 @@ class HydrothermalModel:
         self.outlets = {"area": pd.Index(c.get("surplus_area", []))}
         self.commitment = Commitment(case, self.segments) if "unit" in case.dims else None
         self.tables = [part(case) for dim, part in (("ramp", Ramps), ("pump", Pumps)) if dim in case.dims]
+        self.extend, self.is_extended = extend, extend is not None or "pump" in case.dims
 
     def __call__(self, m: Period) -> None:
         c = self.data
@@ -133,13 +162,12 @@ class HydrothermalModel:
         supply, rate, quantities["thermal_generation"] = self._thermal_plants(m, discount * hours)
         imports, line_rate = self._lines(m, quantities)
         surplus, surplus_rate = self._surplus(m)
-        system = System(*(quantities[name] for name in _SHOWN), float(hours), float(discount), self.hydros | self.areas)
+        shown: dict[str, Any] = {name: quantities[name] for name in _SHOWN}
+        system = System(**shown, hours=float(hours), discount=float(discount), _labels=self.hydros | self.areas)
         added_cost = self._extend(m, system)
-        if (water := added_to(system, "hydro")) is not None:
-            inflow = inflow + water
-        if (power := added_to(system, "area")) is not None:
-            supply = supply + power
-            m.report("added_power", power, units="MW")
+        if self.is_extended:
+            inflow, supply = inflow + added_to(system, "hydro"), supply + added_to(system, "area")
+            m.report("added_power", added_to(system, "area"), self.areas, units="MW")
         self._water(m, system, inflow - quantities["outflow"], arrivals)
         self._production(m, system)
         demand, deficit, deficit_rate = self._demand(m, discount * hours)
@@ -155,16 +183,16 @@ class HydrothermalModel:
         m.report("penalty_cost", discount * penalties, units="currency")
         m.report("other_cost", discount * hours * other_rate, units="currency")
         m.report("running_cost", running, units="currency")
-        terminal = discount * self._terminal_cost(m, quantities["storage"])
+        terminal = discount * self.terminal_cost(m, quantities["storage"])
         m.objective(terminal)
         m.report("terminal_cost", terminal, units="currency")
 
     def _extend(self, m: Period, system: System) -> Expression | float:
-        """Declare what the further tables add. Returns its discounted cost."""
+        """Declare what the further tables and the user add. Returns its discounted cost."""
         cost = self.commitment(m, system) if self.commitment else 0.0
         for table in self.tables:
             table(m, system)
-        return cost
+        return cost + extended(m, system, self.extend) if self.extend else cost
 
     def _shortfall(self, m: Period, weight: float) -> tuple[Expression | float, Expression | float]:
         """The flow that each plant adds to its inflow, and its cost per hour, which counts `weight` times."""
@@ -276,7 +304,8 @@ class HydrothermalModel:
         self._report_cost(m, "deficit_cost", tiers * (weight * cost), self.tiers.owners)
         return demand, deficit, tiers @ cost
 
-    def _terminal_cost(self, m: Period, storage: Expression) -> Expression | float:
+    def terminal_cost(self, m: Period, storage: Expression) -> Expression | float:
+        """The cost of what follows the horizon, undiscounted. It is 0 but in the last period."""
         c = self.data
         if not len(c["future_constant"]):
             return 0.0

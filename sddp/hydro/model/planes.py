@@ -106,12 +106,15 @@ def _replace_planes(case: xr.Dataset, fitted: dict[str, Floats]) -> xr.Dataset:
 def _floods(case: xr.Dataset) -> Floats:
     """The most that each plant may plausibly have to spill, in m³/s.
 
-    That is its peak inflow, plus all that the plants above can turbine or be forced to pass, or else
-    what a lower limit on its own release asks for.
+    That is its peak inflow, plus all that pumps bring and the plants above can turbine or be forced to pass, or
+    else what a lower limit on its own release asks for.
     """
     index = {name: i for i, name in enumerate(case["hydro"].values)}
     inflow = case["inflow"].fillna(0).values
     own = inflow.max(axis=tuple(range(inflow.ndim - 1)), initial=0)
+    for name, flow in zip(case.pump_to.values, case.pump_flow_max.values, strict=True) if "pump" in case.dims else ():
+        if name and np.isfinite(flow):
+            own[index[name]] += flow
     least = np.zeros(len(index))
     for quantity, name, low in zip(*(case[f"limit_{v}"].values for v in ("quantity", "name", "min")), strict=True):
         if quantity in ("spill", "outflow"):

@@ -17,27 +17,27 @@ class Ramps:
         labels = numbered(case.ramp_quantity.values + " of " + case.ramp_name.values)
         rows = np.flatnonzero(np.isfinite(case.ramp_up.values) | np.isfinite(case.ramp_down.values))
         self.labels, ramps = labels[rows], case.isel(ramp=rows)
-        self._quantity, self._name = ramps.ramp_quantity.values, ramps.ramp_name.values
+        self.quantity, self.name = ramps.ramp_quantity.values, ramps.ramp_name.values
         self._up, self._down, self._before = ramps.ramp_up.values, ramps.ramp_down.values, ramps.ramp_before.values
-        self._committed = np.zeros(len(rows), bool)
+        self.committed = np.zeros(len(rows), bool)
         if "unit_thermal" in case:
-            unit = case.unit_thermal.to_index().get_indexer(self._name)
-            self._committed = (self._quantity == "thermal_generation") & (unit >= 0)
-            self._unit = unit[self._committed]
-            self._stable = case.unit_stable_min.values[self._unit]
-            self._before[self._committed] -= self._stable * (case.unit_hours_before.values[self._unit] > 0)
+            unit = case.unit_thermal.to_index().get_indexer(self.name)
+            self.committed = (self.quantity == "thermal_generation") & (unit >= 0)
+            self.unit = unit[self.committed]
+            self.stable_min = case.unit_stable_min.values[self.unit]
+            self._before[self.committed] -= self.stable_min * (case.unit_hours_before.values[self.unit] > 0)
 
     def __call__(self, m: Period, system: System) -> None:
         if not len(labels := self.labels):
             return
         value: Any = 0.0
         over = {"ramp": labels}
-        for quantity in dict.fromkeys(self._quantity):
-            rows, dim = self._quantity == quantity, "thermal" if quantity == "thermal_generation" else "hydro"
+        for quantity in dict.fromkeys(self.quantity):
+            rows, dim = self.quantity == quantity, "thermal" if quantity == "thermal_generation" else "hydro"
             whole = system.turbine + system.spill if quantity == "outflow" else getattr(system, quantity)
-            value = whole.sel(**{dim: self._name[rows]}).sum_by(labels[rows], over) + value
-        if self._committed.any():
-            value = value - (self._stable * m.past("commitment", 0)[self._unit]).sum_by(labels[self._committed], over)
+            value = whole.sel(**{dim: self.name[rows]}).sum_by(labels[rows], over) + value
+        if self.committed.any():
+            value = value - (self.stable_min * m.past("commitment", 0)[self.unit]).sum_by(labels[self.committed], over)
         level = m.variable("ramp_level", over, initial=np.nan_to_num(self._before), report=False)
         m.constraint("ramp_level", level == value, report=False)
         free = np.isnan(self._before) & (m.number == 1)

@@ -50,7 +50,7 @@ class System:
 
     def _add(self, dim: str, where: Any, expression: Any) -> None:
         known, single = self._labels[dim], not np.ndim(where)
-        names, vector = [where] if single else list(where), as_expression(self, expression)
+        names, vector = np.array(where, object).ravel().tolist(), as_expression(self, expression)
         for name in names:
             if name not in known:
                 raise InputError(f"the case has no {dim} {name!r}{did_you_mean(name, known)}")
@@ -59,9 +59,8 @@ class System:
         if vector.shape != (len(names),):
             wanted = "one value, so sum the expression or list the names" if single else "a value each"
             raise InputError(f"{dim} {where!r} takes {wanted}, but the expression has the shape {vector.shape}")
-        own = _own_labels(vector, dim, names)
-        total = own.sum_by(names, {dim: known})
-        self._added[dim] = self._added[dim] + total if dim in self._added else total
+        total = _own_labels(vector, dim, names).sum_by(names, {dim: known})
+        self._added[dim] = total + added_to(self, dim)
 
 
 Extension: TypeAlias = Callable[[Period, System], object]
@@ -72,9 +71,9 @@ def as_expression(system: System, value: Any) -> Expression:
     return value if isinstance(value, Expression) else system.storage[:0].sum() + value
 
 
-def added_to(system: System, dim: str) -> Expression | None:
-    """All that was added to the rows of the areas or of the plants, if anything was."""
-    return system._added.get(dim)
+def added_to(system: System, dim: str) -> Any:
+    """All that was added to the rows of the areas, or to those of the plants."""
+    return system._added.get(dim, np.zeros(len(system._labels[dim])))
 
 
 def _own_labels(vector: Expression, dim: str, names: list[Any]) -> Expression:

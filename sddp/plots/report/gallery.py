@@ -13,12 +13,12 @@ from sddp.plots.canvas import COLOURS
 from sddp.plots.cascade import cascade, cascade_size
 from sddp.plots.convergence import convergence
 from sddp.plots.cost_distribution import cost_distribution
-from sddp.plots.dispatch import dispatch
+from sddp.plots.dispatch import dispatch, strip_height
 from sddp.plots.generation import generation
 from sddp.plots.marginal_costs import marginal_costs
 from sddp.plots.paths import numeric, objective_of
 from sddp.plots.report.facts import is_hydrothermal
-from sddp.plots.report.picture import LOW, Picture
+from sddp.plots.report.picture import LOW, WIDE, Picture
 from sddp.plots.scenario_tree import scenario_tree, tree_size
 from sddp.plots.storage import storage
 from sddp.plots.stored_energy import stored_energy
@@ -104,7 +104,12 @@ def of_the_costs(result: Result) -> Iterator[Picture]:
 
 
 def of_the_system(paths: xr.Dataset) -> Iterator[Picture]:
-    yield Picture("Supply and demand of the whole system.", partial(dispatch, paths))
+    if "commitment" in paths:
+        caption = "When each committed plant is on, and the supply and demand of the whole system."
+        size = WIDE[0], WIDE[1] + strip_height(paths.sizes["unit"])
+        yield Picture(caption, partial(dispatch, paths, commitment=True), size, diagram=True)
+    else:
+        yield Picture("Supply and demand of the whole system.", partial(dispatch, paths))
     yield Picture("The marginal cost of each area.", partial(marginal_costs, paths))
 
 

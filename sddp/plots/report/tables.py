@@ -60,6 +60,7 @@ def areas(paths: xr.Dataset) -> pd.DataFrame:
         "hydro (MW)": lambda: supplied("hydro"),
         "thermal (MW)": lambda: supplied("thermal"),
         "net imports (MW)": lambda: supplied("net imports"),
+        "added power (MW)": lambda: _average(paths, "added_power"),
         "deficit (MWh)": lambda: _energy(paths, "deficit"),
         "surplus (MWh)": lambda: _energy(paths, "surplus"),
         "marginal cost (currency/MWh)": lambda: _average(paths, "marginal_cost"),
