@@ -90,15 +90,16 @@ def write_mps(
 
 def _find(graph: StageGraph, period: int, node: str | int | None) -> tuple[CostToGo, SuperNode]:
     lattice, found = graph.lattice, {}
+    after = lattice.end_of(period - 1) if 1 <= period <= lattice.declared.periods else -1
     for future in graph.futures:
         for child, branches in zip(future.children, future.branches, strict=True):
             for outcome in lattice.first[future.situation] + branches:
                 if lattice.kind == "tree":
                     found[lattice.labels[lattice.target[outcome]]] = future, child
-                elif future.period == period - 1:
-                    found[str(lattice.value[outcome] - lattice.value_rows(period).start + 1)] = future, child
+                elif future.period == after:
+                    found[str(lattice.value[outcome] - lattice.value_rows(after + 1).start + 1)] = future, child
     if node is None:
-        found = {name: pair for name, pair in found.items() if pair[0].period == period - 1}
+        found = {name: pair for name, pair in found.items() if pair[0].period == after}
         if len(set(found.values())) == 1:
             return next(iter(found.values()))
         raise InputError(
@@ -117,8 +118,9 @@ def _names(program: Program, node: SuperNode) -> tuple[list[str], list[str]]:
         block, count = program.blocks[period - 1], nodes.stop - nodes.start
         own_columns = [name_in(block.variables, i) for i in range(block.columns)]
         own_rows = [name_in(block.constraints, i) for i in range(block.rows)]
+        number = lattice.period_at(period)
         for i, value in enumerate(values[nodes], 1):
-            place = lattice.labels[value + 1] if lattice.kind == "tree" else f"{period}.{i}" if count > 1 else period
+            place = lattice.labels[value + 1] if lattice.kind == "tree" else f"{number}.{i}" if count > 1 else number
             columns += [f"{name}@{place}" for name in own_columns]
             rows += [f"{name}@{place}" for name in own_rows]
     return columns + [f"future_cost@exit_{i + 1}" for i in range(len(shape.exit_node))], rows

@@ -58,7 +58,7 @@ def _describe(program: Program, conflict: Conflict) -> str:
         else:
             name = name_in(block.variables, position)
             name = f"the constraints and a whole {name}" if kind == "integer" else f"{kind} bound of {name}"
-        found.setdefault((kind != "row", name), []).append(period)
+        found.setdefault((kind != "row", name), []).append(lattice.period_at(period))
     last = max((item.period for item in involved), default=conflict.time)
     # Rows come before bounds, and those that hold only near the end come first, as they are usually the cause.
     ordered = sorted(found.items(), key=lambda item: (item[0][0], -item[1][-1], len(item[1])))
@@ -66,8 +66,8 @@ def _describe(program: Program, conflict: Conflict) -> str:
     lines = rows[:_SHOWN] + bounds[:_SHOWN]
     if hidden := len(ordered) - len(lines):
         lines.append(f"  and {hidden} more")
-    when = f"in period {last}"
-    if (loop := lattice.loop) and loop.lap(last):
+    when = f"in period {(last := lattice.period_at(last))}"
+    if (loop := lattice.declared.loop) and loop.lap(last):
         when = f"by period {last}, as a conflict builds up over {loop.lap(last) + 1} laps of the cycle"
     return "\n".join([f"infeasible {when}{_where(program, conflict)}. These cannot all hold:", *lines])
 
@@ -76,14 +76,15 @@ def _where(program: Program, conflict: Conflict) -> str:
     """The branch on which the conflict arises, if there are branches."""
     lattice, period, value = program.lattice, conflict.time, conflict.value
     rows = lattice.value_rows(lattice.own(period))
-    if rows.stop - rows.start == 1:
+    if rows.stop - rows.start == 1 or (lattice.kind != "tree" and lattice.end_of(lattice.period_at(period)) != period):
         return ""
     if lattice.kind == "tree":
         return f", at or after node {lattice.labels[value + 1]!r}"
-    return f", after outcome {value - rows.start + 1} of period {period}"
+    return f", after outcome {value - rows.start + 1} of period {lattice.period_at(period)}"
 
 
 def _spans(periods: list[int]) -> str:
+    periods = list(dict.fromkeys(periods))
     runs = [[period for _, period in run] for _, run in groupby(enumerate(periods), lambda pair: pair[1] - pair[0])]
     text = ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
     return f"period {text}" if len(periods) == 1 else f"periods {text}"

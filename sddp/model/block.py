@@ -20,6 +20,8 @@ class Group(NamedTuple):
     name: str
     axes: Axes
     start: int
+    ahead: bool = False
+    """Whether it is a variable that is chosen before its period's random data are seen."""
 
     @property
     def indices(self) -> Ints:
@@ -76,6 +78,15 @@ class Block:
     @property
     def rows(self) -> int:
         return len(self.row_lower)
+
+    @property
+    def variables_ahead(self) -> list[Group]:
+        return [group for group in self.variables if group.ahead]
+
+    @property
+    def ahead(self) -> Ints:
+        """The columns that are chosen before the random data are seen."""
+        return np.concatenate([NO_INTS, *(group.indices for group in self.variables_ahead)])
 
     def field(self, name: Field) -> Floats:
         values: Floats = getattr(self, name)

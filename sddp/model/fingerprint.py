@@ -25,8 +25,8 @@ def digests(program: Program) -> list[list[str]]:
         return _sized("\0".join(map(str, axis.labels.tolist())).encode(errors="surrogatepass"))
 
     @cache
-    def variable(name: str, axes: tuple[Axis, ...]) -> bytes:
-        return b"".join([_sized(name.encode(errors="surrogatepass")), *map(labels, axes)])
+    def variable(name: str, axes: tuple[Axis, ...], ahead: bool) -> bytes:
+        return b"".join([_sized(name.encode(errors="surrogatepass")), *map(labels, axes), b"ahead" * ahead])
 
     def fields(*names: Field) -> Iterator[Iterable[bytes]]:
         for name in names:
@@ -40,7 +40,7 @@ def digests(program: Program) -> list[list[str]]:
     outcomes, values = lattice.first[situations[:-1]], lattice.values + 0
     parts: tuple[Iterable[Iterable[bytes]], ...] = (
         [
-            (b"".join([variable(name, axes) for name, axes, _ in block.variables]) for block in blocks),
+            (b"".join([variable(name, axes, ahead) for name, axes, _, ahead in block.variables]) for block in blocks),
             (np.flatnonzero(block.integer).tobytes() for block in blocks),
         ],
         [*fields("cost"), _each(np.array([block.constant for block in blocks]), np.arange(len(blocks) + 1))],

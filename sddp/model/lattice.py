@@ -39,6 +39,8 @@ class Lattice:
     autoregression: Autoregression | None = None
     """What turns the values into a variable with memory, if the model reads one from PAR openings."""
     loop: Loop | None = None
+    steps: "tuple[Lattice, Ints] | None" = None
+    """If these periods are the steps of `ahead.in_steps`: the declared lattice, and each of its periods' last step."""
 
     @property
     def periods(self) -> int:
@@ -77,7 +79,43 @@ class Lattice:
 
     def number(self, time: int) -> int:
         """That period as the user counts them."""
-        return self.loop.number(time) if self.loop else time
+        loop, time = self.declared.loop, self.period_at(time)
+        return loop.number(time) if loop else time
+
+    @property
+    def declared(self) -> "Lattice":
+        return self.steps[0] if self.steps else self
+
+    def end_of(self, time: int) -> int:
+        """The step with which the declared lattice's period at this time ends."""
+        if self.steps is None:
+            return time
+        declared, last = self.steps
+        laps, time = declared._beyond(time)
+        return int(last[time]) + laps * (self.loop.length if self.loop else 0)
+
+    def ends(self, periods: int) -> list[int]:
+        return [self.end_of(time) for time in range(1, periods + 1)]
+
+    def period_at(self, step: int) -> int:
+        """The time in the declared lattice to which a step belongs."""
+        if self.steps is None:
+            return step
+        (declared, last), (laps, step) = self.steps, self._beyond(step)
+        return int(last.searchsorted(step)) + laps * (declared.loop.length if declared.loop else 0)
+
+    def _beyond(self, time: int) -> tuple[int, int]:
+        """The laps by which a time lies beyond the last period, and its own period."""
+        return (time - self.own(time)) // self.loop.length if self.loop else 0, self.own(time)
+
+    @cached_property
+    def declared_situations(self) -> Ints:
+        """Each situation of the declared lattice among these."""
+        return np.flatnonzero(np.isin(self.period, self.steps[1])) if self.steps else np.arange(len(self.period))
+
+    @cached_property
+    def declared_outcomes(self) -> Ints:
+        return np.flatnonzero(np.isin(self.target, self.declared_situations))
 
     def until(self, period: int) -> "Lattice":
         inner, count = self.situations(period).start, self.situations(period).stop

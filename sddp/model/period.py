@@ -66,6 +66,7 @@ class Period:
         upper: Any = np.inf,
         initial: Any = None,
         integer: Any = False,
+        ahead: bool = False,
         units: str | None = None,
         report: bool = True,
     ) -> Expression:
@@ -78,14 +79,19 @@ class Period:
             upper: The upper bound, in the same forms.
             initial: Its value before period 1, which `Expression.lag` gives there.
             integer: Whether it takes whole values only. For an array, this may differ by element, as a bound may.
+            ahead: Whether it is chosen before this period's random data are seen, as a bid is. It then has one value
+                for all of the period's outcomes, and must meet its bounds and constraints in each.
             units: Its units, for labels.
             report: Whether it appears in the trajectories.
         """
         draft, axes = self._draft, _distinct(ax.axes_of(over))
+        if ahead is not False and not isinstance(ahead, bool | np.bool_):
+            raise InputError(f"`ahead` of {name!r} is True or False for the whole variable, not {ahead!r}")
         if self._remembered is not None and name == self._horizon.with_memory and aside(name) not in draft.variables:
             groups = (g._replace(name=aside(name)) if key == name else g for key, g in draft.variables.items())
             draft.variables = {group.name: group for group in groups}
-        group, size = _declare(draft.variables, Group(name, axes, draft.columns), "variable"), ax.size_of(axes)
+        size = ax.size_of(axes)
+        group = _declare(draft.variables, Group(name, axes, draft.columns, bool(ahead and size)), "variable")
         draft.columns += size
         draft.guess.append(ax.spread(np.nan if initial is None else initial, axes))
         if integer is not False:

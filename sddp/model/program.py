@@ -42,6 +42,8 @@ class Program:
 
     blocks: list[Block]
     lattice: Lattice
+    declared: "Program | None" = None
+    """The user's program, if the periods of this one are the steps of `ahead.in_steps`."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         """What is cached would double the bytes that a worker is sent."""
@@ -119,6 +121,11 @@ class Program:
     def binary(self) -> Bools:
         """The columns that can only be 0 or 1."""
         return self.whole.integer & (self.bounds[0] > -1) & (self.bounds[1] < 2)
+
+    @cached_property
+    def decides_ahead(self) -> Bools:
+        """Whether each period has a variable that is chosen before its random data are seen."""
+        return np.array([bool(block.variables_ahead) for block in self.blocks])
 
     def relaxed_after(self, period: int | None) -> "Program":
         """The same program, with the integers of later periods continuous."""
@@ -231,20 +238,22 @@ class Program:
         return pieces(columns, offsets(np.bincount(held, minlength=self.periods + 1)))
 
     def column_name(self, column: int) -> tuple[int, str]:
-        """The period of a column and the user's name for it."""
+        """The declared period of a column and the user's name for it."""
         period = int(self.period_of(np.array(column)))
-        return period, name_in(self.blocks[period - 1].variables, column - self.first_column[period - 1])
+        name = name_in(self.blocks[period - 1].variables, column - self.first_column[period - 1])
+        return self.lattice.period_at(period), name
 
     def state_names(self, period: int) -> list[str]:
         """Names such as ``storage[A]`` or, for a value two periods older, ``flow[A](t-2)``. No two are alike."""
         columns = self.states[period].tolist()
         named = list(map(self.column_name, columns))
-        ages = ["" if born == period else f"(t-{period - born})" for born, _ in named]
+        done = self.lattice.period_at(period + 1) - 1  # a step ahead of a period makes no state older
+        ages = ["" if born >= done else f"(t-{done - born})" for born, _ in named]
         names = [name + age for (_, name), age in zip(named, ages, strict=True)]
         counts = Counter(names)
         taken = {name for name, count in counts.items() if count == 1}
         for i in [i for i, name in enumerate(names) if counts[name] > 1]:
-            born = named[i][0]
+            born = int(self.period_of(np.array(columns[i])))
             name = _quoted_name(self.blocks[born - 1].variables, columns[i] - self.first_column[born - 1])
             while name + ages[i] in taken:  # a label may itself look quoted
                 name = f"{name[:-1]} ]" if name.endswith("]") else f"{name} "

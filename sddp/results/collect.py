@@ -42,8 +42,9 @@ def proven_bound(result: Result) -> float:
 class Collector:
     def __init__(self, problem: Problem, plan: Plan, resumed: Result | None) -> None:
         self._resumed = resumed
-        self._problem, self._plan, self._digests = problem, plan, np.array(digests(plan.program))
-        self._uncertainty = {} if plan.options.foresight else saved_uncertainty(plan.program)
+        program = plan.program.declared or plan.program
+        self._problem, self._plan, self._digests = problem, plan, np.array(digests(program))
+        self._uncertainty = {} if plan.options.foresight else saved_uncertainty(program)
         self.fingerprint = digest([part.encode() for part in self._digests.ravel().tolist()])
 
     def cuts(self, scaled: Scaled, pools: Snapshot) -> xr.Dataset:
@@ -60,7 +61,8 @@ class Collector:
         # Stages that the user chose remain those of the policy, even if the single LP had to give the bounds.
         graph = plan.graph if work["retry_single_lp"] and not plan.falls_back else loop.method.graph
         final, audit = oriented(training.bounds.figures(), problem.sense), training.bounds.audit
-        ends = [end for end in graph.ends if end <= problem.periods]
+        last = graph.lattice.end_of(problem.periods)
+        ends = [graph.lattice.period_at(end) for end in graph.ends if end <= last]
         result = Result(
             name=problem.name,
             sense=problem.sense,
@@ -74,8 +76,7 @@ class Collector:
             stages=len(ends) or graph.stages,
             stage_ends=ends,
             states=sum(
-                len(scaled.program.states[period])
-                for period in {f.period for f in graph.futures if f.period <= problem.periods}
+                len(scaled.program.states[period]) for period in {f.period for f in graph.futures if f.period <= last}
             ),
             lp_solves=work["lp_solves"],
             pivots=work["pivots"],

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from sddp.lp.cuts import Snapshot
+from sddp.model.ahead import by_period
 from sddp.model.problem import Problem
 from sddp.model.scaling import Scaled
 from sddp.results.saved_risk import with_risk
@@ -13,9 +14,10 @@ from sddp.stages.graph import StageGraph
 
 
 def cuts_dataset(problem: Problem, scaled: Scaled, store: Snapshot, graph: StageGraph, risk: Nested) -> xr.Dataset:
+    own, scaled = graph.lattice.declared_situations, by_period(scaled)
     program, lattice = scaled.program, scaled.program.lattice
     sign = 1.0 if problem.sense == "min" else -1.0
-    pools = [(key, store[key]) for key in sorted(store) if key[0]]
+    pools = [((int(own.searchsorted(key[0])), key[1]), store[key]) for key in sorted(store) if key[0]]
     periods = [int(lattice.period[situation]) for (situation, _), _ in pools]
     names = {period: program.state_names(period) for period in dict.fromkeys(periods)}
     dims = {name: dim for t in names for name, dim in zip(names[t], program.state_dims(t), strict=True)}
@@ -41,7 +43,7 @@ def cuts_dataset(problem: Problem, scaled: Scaled, store: Snapshot, graph: Stage
     for i, ((situation, _), _) in enumerate(pools):
         by_situation.setdefault(situation, []).append(i)
     functions = [(situation, i) for i, ((situation, _), _) in enumerate(pools)]
-    for situation, same in enumerate(graph.representative.tolist()):
+    for situation, same in enumerate(own.searchsorted(graph.representative[own]).tolist()):
         if situation not in by_situation:
             functions += [(situation, i) for i in by_situation.get(same, ())]
     situations, source = np.array(functions, dtype=np.int64).reshape(-1, 2).T

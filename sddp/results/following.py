@@ -89,7 +89,7 @@ class Follower:
         self.world = program_of(problem, cyclic=True)
         """The problem's own program. That of `plan` has the uncertainty that the policy was trained on."""
         cuts, own = trained.cuts, plan(self.world, options) if trained.foresight else None
-        program = own.program if own else self.world
+        program = (own.program.declared or own.program) if own else self.world
         if demands == "data":
             measure = None if risk is None else Nested(risk, program.lattice)
             check_cuts_hold(cuts, program, problem, measure, advice)
@@ -108,15 +108,15 @@ class Follower:
 
     @property
     def _has_other_lattice(self) -> bool:
-        return not self.trained.foresight and self.plan.program.lattice is not self.world.lattice
+        return not self.trained.foresight and self.plan.program.lattice.declared is not self.world.lattice
 
     def given(self, paths: xr.Dataset | xr.DataArray, periods: int | None) -> Scenarios:
         """The user's paths, as the policy sees them."""
-        return matched(self.plan.program.lattice, read_paths(self.problem, paths, periods))
+        return matched(self.plan.program.lattice.declared, read_paths(self.problem, paths, periods))
 
     def drawn(self, count: Any, periods: int | None, seed: int) -> Scenarios:
         """Paths that are drawn from the problem's uncertainty, as the policy sees them."""
-        lattice, world = self.plan.program.lattice, self.world.lattice
+        lattice, world = self.plan.program.lattice.declared, self.world.lattice
         if not self._has_other_lattice:
             return fresh_scenarios(lattice, count, periods, seed)
         scenarios = fresh_scenarios(world, count, periods, seed)
@@ -148,6 +148,7 @@ class Follower:
         only: Collection[str] | None = None,
     ) -> xr.Dataset:
         """The trajectories, with all of the model's reports or `only` some."""
+        scenarios = scenarios.in_steps(self.plan.program.lattice)
         with self.engine(workers, cluster) as engine:
             parts = Simulation(self.plan.graph, engine).parts(scenarios)
             shape = scenarios.outcome.shape
@@ -177,14 +178,15 @@ def shared_names(world: Lattice, scenarios: Scenarios, other: Lattice) -> dict[s
 
 
 def _looked_ahead(program: Program, trained: Trained) -> Bools:
-    """Whether each period comes after the first of its stage."""
+    """Whether a decision of each period's stage comes before the period's data are seen."""
     before = [program.lattice.number(time) for time in range(program.periods)]
-    return ~np.isin(before, [0, *trained.stage_ends])
+    return ~np.isin(before, [0, *trained.stage_ends]) | program.decides_ahead
 
 
 def _as_trained(program: Program, trained: Trained, changed: Bools) -> Program:
-    """The program with the trained uncertainty, if that differs and is known. Period 1 is seen before any decision."""
-    lattice = trained_lattice(trained.cuts, program, _looked_ahead(program, trained)) if changed[1:, -1].any() else None
+    """The program with the trained uncertainty, if that differs and is known. Most problems see period 1 at once."""
+    matters = changed[0 if program.decides_ahead[0] else 1 :, -1].any()
+    lattice = trained_lattice(trained.cuts, program, _looked_ahead(program, trained)) if matters else None
     return replace(program, lattice=lattice) if lattice else program
 
 

@@ -1,6 +1,6 @@
 """Reads the random data of one period, as users give it to the decision rule."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ import xarray as xr
 from sddp.arrays import Floats, Ints
 from sddp.errors import InputError, did_you_mean
 from sddp.model.axes import Axes, shape_of
+from sddp.model.block import Group
 from sddp.model.infinities import infinite_fault
 from sddp.model.lattice import Lattice
 from sddp.model.paths import _values
@@ -31,15 +32,25 @@ class Given:
 
     arrays: dict[str, xr.DataArray]
     frame: Frame
+    chosen: dict[str, xr.DataArray]
+    """The values that were given for variables that are decided ahead."""
 
     @staticmethod
-    def read(lattice: Lattice, values: Mapping[Any, Any], time: int) -> "Given":
-        known, arrays, frame = _random(lattice), {}, Frame()
+    def read(lattice: Lattice, values: Mapping[Any, Any], time: int, ahead: Iterable[Group] = ()) -> "Given":
+        random, arrays, frame = _random(lattice), {}, Frame()
+        known = {group.name: group.axes for group in ahead} | random
         own = {axis.name for axes in known.values() for axis in axes}
         for name, value in values.items():
             arrays[str(name)] = array = _array(str(name), value, known.get(str(name), ()), time)
             frame |= Frame.of(array, without={axis.name for axis in known[name]} if name in known else own)
-        return Given(arrays, frame)
+        chosen = {name: arrays.pop(name) for name in known if name in arrays and name not in random}
+        return Given(arrays, frame, chosen)
+
+    def chosen_values(self, group: Group, frame: Frame) -> Floats:
+        """With a row for each point."""
+        if np.isinf(array := self.chosen[group.name]).any():
+            raise InputError(f"{group.name!r} has infinite values")
+        return _values(xr.Dataset({group.name: _as_paths(array, frame)}), group.name, group.axes)[:, 0]
 
 
 def outcomes_of(world: Lattice, trained: Lattice, period: int, node: Any) -> tuple[Ints, Ints]:

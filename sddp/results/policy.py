@@ -10,7 +10,7 @@ import xarray as xr
 
 from sddp.errors import InputError, did_you_mean
 from sddp.model.problem import Problem
-from sddp.results.decision import decision
+from sddp.results.decision import decision, decision_ahead
 from sddp.results.following import Follower, Trained
 from sddp.results.frame import Frame
 from sddp.results.future_cost import FutureCost, FutureCosts
@@ -98,6 +98,8 @@ class Policy:
             node: In a tree or a Markov chain, the node or the state that has been reached in this period.
             strict: False allows a problem with other data, as for `sddp.simulate`.
             **values: The random data by name. What is certain in this period, or at this node, may be left out.
+                Variables with ``ahead=True`` may be given too, as `decide_ahead` returns them. If they are not, the
+                policy chooses them first, without seeing the data.
 
         Returns:
             The period's variables, duals and `cost`, as in the trajectories, and `next_state`.
@@ -112,11 +114,32 @@ class Policy:
         >>> round(policy.decide(problem, 2, {"stock": 4}, demand=7).bought.item(), 6)
         8.0
         """
+        if not isinstance(outcome, Mapping | None):
+            raise InputError(f"give the random data by name, as in inflow=50, not as {type(outcome).__name__}")
+        return decision(self._following(problem, strict), period, state, {**(outcome or {}), **values}, node)
+
+    def decide_ahead(
+        self, problem: Problem, period: int, state: State = None, *, node: Any = None, strict: bool = True
+    ) -> xr.Dataset:
+        """The variables of `period` that have ``ahead=True``, which need none of its random data.
+
+        The arguments are those of `decide`, but `node` is the one that was reached in the period before.
+
+        >>> import sampling, sddp
+        >>> def stall(m):
+        ...     bought, sold = m.variable("bought", ahead=True), m.variable("sold", upper=m.random("demand"))
+        ...     m.constraint("stock", sold <= bought)
+        ...     m.objective(2 * bought - 3 * sold)
+        >>> problem = sddp.Problem(stall, uncertainty=sampling.independent(1, demand=[5, 10]))
+        >>> round(sddp.solve(problem).policy.decide_ahead(problem, 1).bought.item(), 6)
+        5.0
+        """
+        return decision_ahead(self._following(problem, strict), period, state, node)
+
+    def _following(self, problem: Problem, strict: bool) -> Follower:
         if not isinstance(problem, Problem):
             hint = "; make it from a case with sddp.hydro.build_problem" * isinstance(problem, xr.Dataset)
             raise InputError(f"expected a Problem, not {type(problem).__name__}{hint}")
-        if not isinstance(outcome, Mapping | None):
-            raise InputError(f"give the random data by name, as in inflow=50, not as {type(outcome).__name__}")
         if self._trained.foresight:
             raise InputError("a policy trained with foresight needs a whole stage's outcomes, so it has no such rule")
         # Setting up takes longer than a decision, and a loop over the periods asks about one problem.
@@ -127,7 +150,7 @@ class Policy:
                 Follower(problem, self._trained, "data" if strict else "states", None, advice),
                 strict,
             )
-        return decision(kept[0], period, state, {**(outcome or {}), **values}, node)
+        return kept[0]
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_follower": None}

@@ -10,6 +10,7 @@ import xarray as xr
 from sddp.arrays import Bools
 from sddp.errors import InputError
 from sddp.lp.cuts import CutStore
+from sddp.model.ahead import by_period
 from sddp.model.fingerprint import PARTS, digests
 from sddp.model.problem import Problem, hints_of
 from sddp.model.program import Program
@@ -34,6 +35,7 @@ def check_cuts_hold(
     cuts: xr.Dataset, program: Program, problem: Problem, risk: Nested | None = None, advice: str = ""
 ) -> None:
     """Refuse cuts that were made for another problem, or another `risk`. `program` is the problem's, as planned."""
+    program = program.declared or program
     if differences := form_differences(cuts, program, problem):
         advice = ""
     else:
@@ -99,6 +101,7 @@ def load_cuts(
     periods: Container[int] | None = None,
 ) -> None:
     """By default, the cuts of all `periods` are loaded, and each goes where it was made."""
+    scaled, steps = by_period(scaled), graph.lattice
     program, sign = scaled.program, 1.0 if cuts.attrs["sense"] == "min" else -1.0
     owner, slopes, intercepts = cuts.owner.values, cuts.slope.values, cuts.intercept.values
     optimality, states_saved = cuts.kind.values == "optimality", cuts.get_index("state")
@@ -109,7 +112,7 @@ def load_cuts(
     for period, position, branches, source in map(Place, *fields) if places is None else places:
         if (periods is not None and period not in periods) or not len(rows := order[first[source] : first[source + 1]]):
             continue
-        situation = int(graph.representative[program.lattice.situations(period)[position]])
+        situation = int(graph.representative[steps.situations(steps.end_of(period))[position]])
         if (key := (situation, branches, source)) in loaded:
             continue
         loaded.add(key)

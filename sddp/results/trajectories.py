@@ -12,6 +12,7 @@ from scipy import sparse
 
 from sddp.arrays import Bools, Floats, Ints, offsets, shares, sum_at
 from sddp.errors import warn
+from sddp.model.ahead import by_period
 from sddp.model.axes import shape_of, size_of
 from sddp.model.block import Block, Report
 from sddp.model.paths import path_probabilities
@@ -33,8 +34,9 @@ def simulated(
     only: Collection[str] | None = None,
 ) -> xr.Dataset:
     """Trajectories of equally likely paths over (scenario, period), with the objective's estimate as attributes."""
-    count, omitted = shape[0], _too_large(scaled.program, max_values // prod(shape), only)
-    found = [_labelled(problem, scaled, paths, omitted, infeasible=True) for paths in parts]
+    lattice, scaled, count = scaled.program.lattice, by_period(scaled), shape[0]
+    omitted = _too_large(scaled.program, max_values // (count * lattice.period_at(shape[1])), only)
+    found = [_labelled(problem, scaled, paths.by_period(lattice), omitted, infeasible=True) for paths in parts]
     dataset = found[0] if len(found) == 1 else xr.concat(found, "scenario", "minimal", "minimal", "override")
     dataset = dataset.assign_coords(scenario=np.arange(count))
     dataset["probability"] = dataset.probability.copy(data=np.full(count, 1 / count))
@@ -53,6 +55,7 @@ def simulated(
 
 def trajectories(problem: Problem, scaled: Scaled, paths: Paths, max_values: int) -> xr.Dataset:
     """Every report of the model over scenarios and periods, in the user's units; NaN where it has none."""
+    paths, scaled = paths.by_period(scaled.program.lattice), by_period(scaled)
     omitted = _too_large(scaled.program, max_values // paths.node.size)
     return _labelled(problem, scaled, paths, omitted, infeasible=False)
 
@@ -156,8 +159,7 @@ def _alike(program: Program, paths: Paths) -> list[tuple[Ints, Ints]]:
 
 def _initial_values(scaled: Scaled, labels: dict[str, pd.Index], kept: Collection[str]) -> dict[str, xr.Variable]:
     """Before period 1: the reported variables that were given an `initial`, and the reports made of those alone."""
-    block = scaled.program.blocks[0]
-    initial = scaled.shift[: block.columns] + scaled.column_scale[: block.columns] * block.guess
+    initial = (block := scaled.original.blocks[0]).guess
     reported = {report.name: report for report in block.reports}
     given = np.zeros(block.columns, dtype=bool)
     for group in block.variables:

@@ -29,9 +29,9 @@ def check_form(cuts: xr.Dataset, program: Program, problem: Problem) -> None:
 
 def transferred(cuts: xr.Dataset, plan: Plan, forgetful: bool = False) -> Transfer:
     """States and nodes are matched by name. A `forgetful` policy may lack the past inflows of a PAR model."""
-    program = plan.program
+    program, period_at = plan.program.declared or plan.program, plan.graph.lattice.period_at
     names, places = cuts.get_index("state"), []
-    for period in sorted({future.period for future in plan.graph.futures if future.period}):
+    for period in sorted({period_at(future.period) for future in plan.graph.futures if future.period}):
         if not len(functions := np.flatnonzero(cuts.function_period.values == period)):
             continue
         then = names[~np.isnan(cuts.function_state.values[functions]).all(axis=0)].tolist()
@@ -60,10 +60,11 @@ def _places(functions: xr.Dataset, plan: Plan, period: int) -> list[Place]:
     for node, branches, owner in zip(*fields, strict=True):
         by_node.setdefault(node, {})[branches] = owner
     first = next(iter(by_node.values()))
-    alike, where = all(own == first for own in by_node.values()), f"after period {lattice.number(period)}"
+    alike, step = all(own == first for own in by_node.values()), lattice.end_of(period)
+    where = f"after period {lattice.number(step)}"
     places: list[Place] = []
     taken: dict[int, dict[str, int]] = {}
-    for position, situation in enumerate(lattice.situations(period)):
+    for position, situation in enumerate(lattice.situations(step)):
         node, degree = lattice.labels[situation], int(lattice.degree[situation])
         if (own := by_node.get(node, first if alike else None)) is None:
             lacking = f"none for {node!r}" if node else "the problem has no such nodes"

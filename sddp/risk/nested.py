@@ -64,7 +64,7 @@ class Nested:
         try:
             weights: Floats = weigher(probabilities, costs, lambda: lattice.values[rows])
         except InputError as error:
-            raise InputError(f"period {lattice.period[situation] + 1}: {error}") from None
+            raise InputError(f"period {lattice.period_at(lattice.period[situation] + 1)}: {error}") from None
         return weights
 
     def of(self, situation: int, probabilities: Floats, costs: Floats) -> float:
@@ -73,6 +73,8 @@ class Nested:
     @cached_property
     def signature(self) -> Floats:
         """For each period, the risk of some fixed costs. Measures that agree in it are taken to be the same."""
+        if self.lattice.steps:
+            return Nested(self.risk, self.lattice.declared).signature
         found = np.zeros((self.lattice.periods, _PROBES + 1))
         for row, weigher, branching in zip(found, self._weighers, self._branching(), strict=True):
             if weigher is None:
@@ -92,6 +94,8 @@ class Nested:
 
     def warn_if_incoherent(self) -> None:
         """Try each measure on a few costs: its weights must be the worst of all that it gives, in any unit of money."""
+        if self.lattice.steps:
+            return Nested(self.risk, self.lattice.declared).warn_if_incoherent()
         tried = set()
         for period, (weigher, branching) in enumerate(zip(self._weighers, self._branching(), strict=True), 1):
             if weigher is None or weigher in tried or not branching:

@@ -12,6 +12,7 @@ from sddp.errors import InputError
 from sddp.lp.context import Setup
 from sddp.lp.cut_selection import CutSelection, RecentlyBinding
 from sddp.lp.integer.subproblem import DEFAULT_RULES
+from sddp.model.ahead import in_steps
 from sddp.model.lattice import Lattice
 from sddp.model.program import Program
 from sddp.model.scaling import Scaled
@@ -40,7 +41,7 @@ class Plan:
     """Everything that is decided before the first LP is built."""
 
     program: Program
-    """The program to solve. With foresight, its lattice differs from the problem's."""
+    """The program to solve. With foresight, its lattice differs from the problem's. Its periods may be steps."""
     graph: StageGraph
     options: Options
     risk: Nested
@@ -71,7 +72,7 @@ class Plan:
     def lengthened(self) -> "Plan | None":
         """The plan with stages that are twice as long, if those are allowed and not too large."""
         program, options, ends, tuning = self.program, self.options, self.graph.ends, self.options.tuning
-        longer = stage_ends(program.periods, None, ends[1::2], options.future_cost_at)
+        longer = stage_ends(program.periods, None, ends[1::2], map(program.lattice.end_of, options.future_cost_at))
         if not self.lengthens or longer == ends or (len(longer) == 1 and options.goal == "policy"):
             return None
         sizes, most = stage_sizes(program, longer), tuning.sampled_integer_columns
@@ -211,9 +212,11 @@ def plan(program: Program, options: Options, partition: Any = None, hints: Stage
         ends = [time for time in range(1, program.periods + 1) if loop.number(time) in ends]
     if options.foresight:
         program = replace(program, lattice=with_foresight(program.lattice, ends, options.max_tree_nodes))
-    sizes = stage_sizes(program, ends)
+    program = in_steps(program)
+    steps, longer = list(map(program.lattice.end_of, ends)), tuple(map(program.lattice.end_of, longer))
+    sizes = stage_sizes(program, steps)
     limits.check_stages(sizes, ends, options)
-    graph = StageGraph(program.lattice, ends, multicut=options.multicut)
+    graph = StageGraph(program.lattice, steps, multicut=options.multicut)
     risk = Nested(options.risk, program.lattice)
     compiled = _suits_compiled(graph, options, risk)
     paths, walkers, batch = _paths_and_batch(program, graph, options, sizes, compiled)
@@ -288,6 +291,8 @@ def _paths_and_batch(
 
 
 def _partitioned(program: Program, options: Options, partition: Any) -> Plan:
+    if program.decides_ahead.any():
+        raise InputError("a partition may part the nodes that share a variable with ahead=True; give k or stage_ends")
     owner, risk = _owners(program.lattice, partition, options), Nested(options.risk, program.lattice)
     # Risk is not a sum over groups of a node's outcomes, but it can be computed from one value per outcome.
     graph = StageGraph(program.lattice, [], owner, options.multicut or not risk.neutral)

@@ -16,6 +16,7 @@ from sddp.lp.backend import AT_LOWER, BASIC, Algorithm, Basis, Status
 from sddp.lp.checked import VIOLATED, Answer, CheckedLp
 from sddp.lp.context import Context, Setup
 from sddp.lp.deadline import Deadline
+from sddp.model.ahead import in_steps
 from sddp.model.autoregression import by_element
 from sddp.model.block import FIELDS
 from sddp.model.paths import read_paths
@@ -73,7 +74,8 @@ class Planner:
             raise InputError(f"{type(policy).__name__} plans with linear programs, but this problem has integers")
         self._foresight = isinstance(policy, PerfectForesight)
         self._horizon = policy.horizon if isinstance(policy, RollingMean) else None
-        lattice, count = self.world.lattice, len(self.world.lattice.period)
+        self._steps = in_steps(self.world)
+        lattice, count = self._steps.lattice, len(self._steps.lattice.period)
 
         def step(to: Ints, width: int) -> sparse.csr_array:
             return sparse.csr_array((lattice.probability, (lattice.source, to)), (count, width))
@@ -85,10 +87,11 @@ class Planner:
             return
         if problem.cycle and not self._horizon:
             raise InputError("under a cycle the future has no end, so give RollingMean a horizon")
-        if model := lattice.autoregression:
+        if model := self.world.lattice.autoregression:
             # The rows multiply mean factors by mean inflows. That gives the mean only if the two are uncorrelated.
-            factors = self._next[: lattice.starts[-2], by_element(lattice.variables["factor"], model.axes)]
-            if not np.allclose(factors, model.factor[lattice.period[: len(factors)]], rtol=1e-9):
+            before = np.unique(lattice.source[lattice.declared_outcomes])
+            factors = self._next[np.ix_(before, by_element(lattice.variables["factor"], model.axes))]
+            if not np.allclose(factors, model.factor[lattice.declared.period[: len(factors)]], rtol=1e-9):
                 raise InputError("RollingMean needs a PAR model whose mean `factor` is the same in all states or nodes")
 
     def given(self, paths: xr.Dataset | xr.DataArray, periods: int | None) -> Scenarios:
@@ -98,24 +101,26 @@ class Planner:
         return fresh_scenarios(self.world.lattice, count, periods, seed)
 
     def simulate(self, scenarios: Scenarios, given: Any, *_: Any, only: Collection[str]) -> xr.Dataset:
-        count, periods = shape = scenarios.outcome.shape
-        program = unrolled(self.problem, periods + (self._horizon or 1) - 1) if self.problem.cycle else self.world
+        (count, periods), program = scenarios.outcome.shape, self._steps
+        if self.problem.cycle:
+            program = in_steps(unrolled(self.problem, periods + (self._horizon or 1) - 1))
+        shape = (scenarios := scenarios.in_steps(self._steps.lattice)).outcome.shape
         context = Context(Setup(scale(program), None, Nested(None, program.lattice), 1, False, Tuning()), Deadline())
         size = program.first_column[-1] + program.periods * program.lattice.values.shape[1]
         parts = (self._follow(context, scenarios.part(part)) for part in shares(np.full(count, size), _HELD))
-        return simulated(self.problem, unscaled(self.world), parts, shape, Options.max_values, given, only)
+        return simulated(self.problem, unscaled(self._steps), parts, shape, Options.max_values, given, only)
 
     def _follow(self, context: Context, scenarios: Scenarios) -> Paths:
         """The decisions along the paths, in the user's units."""
-        scaled, program, lattice = context.scaled, context.program, self.world.lattice
-        recorder, data, outcome = Recorder(self.world, scenarios), scenarios.data(lattice), scenarios.outcome
+        scaled, program, lattice = context.scaled, context.program, self._steps.lattice
+        recorder, data, outcome = Recorder(self._steps, scenarios), scenarios.data(lattice), scenarios.outcome
         news = (~recorder.planned | (lattice.degree[lattice.source[outcome]] > 1)) & (not self._foresight)
         columns, rows = program.first_column, program.reported_rows.searchsorted(program.first_row)
         x, duals = np.zeros((len(data), columns[-1])), np.zeros((len(data), rows[-1]))
-        feasible, planned_until = np.ones(len(data), dtype=bool), 0
+        feasible, planned_until, last = np.ones(len(data), dtype=bool), 0, program.lattice.declared.periods
         basis = np.full(columns[-1], AT_LOWER), np.full(program.first_row[-1], BASIC)
-        for t, discount in enumerate(recorder.paths.discounts(self.world)):
-            end = min(t + (self._horizon or program.periods), program.periods)
+        for t, discount in enumerate(recorder.paths.discounts(self._steps)):
+            end = lattice.end_of(min(lattice.period_at(t + 1) - 1 + (self._horizon or last), last))
             # Without news, the rest of the last plan is still optimal.
             if len(due := np.flatnonzero(feasible & (news[:, t] | (end > planned_until)))):
                 ahead = data[due, 1:] if self._foresight else self._means(lattice.onward[outcome[due, t]], end - t - 1)

@@ -42,7 +42,7 @@ class CommonPaths:
         if follower.problem is self._problem:
             return follower.drawn(len(self._drawn.outcome), self._periods, self._seed)
         program, data = self._along(follower.problem), self._data
-        lattice = (follower.plan.program if isinstance(follower, Follower) else follower.world).lattice
+        lattice = (follower.plan.program if isinstance(follower, Follower) else follower.world).lattice.declared
         if (model := program.lattice.autoregression) and model.name in data:
             # Without PAR, periods that share an inflow have it in the first of them only.
             data = data.assign({model.name: data[model.name].isel(period=np.flatnonzero(model.draws)[model.group])})

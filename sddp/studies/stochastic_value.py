@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 
 from sddp.api import as_problem, solve
-from sddp.arrays import Floats
+from sddp.arrays import Floats, Ints
 from sddp.errors import InfeasibleError, InputError, UnboundedError
+from sddp.model.ahead import without_ahead
 from sddp.model.axes import unnamed
 from sddp.model.block import Block, Group, Report
 from sddp.model.lattice import Lattice
@@ -36,16 +37,18 @@ def stochastic_value(
     """The wait-and-see value, the expected result of the mean-value solution, EVPI and VSS.
 
     The mean-value solution is followed for the first `commit` periods, by default those before the tree
-    first branches, and later decisions are optimal. Where that is infeasible, its result is infinite.
+    first branches, and so are the next period's decisions that are made ahead. Later decisions are optimal.
+    Where that is infeasible, its result is infinite.
     `options` go to `sddp.solve` for the two problems that keep the tree.
     """
     problem = as_problem(problem)
     program, sign = program_of(problem), 1 if problem.sense == "min" else -1
     lattice, periods = program.lattice, program.periods
+    least = 0 if program.decides_ahead[0] else 1
     if commit is None:
-        commit = max(1, int((lattice.node_counts() == 1).sum()))
-    if not 1 <= commit <= periods:
-        raise InputError(f"commit must be 1 to {periods}, not {commit}")
+        commit = max(least, int((lattice.node_counts() == 1).sum()))
+    if not least <= commit <= periods:
+        raise InputError(f"commit must be {least} to {periods}, not {commit}")
     if not is_neutral(options.get("risk")):
         raise InputError("these values compare expected costs, so they take no risk measure")
     limits = {name: value for name, value in options.items() if name.startswith("max_") or name in _FOR_ALL}
@@ -65,13 +68,16 @@ def stochastic_value(
     bare = [replace(block, reports=()) for block in program.blocks]
     recourse, _ = optimum(Program(bare, lattice), **options)
     foreseen = with_foresight(lattice, [periods], np.iinfo(np.int64).max)
-    wait_and_see, _ = optimum(Program(bare, foreseen), k=periods, **limits)
+    wait_and_see, _ = optimum(Program(list(map(without_ahead, bare)), foreseen), k=periods, **limits)
     shown = [replace(block, reports=(_all_columns(block.columns),)) for block in bare]
     mean_value, plan = optimum(Program(shown, _mean_path(lattice)), k=periods, **limits)
     result = np.nan
     if "x" in plan:
-        fixed = [_fixed(block, program.first_column[t], plan.x.values[0, t]) for t, block in enumerate(bare[:commit])]
-        result, _ = optimum(Program(fixed + bare[commit:], lattice), **options)
+        fixed = [
+            _fixed(block, np.arange(block.columns) if t < commit else block.ahead, program.first_column[t], x)
+            for t, (block, x) in enumerate(zip(bare[: commit + 1], plan.x.values[0], strict=False))
+        ]
+        result, _ = optimum(Program(fixed + bare[commit + 1 :], lattice), **options)
     # Both differences are never negative, but for the gap.
     evpi, vss = np.maximum(sign * np.array([recourse - wait_and_see, result - recourse]), 0)
     values = recourse, wait_and_see, mean_value, result, evpi, vss
@@ -88,17 +94,17 @@ def _all_columns(count: int) -> Report:
     return Report("x", unnamed((count,)), Terms.columns(np.arange(count)), None)
 
 
-def _fixed(block: Block, first_column: int, x: Floats) -> Block:
+def _fixed(block: Block, own: Ints, first_column: int, x: Floats) -> Block:
     """Rows hold the columns in place, so that their own bounds, which may be random, still apply."""
-    own, x = np.arange(block.columns), x[: block.columns]
+    x, count = x[own], len(own)
     return replace(
         block,
         row_lower=np.append(block.row_lower, x),
         row_upper=np.append(block.row_upper, x),
-        entries=np.append(block.entries, np.ones(block.columns)),
-        entry_row=np.append(block.entry_row, block.rows + own),
+        entries=np.append(block.entries, np.ones(count)),
+        entry_row=np.append(block.entry_row, block.rows + np.arange(count)),
         entry_column=np.append(block.entry_column, first_column + own),
-        constraints=(*block.constraints, Group("mean_value_decision", unnamed((block.columns,)), block.rows)),
+        constraints=(*block.constraints, Group("mean_value_decision", unnamed((count,)), block.rows)),
     )
 
 

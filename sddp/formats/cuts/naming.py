@@ -22,6 +22,11 @@ _NUMBERED = re.compile(r"\(\s*(\d{1,9})\s*,\s*(\d{1,9})\s*\)")
 class Naming:
     def __init__(self, problem: Problem, nodes: NodeNames | None, states: Mapping[str, str] | None) -> None:
         self.problem, self.program, self._renamed = problem, program_of(problem), dict(states or {})
+        if self.program.decides_ahead.any():
+            raise InputError(
+                "SDDP.jl needs cuts between a variable with ahead=True and its period's outcomes, where no stage ends "
+                "here; to exchange cuts, write the problem as StochOptFormat and read that"
+            )
         self.lattice = lattice = self.program.lattice
         self._own_nodes = nodes is not None
 

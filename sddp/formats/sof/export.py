@@ -174,7 +174,8 @@ class Exported:
     def _finite(self, index: int) -> Floats:
         if not np.isfinite(values := self._data[:, index]).all():
             name = self._random_name(index)
-            raise InputError(f"period {self._period}: {name} is infinite, which only a variable's bound may be")
+            period = self._program.lattice.period_at(self._period)
+            raise InputError(f"period {period}: {name} is infinite, which only a variable's bound may be")
         return values
 
     def _new_random(self, name: str, values: Floats) -> str:

@@ -11,6 +11,7 @@ import xarray as xr
 from sddp.api import as_problem
 from sddp.formats.sof.export import Exported, Json
 from sddp.formats.sof.places import every_state, node_names
+from sddp.model.ahead import in_steps
 from sddp.model.lattice import Lattice
 from sddp.model.problem import Problem, program_of
 from sddp.results.files import replacing
@@ -20,6 +21,7 @@ def write_sof(problem: Problem | xr.Dataset, path: str | PathLike[str]) -> None:
     """Write a problem, or a hydrothermal case, as StochOptFormat 1.0; with gzip if `path` ends in ``.gz``.
 
     Each period becomes a subproblem, and each node of a tree, Markov state or period of openings a node.
+    Variables with ``ahead=True`` are chosen in a subproblem of their own, before that of their period.
     """
     write_json(_document(as_problem(problem)), path)
 
@@ -33,7 +35,7 @@ def write_json(document: object, path: str | PathLike[str]) -> None:
 
 
 def _document(problem: Problem) -> Json:
-    program = program_of(problem)
+    program = in_steps(program_of(problem))
     lattice = program.lattice
     states = [program.state_names(t) for t in range(program.periods + 1)]
     # Other readers expect every state in every subproblem.
@@ -45,7 +47,7 @@ def _document(problem: Problem) -> Json:
     edges = [{names[target]: min(chance, 1.0) for target, chance in own.items()} for own in successors]
     nodes = {}
     for situation, period in enumerate(lattice.period.tolist()[1:], 1):
-        node: Json = {"subproblem": f"period_{period}"}
+        node: Json = {"subproblem": _subproblem_name(lattice, period)}
         if periods[period].randoms:
             node["realizations"] = [
                 {"probability": min(chance, 1.0), "support": periods[period].support(row)}
@@ -60,8 +62,13 @@ def _document(problem: Problem) -> Json:
         # The values before period 1 are already constants of the rows that use them.
         "root": {"state_variables": dict.fromkeys(every, 0.0), "successors": edges[0]},
         "nodes": nodes,
-        "subproblems": {f"period_{t}": exported.subproblem() for t, exported in periods.items()},
+        "subproblems": {_subproblem_name(lattice, t): exported.subproblem() for t, exported in periods.items()},
     }
+
+
+def _subproblem_name(lattice: Lattice, step: int) -> str:
+    period = lattice.period_at(step)
+    return f"period_{period}" if lattice.end_of(period) == step else f"ahead_of_period_{period}"
 
 
 def _edges(lattice: Lattice) -> tuple[list[dict[int, float]], dict[int, dict[int, float]]]:

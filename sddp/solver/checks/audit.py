@@ -82,6 +82,7 @@ def _of_nodes(scaled: Scaled, layout: Layout, nodes: slice, x: Floats, values: I
             index, visit = np.argwhere(~passed.T)[0]
             period = int(first.searchsorted(elements[index], side="right"))
             name = name_in(getattr(program.blocks[period - 1], kind), int(elements[index] - first[period - 1]))
+            period = program.lattice.period_at(period)
             faults.append((period, f"{name} in period {period} is violated by {amounts[visit, index]:.3g}"))
     fault = min(faults, key=lambda fault: fault[0], default=(0, ""))[1]
     return Audit(float(beyond_rows.max(initial=0.0)), float(beyond_bounds.max(initial=0.0)), fault)

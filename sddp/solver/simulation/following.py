@@ -76,7 +76,9 @@ class Simulation:
         """Decide the period of `outcome` once for each row of incoming `states` and random `data`."""
         program, node = self._engine.context.program, self._graph.super_node(np.array([outcome]))
         values = blank(program, period := int(node.body.shape.period[0]), data)
-        possible = np.flatnonzero(~crossed_bounds(program.blocks[period - 1], data)).tolist()
+        possible = np.flatnonzero(
+            ~crossed_bounds(program.blocks[period - 1], data) & ~np.isnan(states).any(axis=1)
+        ).tolist()
         for start in range(0, len(possible), self._tuning.simulation_jobs):
             rows = possible[start : start + self._tuning.simulation_jobs]
             jobs = [Job(node, states[i], lp_slot=self._lp_slot(i), data=data[i]) for i in rows]

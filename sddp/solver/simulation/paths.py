@@ -8,6 +8,7 @@ import numpy as np
 from sddp.arrays import Bools, Floats, Ints
 from sddp.lp.solution import Solution
 from sddp.model.block import Block
+from sddp.model.lattice import Lattice
 from sddp.model.program import Program
 from sddp.solver.simulation.scenarios import Scenarios
 from sddp.stages.data import realise
@@ -36,6 +37,14 @@ class Paths:
     probability: Floats
     after: int = 0
     """The number of periods that precede the first one here."""
+
+    def by_period(self, lattice: Lattice) -> "Paths":
+        """Paths through the steps of this lattice from its start, as paths through the declared one."""
+        if not lattice.steps:
+            return self
+        own = np.array(lattice.ends(lattice.period_at(len(self.periods)))) - 1
+        situation = lattice.declared_situations.searchsorted(self.situation[:, own])
+        return Paths([self.periods[step] for step in own], self.node[:, own], situation, self.probability)
 
     def discounts(self, program: Program) -> Floats:
         """For each period, the discount of the laps beyond those that the program writes out."""

@@ -29,6 +29,21 @@ class Scenarios(NamedTuple):
     def data(self, lattice: Lattice) -> Floats:
         return lattice.values[lattice.value[self.outcome]] if self.given is None else self.given
 
+    def in_steps(self, lattice: Lattice) -> "Scenarios":
+        """Paths through the declared lattice, as paths through this one."""
+        if not lattice.steps:
+            return self
+        own = np.array(lattice.ends(self.outcome.shape[1])) - 1
+        outcome = np.zeros((len(self.outcome), own[-1] + 1), dtype=np.int64)
+        outcome[:, own] = lattice.declared_outcomes[self.outcome]
+        ahead = np.setdiff1d(np.arange(1, own[-1]), own)
+        outcome[:, ahead] = lattice.first[lattice.onward[outcome[:, ahead - 1]]]
+        if self.given is None:
+            return Scenarios(outcome)
+        data = Scenarios(outcome).data(lattice)
+        data[:, own] = self.given
+        return Scenarios(outcome, data)
+
 
 PathSource = Callable[[int, np.random.Generator, Mapping[int, Floats]], Scenarios]
 """A function that gives a number of paths. Its last argument has the risk measure's latest weights, by situation."""
@@ -62,8 +77,8 @@ def _long_enough(paths: Scenarios, lattice: Lattice) -> Scenarios:
     """Refuse paths that are too short for a cycle, since they would leave its later laps without cuts."""
     if (count := paths.outcome.shape[1]) < lattice.periods:
         raise InputError(
-            f"with this cycle, a sampler's paths need {lattice.periods} periods or more, and better several laps; "
-            f"these have {count}"
+            f"with this cycle, a sampler's paths need {lattice.declared.periods} periods or more, and better several "
+            f"laps; these have {lattice.period_at(count)}"
         )
     return paths
 
@@ -72,6 +87,7 @@ def choosing(sampler: Any, lattice: Lattice, periods: int) -> PathSource:
     weighs = declares(sampler.choose, "weights", 4)
     first, target, chances = lattice.first.tolist(), lattice.onward.tolist(), lattice.probability.view()
     chances.flags.writeable, numbers = False, list(map(lattice.number, range(1, periods + 1)))
+    asked = set(lattice.ends(lattice.period_at(periods)))
 
     def paths(count: int, rng: np.random.Generator, weights: Mapping[int, Floats]) -> Scenarios:
         outcome = np.empty((count, periods), np.int64)
@@ -80,7 +96,7 @@ def choosing(sampler: Any, lattice: Lattice, periods: int) -> PathSource:
             for t in range(len(path)):
                 own = chances[first[situation] : first[situation + 1]]
                 more = [weights.get(int(lattice.representative[situation]), own).copy()] if weighs else []
-                branch = sampler.choose(own, numbers[t], rng, *more)
+                branch = sampler.choose(own, numbers[t], rng, *more) if t + 1 in asked else 0
                 if not (isinstance(branch, int | Integral) and 0 <= int(branch) < len(own)):
                     raise InputError(
                         f"{type(sampler).__name__}.choose returned {branch!r} in period {numbers[t]}, "
@@ -116,7 +132,9 @@ def drawing(lattice: Lattice, periods: int, risk_share: float = 0.0) -> Callable
 
 
 def drawn(lattice: Lattice, count: int, rng: np.random.Generator, periods: int | None = None) -> Scenarios:
-    """Independent Monte Carlo paths."""
+    """Independent Monte Carlo paths, of so many declared periods."""
+    if lattice.steps:
+        return drawn(lattice.declared, count, rng, periods).in_steps(lattice)
     periods = periods or (lattice.loop.long_horizon if lattice.loop else lattice.periods)
     return _walked(lattice, _steps(lattice, lattice.probability), rng.random((count, periods)).T)
 
@@ -141,4 +159,4 @@ def _walked(lattice: Lattice, steps: Floats, chance: Floats, start: Ints | None 
 
 def matched(lattice: Lattice, paths: PathData, obey_names: bool = True) -> Scenarios:
     """Pair the user's paths with the outcomes whose cuts they use."""
-    return Scenarios(matched_outcomes(lattice, paths, obey_names), paths.values)
+    return Scenarios(matched_outcomes(lattice.declared, paths, obey_names), paths.values).in_steps(lattice)
