@@ -88,7 +88,7 @@ plugins:
         python:
           options:
             extensions: [manual.docstrings]
-            docstring_style: auto
+            docstring_style: google
             docstring_section_style: list
             filters: ["!^_", "^__call__$"]
             members_order: source

@@ -29,24 +29,16 @@ def fit_par(
     Each season of each plant is regressed on that plant's earlier inflows, over the years that have them.
     A season that never varies gets order 0 and no noise; one whose mean is 0 or less gets no inflow.
 
-    Parameters
-    ----------
-    history
-        Inflows over (date, hydro), NaN where missing.
-    max_order
-        The orders from 0 to this one are compared by the Bayesian information criterion. An order p is tried
-        only where 3 (p + 1) years have all its lags.
-    order
-        Fixes the number of lags instead: one number, or an array over (season, hydro).
-    noise
-        "multiplicative" keeps the intercept and the coefficients at 0 or more, so that no inflow is ever negative.
-        "additive" leaves them free, and its openings can give negative inflows.
-    annual
-        Adds a term for the past year's mean inflow, as in PAR(p)-A, so that droughts last longer. The mean is
-        exponentially weighted, and so takes only one more state for each plant.
+    Args:
+        history: Inflows over (date, hydro), NaN where missing.
+        max_order: The orders from 0 to this one are compared by the Bayesian information criterion. An order p is tried
+            only where 3 (p + 1) years have all its lags.
+        order: Fixes the number of lags instead: one number, or an array over (season, hydro).
+        noise: "multiplicative" keeps the intercept and the coefficients at 0 or more, so that no inflow is ever
+            negative. "additive" leaves them free, and its openings can give negative inflows.
+        annual: Adds a term for the past year's mean inflow, as in PAR(p)-A, so that droughts last longer. The mean is
+            exponentially weighted, and so takes only one more state for each plant.
 
-    Examples
-    --------
     >>> import sampling
     >>> fit_par(sampling.synthetic_history(["upper", "lower"], years=60, seed=1), order=1)
     <PAR: 2 plants, 12 seasons, order 1, multiplicative noise>

@@ -33,26 +33,18 @@ def markov_chain(
 
     The result has `transition(period, from_state, state)`, and data over (period, state, opening, ...).
 
-    Parameters
-    ----------
-    periods
-        The number of periods.
-    transition
-        A matrix whose row is the state left and whose column is the state entered, or a list with one matrix for
-        each period after the first. A DataFrame, or a DataArray over `from_state` and `state`, goes by its labels.
-    states
-        Their names; by default the labels of `transition`, or else 1, 2, ...
-    initial
-        The state in period 1, or the probabilities of the states; by default they are equal. In the result it is
-        every row of period 1's matrix.
-    probability
-        Of the openings within a state: one list, or one per state. By default they are equally likely.
-    **variables
-        Each is a list with an entry per state, which is a value or a list of openings; or a DataArray over `state`
-        and any of `period`, `opening` and other dimensions.
+    Args:
+        periods: The number of periods.
+        transition: A matrix whose row is the state left and whose column is the state entered, or a list with one
+            matrix for each period after the first. A DataFrame, or a DataArray over `from_state` and `state`, goes by
+            its labels.
+        states: Their names; by default the labels of `transition`, or else 1, 2, ...
+        initial: The state in period 1, or the probabilities of the states; by default they are equal. In the result it
+            is every row of period 1's matrix.
+        probability: Of the openings within a state: one list, or one per state. By default they are equally likely.
+        **variables: Each is a list with an entry per state, which is a value or a list of openings; or a DataArray over
+            `state` and any of `period`, `opening` and other dimensions.
 
-    Examples
-    --------
     >>> chain = markov_chain(
     ...     12, [[0.8, 0.2], [0.3, 0.7]], states=["dry", "wet"], initial="dry", inflow=[[0, 20], [60, 100]]
     ... )

@@ -20,20 +20,14 @@ def independent(periods: int, probability: Any = None, first: Any = None, **vari
 
     The result has each variable over (period, opening, ...), and `probability(period, opening)`.
 
-    Parameters
-    ----------
-    periods
-        The number of periods.
-    probability
-        Of the openings, in any form that a variable may take. By default they are equally likely.
-    first
-        Makes period 1 known: a mapping from each variable's name to its value, or the value of the only variable.
-    **variables
-        Each is a list of openings for all periods, a list with one such list per period, or a DataArray over
-        `opening` and any other dimensions. Variables move together: opening 2 is the second value of each.
+    Args:
+        periods: The number of periods.
+        probability: Of the openings, in any form that a variable may take. By default they are equally likely.
+        first: Makes period 1 known: a mapping from each variable's name to its value, or the value of the only
+            variable.
+        **variables: Each is a list of openings for all periods, a list with one such list per period, or a DataArray
+            over `opening` and any other dimensions. Variables move together: opening 2 is the second value of each.
 
-    Examples
-    --------
     >>> independent(3, inflow=[0, 50, 100], first=40).inflow.values
     array([[ 40.,  nan,  nan],
            [  0.,  50., 100.],

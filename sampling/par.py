@@ -29,30 +29,19 @@ class PAR:
     `fit_par` makes one from a history; the constructor takes known parameters. Labelled data is matched by its
     labels, and other arrays are broadcast as by numpy.
 
-    Parameters
-    ----------
-    intercept
-        Over (season, hydro). It sets the numbers of seasons and plants.
-    coefficient
-        Over (season, lag, hydro), with lags from 1.
-    deviation
-        The standard deviation of the factor or of the shift, whichever is random, over (season, hydro).
-    correlation
-        Of the normal variables behind the noise, over (season, hydro, other_hydro). It may be singular.
-        By default the plants are independent.
-    noise
-        "multiplicative": a lognormal factor of mean 1 and no shift. No intercept or coefficient may be negative,
-        so no inflow is. "additive": a shift of mean 0 and no factor. Its openings can give negative inflows.
-    plants
-        The plants' names, if `intercept` has no labels.
-    seasonal_mean
-        Over (season, hydro). By default the model's long-run means, which only a stationary model has.
-    annual
-        Over (season, hydro): the coefficient of one more term in the sum, the annual mean before the period. Each
-        inflow enters that mean with the weight 2 / (seasons + 1), and the mean so far with the rest.
+    Args:
+        intercept: Over (season, hydro). It sets the numbers of seasons and plants.
+        coefficient: Over (season, lag, hydro), with lags from 1.
+        deviation: The standard deviation of the factor or of the shift, whichever is random, over (season, hydro).
+        correlation: Of the normal variables behind the noise, over (season, hydro, other_hydro). It may be singular. By
+            default the plants are independent.
+        noise: "multiplicative": a lognormal factor of mean 1 and no shift. No intercept or coefficient may be negative,
+            so no inflow is. "additive": a shift of mean 0 and no factor. Its openings can give negative inflows.
+        plants: The plants' names, if `intercept` has no labels.
+        seasonal_mean: Over (season, hydro). By default the model's long-run means, which only a stationary model has.
+        annual: Over (season, hydro): the coefficient of one more term in the sum, the annual mean before the period.
+            Each inflow enters that mean with the weight 2 / (seasons + 1), and the mean so far with the rest.
 
-    Examples
-    --------
     >>> model = PAR(intercept=[[60], [10]], coefficient=0.5, deviation=0.2, plants=["lake"])
     >>> model
     <PAR: 1 plant, 2 seasons, order 1, multiplicative noise>

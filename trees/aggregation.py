@@ -21,21 +21,14 @@ def partition(
 ) -> Partition:
     """Cuts a tree into super-nodes, by exactly one of four rules.
 
-    Parameters
-    ----------
-    k
-        Periods per stage; the last stage may be shorter. Each node in the first period of a stage forms a
-        super-node with its descendants in that stage.
-    stage_ends
-        The same, with the last period of each stage given. The tree's last period need not be listed.
-    max_nodes
-        From the top down, each super-node takes as many whole periods of its sub-tree as fit in this many
-        nodes. Super-nodes are therefore long where the tree branches little.
-    labels
-        Your own partition, as a mapping from nodes to labels; see `Partition`.
+    Args:
+        k: Periods per stage; the last stage may be shorter. Each node in the first period of a stage forms a super-node
+            with its descendants in that stage.
+        stage_ends: The same, with the last period of each stage given. The tree's last period need not be listed.
+        max_nodes: From the top down, each super-node takes as many whole periods of its sub-tree as fit in this many
+            nodes. Super-nodes are therefore long where the tree branches little.
+        labels: Your own partition, as a mapping from nodes to labels; see `Partition`.
 
-    Examples
-    --------
     >>> import trees
     >>> tree = trees.from_branching([1, 2, 2, 2])
     >>> partition(tree, k=2)

@@ -42,27 +42,18 @@ def from_branching(
 ) -> ScenarioTree:
     """A tree with given numbers of children. Its nodes are n1, n2, ..., period by period.
 
-    Parameters
-    ----------
-    factors
-        One entry per period: how many children each node of the period before has. The first entry is the
-        number of roots. For irregular branching an entry is a list, with a count for each of those nodes.
-    data
-        Maps names to values in the order of the nodes, or to a function ``draw(period, parent, rng)`` that
-        gives one node's value from its parent's (None in period 1). Values with more dimensions come as a
-        pair, such as ``(("node", "hydro"), values_or_function)``, or as a DataArray.
-    probability
-        One entry per period: the conditional probabilities of its nodes, or of one node's children where
-        the factor is a number, or None for equal shares.
-    coords
-        The labels of the data's other dimensions.
-    seed
-        Seeds the generator `rng` that the functions in `data` are given.
-    max_nodes
-        A larger tree is refused before it is built.
+    Args:
+        factors: One entry per period: how many children each node of the period before has. The first entry is the
+            number of roots. For irregular branching an entry is a list, with a count for each of those nodes.
+        data: Maps names to values in the order of the nodes, or to a function ``draw(period, parent, rng)`` that gives
+            one node's value from its parent's (None in period 1). Values with more dimensions come as a pair, such as
+            ``(("node", "hydro"), values_or_function)``, or as a DataArray.
+        probability: One entry per period: the conditional probabilities of its nodes, or of one node's children where
+            the factor is a number, or None for equal shares.
+        coords: The labels of the data's other dimensions.
+        seed: Seeds the generator `rng` that the functions in `data` are given.
+        max_nodes: A larger tree is refused before it is built.
 
-    Examples
-    --------
     >>> def inflow(period, parent, rng):
     ...     return 50.0 if parent is None else parent * rng.lognormal(0, 0.2)
     >>> from_branching([1, 2, [3, 1]], {"inflow": inflow}, probability=[None, [0.3, 0.7], None], seed=1)

@@ -21,15 +21,11 @@ def nested_clustering(fan: xr.Dataset | xr.DataArray, branching: Iterable[int], 
     A split looks only at the periods up to the next split. Each node has the mean of its paths, so the tree has the
     fan's mean in every period, and less spread. A node has fewer children than asked if it has fewer distinct paths.
 
-    Parameters
-    ----------
-    fan, scale
-        As in `forward_selection`. The `order` of the distance is 2.
-    branching
-        One entry per period: how many children each node of the period before has, as in `from_branching`.
+    Args:
+        fan: As in `forward_selection`.
+        branching: One entry per period: how many children each node of the period before has, as in `from_branching`.
+        scale: As in `forward_selection`. The `order` of the distance is 2.
 
-    Examples
-    --------
     >>> paths = xr.DataArray([[4, 1], [6, 3], [5, 8], [5, 10]], dims=("scenario", "period"), name="inflow")
     >>> nested_clustering(paths, [1, 2]).tree.data.inflow.values.tolist()
     [5.0, 2.0, 9.0]

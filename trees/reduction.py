@@ -19,21 +19,14 @@ from trees.tree import ScenarioTree, counted
 class Reduction:
     """A tree made from a fan, and how far from the fan it lies.
 
-    Attributes
-    ----------
-    tree
-        Each node has the probability of all the paths that pass through it, and the values of one of them or,
-        from `nested_clustering`, their mean.
-    distance
-        (Σ_i p_i Σ_t ‖x_it − y_it‖^r)^(1/r), where x_i is a path of the fan, y_i the path of the tree that
-        replaces it, ‖·‖ the Euclidean norm over all variables after scaling, and r the `order`.
-    period_distance
-        The same for each period alone.
-    node
-        Over (scenario, period): the nodes that replace each path of positive probability.
+    Attributes:
+        tree: Each node has the probability of all the paths that pass through it, and the values of one of them or,
+            from `nested_clustering`, their mean.
+        distance: (Σ_i p_i Σ_t ‖x_it − y_it‖^r)^(1/r), where x_i is a path of the fan, y_i the path of the tree that
+            replaces it, ‖·‖ the Euclidean norm over all variables after scaling, and r the `order`.
+        period_distance: The same for each period alone.
+        node: Over (scenario, period): the nodes that replace each path of positive probability.
 
-    Examples
-    --------
     >>> reduction = forward_selection(xr.DataArray([[1], [2], [9]], dims=("scenario", "period")), 2)
     >>> reduction
     <Reduction: 3 paths to 2 scenarios in 2 nodes, distance 0.57735>
@@ -65,23 +58,15 @@ def forward_selection(
     A dropped path gives its probability to the nearest kept one. Kept paths share nodes only while their
     values are equal; for a tree that goes on branching, see `forward_construction`.
 
-    Parameters
-    ----------
-    fan
-        Data over (scenario, period, ...), with `probability(scenario)` unless all are equally likely.
-        Variables that lack either dimension are ignored.
-    scenarios
-        How many paths to keep; fewer are kept if the fan has fewer distinct ones.
-    tolerance
-        Instead of `scenarios`: keep paths until the distance is at most this.
-    order
-        The exponent r of the distance; see `Reduction`.
-    scale
-        Divides the data when distances are measured, as ``fan.std("scenario")`` does to put all on an equal
-        footing. A DataArray, or a mapping from variables to numbers or DataArrays. 0 counts as 1.
+    Args:
+        fan: Data over (scenario, period, ...), with `probability(scenario)` unless all are equally likely. Variables
+            that lack either dimension are ignored.
+        scenarios: How many paths to keep; fewer are kept if the fan has fewer distinct ones.
+        tolerance: Instead of `scenarios`: keep paths until the distance is at most this.
+        order: The exponent r of the distance; see `Reduction`.
+        scale: Divides the data when distances are measured, as ``fan.std("scenario")`` does to put all on an equal
+            footing. A DataArray, or a mapping from variables to numbers or DataArrays. 0 counts as 1.
 
-    Examples
-    --------
     >>> fan = xr.DataArray([[5, 1], [5, 2], [5, 3], [5, 9]], dims=("scenario", "period"), name="inflow")
     >>> forward_selection(fan, 2, order=1)
     <Reduction: 4 paths to 2 scenarios in 3 nodes, distance 0.5>
@@ -111,18 +96,14 @@ def forward_construction(
     The paths that share a node are split among its children by forward selection on the next period's
     values. Every node gets one child, and each further child goes wherever it lowers the distance most.
 
-    Parameters
-    ----------
-    fan, order, scale
-        As in `forward_selection`.
-    nodes
-        How many nodes each period has, which must not decrease. A period has fewer if fewer fit it exactly.
-    tolerance
-        Instead of `nodes`: the greatest distance. Each period may use an equal part of what the periods
-        before it have left.
+    Args:
+        fan: As in `forward_selection`.
+        nodes: How many nodes each period has, which must not decrease. A period has fewer if fewer fit it exactly.
+        tolerance: Instead of `nodes`: the greatest distance. Each period may use an equal part of what the periods
+            before it have left.
+        order: As in `forward_selection`.
+        scale: As in `forward_selection`.
 
-    Examples
-    --------
     >>> paths = [[5, 1, 1], [5, 2, 4], [5, 8, 7], [5, 8, 9]]
     >>> forward_construction(xr.DataArray(paths, dims=("scenario", "period")), [1, 2, 3], order=1)
     <Reduction: 4 paths to 3 scenarios in 6 nodes, distance 0.75>

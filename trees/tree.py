@@ -23,19 +23,13 @@ class ScenarioTree:
     Roots are in period 1, each child is one period after its parent, and all leaves are in the last period.
     Several roots make the first period random. Labels are text, and nodes are kept in order of period.
 
-    Parameters
-    ----------
-    parents
-        Maps each node to its parent, and a root to None or "".
-    probability
-        Conditional on the parent: by node, or in the order of `parents`. By default siblings are equally
-        likely. A mapping may leave out a node that has no siblings.
-    data
-        Maps names to values over the nodes: a sequence in the order of `parents`, a pair (dims, values),
-        or a DataArray with the dimension `node`. A Dataset is such a mapping.
+    Args:
+        parents: Maps each node to its parent, and a root to None or "".
+        probability: Conditional on the parent: by node, or in the order of `parents`. By default siblings are equally
+            likely. A mapping may leave out a node that has no siblings.
+        data: Maps names to values over the nodes: a sequence in the order of `parents`, a pair (dims, values), or a
+            DataArray with the dimension `node`. A Dataset is such a mapping.
 
-    Examples
-    --------
     >>> tree = ScenarioTree(
     ...     {"now": None, "dry": "now", "wet": "now"}, {"dry": 0.25, "wet": 0.75}, {"inflow": [50, 20, 80]}
     ... )

@@ -44,34 +44,20 @@ def read_history(
     The layout is found from the file: a column for each plant, a row for each plant and date, or years by months or
     weeks. What had to be assumed brings a warning, and what is ambiguous an error. Both name the keyword to pass.
 
-    Parameters
-    ----------
-    columns
-        The headings of the columns that hold inflows, or a dict from those to the plants' names.
-    plant_column
-        The heading of the column that names each row's plant.
-    names_row
-        The row of the header that names the plants, counted as an editor does.
-    missing
-        The numbers, words and flags that mean no value. No others are then guessed.
-    decimal
-        The decimal mark.
-    day_first
-        Whether 01/02/1931 is in February.
-    first_year
-        The earliest year that two digits can stand for.
-    water_year
-        Whether a year such as October to September is named for its "start" or its "end". With "calendar", all
-        its months lie in the year that it names.
-    timezone
-        The plants' time zone. Times are converted to it, from UTC if they state no offset.
-    seasons
-        Averages the history to this many seasons a year, as `resample_history` does.
-    max_bytes
-        The size of the largest file to read.
+    Args:
+        columns: The headings of the columns that hold inflows, or a dict from those to the plants' names.
+        plant_column: The heading of the column that names each row's plant.
+        names_row: The row of the header that names the plants, counted as an editor does.
+        missing: The numbers, words and flags that mean no value. No others are then guessed.
+        decimal: The decimal mark.
+        day_first: Whether 01/02/1931 is in February.
+        first_year: The earliest year that two digits can stand for.
+        water_year: Whether a year such as October to September is named for its "start" or its "end". With "calendar",
+            all its months lie in the year that it names.
+        timezone: The plants' time zone. Times are converted to it, from UTC if they state no offset.
+        seasons: Averages the history to this many seasons a year, as `resample_history` does.
+        max_bytes: The size of the largest file to read.
 
-    Examples
-    --------
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     file = Path(folder, "history.csv")

@@ -44,19 +44,13 @@ def read_newave(
     ignored, and ``case.attrs["cvar"]`` is the weight and the tail of the deck's CVaR, if it has one. `write_case` saves
     the history and the notes with the tables.
 
-    Parameters
-    ----------
-    months
-        Keeps only the first months. By default the case has all the study and post-study years.
-    blocks
-        With 1, each month's load blocks are merged into one period.
-    max_bytes
-        The most that the deck's files may hold together, once unpacked.
+    Args:
+        months: Keeps only the first months. By default the case has all the study and post-study years.
+        blocks: With 1, each month's load blocks are merged into one period.
+        max_bytes: The most that the deck's files may hold together, once unpacked.
 
-    Raises
-    ------
-    CaseError
-        If a file is missing, cut short or garbled. It names the file, the line and the field.
+    Raises:
+        CaseError: If a file is missing, cut short or garbled. It names the file, the line and the field.
     """
     deck = Deck(Path(path), max_bytes)
     load_blocks = read_blocks(deck)
