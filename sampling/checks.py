@@ -1,7 +1,5 @@
 """Statistics of synthetic series beside those of a history."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
@@ -50,18 +48,8 @@ def compare(
     lag = from_one(whole_number(lags, "`lags`"))
 
     threshold, own = moments(_with_sum(record.values))[0], np.arange(len(record.series)) % record.seasons
-    historical = _statistics(_with_sum(record.series[:, None]), own, threshold, lag)
-    sampled = _statistics(_with_sum(synthetic), seasons, threshold, lag)
-    dims = {
-        "seasonal_mean": ("season", dim),
-        "seasonal_deviation": ("season", dim),
-        "autocorrelation": ("season", "lag", dim),
-        "cross_correlation": (dim, other),
-        "dry_spell_length": ("statistic", dim),
-        "dry_spell_depth": ("statistic", dim),
-        "annual_deviation": (dim,),
-        "annual_autocorrelation": (dim,),
-    }
+    historical = _statistics(_with_sum(record.series[:, None]), own, threshold, lag, dim)
+    sampled = _statistics(_with_sum(synthetic), seasons, threshold, lag, dim)
     coords = {
         "source": ["historical", "synthetic"],
         "season": from_one(record.seasons),
@@ -70,7 +58,7 @@ def compare(
         dim: record.plants,
         other: record.plants.rename(other),
     }
-    both = xr.Dataset({name: (("source", *dims[name]), [historical[name], sampled[name]]) for name in dims})
+    both = xr.concat([historical, sampled], "source", data_vars="all")
     system = {f"system_{name}": array for name, array in both.drop_dims(other).isel({dim: -1}).items()}
     return both.isel({dim: slice(-1), other: slice(-1)}).assign(system).assign_coords(coords)
 
@@ -79,7 +67,7 @@ def _with_sum(values: Floats) -> Floats:
     return np.concatenate([values, values.sum(axis=-1, keepdims=True)], axis=-1)
 
 
-def _statistics(series: Floats, season: Ints, threshold: Floats, lags: Ints) -> dict[str, Any]:
+def _statistics(series: Floats, season: Ints, threshold: Floats, lags: Ints, dim: str) -> xr.Dataset:
     """The statistics of series over (time, scenario, plant)."""
     plants = series.shape[-1]
 
@@ -96,16 +84,19 @@ def _statistics(series: Floats, season: Ints, threshold: Floats, lags: Ints) -> 
     # Every run of a year counts, so the figures do not depend on where a year is said to begin.
     year = len(threshold)
     annual = sliding_window_view(series, year, axis=0).mean(axis=-1) if len(series) >= year else series[:0]
-    return {
-        "annual_deviation": moments(annual.reshape(-1, plants))[1],
-        "annual_autocorrelation": _paired_correlation(*(a.reshape(-1, plants) for a in (annual, lagged(annual, year)))),
-        "seasonal_mean": mean,
-        "seasonal_deviation": deviation,
-        "autocorrelation": np.swapaxes(autocorrelation, 0, 1),
-        "cross_correlation": correlations(np.concatenate([standardised(values) for values in now])),
-        "dry_spell_length": length,
-        "dry_spell_depth": depth,
+    yearly, year_before = (values.reshape(-1, plants) for values in (annual, lagged(annual, year)))
+    together = correlations(np.concatenate([standardised(values) for values in now]))
+    variables = {
+        "seasonal_mean": (("season", dim), np.array(mean)),
+        "seasonal_deviation": (("season", dim), np.array(deviation)),
+        "autocorrelation": (("season", "lag", dim), np.swapaxes(autocorrelation, 0, 1)),
+        "cross_correlation": ((dim, f"other_{dim}"), together),
+        "dry_spell_length": (("statistic", dim), length),
+        "dry_spell_depth": (("statistic", dim), depth),
+        "annual_deviation": (dim, moments(yearly)[1]),
+        "annual_autocorrelation": (dim, _paired_correlation(yearly, year_before)),
     }
+    return xr.Dataset(variables)
 
 
 def _paired_correlation(x: Floats, y: Floats) -> Floats:

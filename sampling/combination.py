@@ -63,9 +63,8 @@ def combine(*forms: xr.Dataset | xr.DataArray, max_outcomes: int = 100_000) -> x
         combined = combined.assign_coords(state=names, from_state=names)
         around = [matrix for chain in chains if (matrix := cycle_matrix(chain, SamplingError)) is not None]
         if len(around) == len(chains):
-            combined = with_cycle_matrix(
-                combined, reduce(_pairs, [matrix[None] for matrix in around])[0], SamplingError
-            )
+            (joint,) = reduce(_pairs, [matrix[None] for matrix in around])
+            combined = with_cycle_matrix(combined, joint, SamplingError)
     elif any("opening" in part.dims for part in parts):
         combined["probability"] = (("period", "opening"), chance[:, 0])
     if "opening" in combined.dims:
@@ -151,7 +150,7 @@ def _compare_seasons(parts: list[xr.Dataset]) -> None:
 
 
 def _probabilities(part: xr.Dataset, number: int) -> Floats:
-    """Over (period, state, opening)."""
+    """A form's probabilities, over (period, state, opening)."""
     sizes = {dim: part.sizes.get(dim, 1) for dim in ("period", "state", "opening")}
     given = part.get("probability", xr.DataArray(1 / sizes["opening"]))
     if not set(given.dims) <= set(sizes):

@@ -1,7 +1,7 @@
 """Random points in the unit cube, by each sampling method, and what is made from them."""
 
-from collections.abc import Callable, Iterable
-from typing import Literal, TypeAlias
+from collections.abc import Iterable
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -23,9 +23,20 @@ def generator(seed: Seed) -> np.random.Generator:
 
 def uniforms(count: int, dimensions: int, method: Method, rng: np.random.Generator) -> Floats:
     """Points over (count, dimensions), never 0 or 1, so that every quantile function is finite at them."""
-    if not isinstance(method, str) or method not in _METHODS:
-        raise SamplingError(f"`method` must be one of {', '.join(map(repr, _METHODS))}, not {method!r}")
-    return _METHODS[method](count, dimensions, rng).clip(_EDGE, 1 - _EDGE)
+    if not isinstance(method, str) or method not in get_args(Method):
+        raise SamplingError(f"`method` must be one of {', '.join(map(repr, get_args(Method)))}, not {method!r}")
+    if method == "plain":
+        points = rng.random((count, dimensions))
+    elif method == "antithetic":
+        half = rng.random(((count + 1) // 2, dimensions))
+        points = np.stack([half, 1 - half], axis=1).reshape(-1, dimensions)[:count]
+    elif method == "lhs":
+        # The design of scipy.stats.qmc.LatinHypercube. It is the default for openings, so it spares that slow import.
+        strata = rng.permuted(np.tile(np.arange(count), (dimensions, 1)), axis=1).T
+        points = (strata + rng.random((count, dimensions))) / count
+    else:
+        points = _sobol(count, dimensions, rng)
+    return points.clip(_EDGE, 1 - _EDGE)
 
 
 def normals(count: int, dimensions: int, method: Method, rng: np.random.Generator) -> Floats:
@@ -49,21 +60,6 @@ def opening_counts(count: int | Iterable[int], periods: int) -> list[int]:
     return [whole_number(entry, "`count`") for entry in counts]
 
 
-def _plain(count: int, dimensions: int, rng: np.random.Generator) -> Floats:
-    return rng.random((count, dimensions))
-
-
-def _antithetic(count: int, dimensions: int, rng: np.random.Generator) -> Floats:
-    half = rng.random(((count + 1) // 2, dimensions))
-    return np.stack([half, 1 - half], axis=1).reshape(-1, dimensions)[:count]
-
-
-def _latin_hypercube(count: int, dimensions: int, rng: np.random.Generator) -> Floats:
-    # The design of scipy.stats.qmc.LatinHypercube. This is the default for openings, so it spares that slow import.
-    strata = rng.permuted(np.tile(np.arange(count), (dimensions, 1)), axis=1).T
-    return np.asarray((strata + rng.random((count, dimensions))) / count)
-
-
 def _sobol(count: int, dimensions: int, rng: np.random.Generator) -> Floats:
     from scipy.stats import qmc
 
@@ -72,11 +68,3 @@ def _sobol(count: int, dimensions: int, rng: np.random.Generator) -> Floats:
     widths = [min(_SOBOL_BLOCK, dimensions - start) for start in range(0, dimensions, _SOBOL_BLOCK)]
     blocks = [qmc.Sobol(width, rng=rng).random_base2((count - 1).bit_length())[:count] for width in widths]
     return np.hstack([rng.permutation(block) for block in blocks])
-
-
-_METHODS: dict[str, Callable[[int, int, np.random.Generator], Floats]] = {
-    "plain": _plain,
-    "lhs": _latin_hypercube,
-    "sobol": _sobol,
-    "antithetic": _antithetic,
-}

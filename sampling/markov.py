@@ -128,12 +128,8 @@ def fit_markov(
     }
     labels = {"state": names, "from_state": names, "opening": from_one(values.shape[2])}
     years = padded([record.years[rows] for rows, _ in picks]).reshape(shape)
-    coords = {
-        **period_coords(seasons, record.seasons),
-        **labels,
-        record.plants.name: record.plants,
-        "year": (dims, years),
-    }
+    coords = {**period_coords(seasons, record.seasons), **labels, record.plants.name: record.plants}
+    coords["year"] = dims, years
     return with_cycle_matrix(xr.Dataset(variables, coords), around, SamplingError)
 
 

@@ -13,7 +13,7 @@ class Memory(NamedTuple):
 
     @property
     def weight(self) -> float:
-        """Of the latest inflow in the annual mean. The inflows in it are then as old, on average, as a year's."""
+        """The latest inflow's weight in the annual mean. It gives that mean the average age of a year's inflows."""
         return 2 / (self.seasons + 1)
 
     def after(self, memory: Floats, inflow: Floats) -> Floats:
@@ -24,7 +24,7 @@ class Memory(NamedTuple):
         return later
 
     def covariance_after(self, covariance: Floats, with_inflow: Floats, mirrored: Floats, variance: Floats) -> Floats:
-        """Its covariances one period later, given the inflow's with the memory, the memory's with it, and its own."""
+        """The memory's next covariances, from the inflow's with it (both ways round) and the inflow's variance."""
         rows = self.after(covariance, with_inflow).swapaxes(0, 1)
         return self.after(rows, self.after(mirrored, variance)).swapaxes(0, 1).copy()
 

@@ -14,7 +14,7 @@ from sampling.memory import Memory
 
 NOISES = ("multiplicative", "additive")
 VERSION = 2
-"""Of a model with an annual term. One without has the layout of version 1, which does not state its version."""
+"""The format version of a model with an annual term. Other models keep version 1, which is not stated."""
 
 
 def check_noise(noise: object) -> None:
@@ -33,19 +33,20 @@ def checked_memory(seasons: int, annual: object) -> Memory:
 def parameters(
     intercept: Any, coefficient: Any, deviation: Any, correlation: Any, mean: Any, plants: Any, noise: str, annual: Any
 ) -> xr.Dataset:
-    """The arguments of `PAR`, broadcast to their full dimensions."""
+    """The arguments of `PAR`, checked and broadcast to their full dimensions."""
     check_noise(noise)
     seasons, index = _layout(intercept, plants)
     dim, other = str(index.name), f"other_{index.name}"
-    coords = {"season": from_one(seasons), dim: index, other: index.rename(other)}
-    base = conform(intercept, "`intercept`", {"season": coords["season"], dim: index})
-    spread = conform(deviation, "`deviation`", {"season": coords["season"], dim: index})
+    by_plant = {"season": from_one(seasons), dim: index}
+    coords = by_plant | {other: index.rename(other)}
+    base = conform(intercept, "`intercept`", by_plant)
+    spread = conform(deviation, "`deviation`", by_plant)
     lags = from_one(_lag_count(coefficient))
     weights = conform(coefficient, "`coefficient`", {"season": coords["season"], "lag": lags, dim: index})
     weights = weights[:, : np.max(lags[weights.any(axis=(0, 2))], initial=1)]
     if isinstance(annual, bool):
         raise SamplingError(f"`annual` of a PAR model holds coefficients, not {annual}; fit_par can find them")
-    slow = conform(0 if annual is None else annual, "`annual`", {"season": coords["season"], dim: index})
+    slow = conform(0 if annual is None else annual, "`annual`", by_plant)
     memory = checked_memory(seasons, bool(slow.any()))
     if isinstance(correlation, pd.DataFrame):
         correlation = correlation.rename_axis(index=dim, columns=other)
@@ -61,16 +62,11 @@ def parameters(
         require(holds, "multiplicative noise needs an intercept and coefficients of 0 or more; use noise='additive'")
     _check_correlation(matrices)
     if mean is None:
-        require(
-            np.tile(
-                _growth(np.hstack([weights, slow[:, None]]) if memory.annual else weights, memory) < 1 - 1e-9,
-                (seasons, 1),
-            ),
-            "the model is not stationary, so give its `seasonal_mean`",
-        )
+        growth = _growth(np.hstack([weights, slow[:, None]]) if memory.annual else weights, memory)
+        require(growth[None] < 1 - 1e-9, "the model is not stationary, so give its `seasonal_mean`")
         level = _stationary_mean(base, weights, slow, memory)
     else:
-        level = conform(mean, "`seasonal_mean`", {"season": coords["season"], dim: index})
+        level = conform(mean, "`seasonal_mean`", by_plant)
     require(level >= 0, "the mean inflow is negative")
     if noise == "additive":
         require((level > 0) | (spread == 0), "an inflow of mean 0 cannot vary")

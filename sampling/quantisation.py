@@ -40,6 +40,7 @@ def openings(
     # The square of `root` is the covariance within the states.
     root = np.asarray(np.linalg.qr(np.sqrt(weight)[:, None] * (points - centre[state, 0]), mode="r"))
     scale = np.sqrt(mass)[..., None]
+    low, high = points.min(axis=0) - centre, points.max(axis=0) - centre
     for step in range(_STRETCHES):
         moved = (scale * offset).reshape(mass.size, -1)
         # Too few openings cannot have every covariance, so the later steps mend only the deviations.
@@ -47,9 +48,7 @@ def openings(
             left, sizes, right = np.linalg.svd(moved @ root.T, full_matrices=False)
             moved = left * (sizes > _EQUAL) @ right @ root
         moved *= ratio(np.linalg.norm(root, axis=0), np.linalg.norm(moved, axis=0))
-        offset = ratio(moved.reshape(offset.shape), scale).clip(
-            points.min(axis=0) - centre, points.max(axis=0) - centre
-        )
+        offset = ratio(moved.reshape(offset.shape), scale).clip(low, high)
         # What the range cuts off on one side of a state's mean is taken from the other side too.
         up, down = ((scale**2 * side.clip(min=0)).sum(axis=1, keepdims=True) for side in (offset, -offset))
         offset *= ratio(np.minimum(up, down), np.where(offset > 0, up, down))

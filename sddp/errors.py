@@ -2,8 +2,8 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable
-from difflib import get_close_matches
+
+from sddp_sheets.names import did_you_mean as did_you_mean
 
 
 class SddpError(Exception):
@@ -42,13 +42,6 @@ def check_size(what: str, count: int, most: int, advice: str) -> None:
     """Refuse at once what would take too much memory or time."""
     if count > most:
         raise InputError(f"{what}: {count:,} is beyond the limit of {most:,}; {advice}")
-
-
-def did_you_mean(name: object, known: Iterable[object]) -> str:
-    """A hint that names the nearest known name, or nothing."""
-    names = {str(item).casefold(): item for item in known}
-    close = get_close_matches(str(name).casefold(), names, n=1)
-    return f" (did you mean {str(names[close[0]])!r}?)" if close else ""
 
 
 def counted(count: float, noun: str) -> str:

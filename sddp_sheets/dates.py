@@ -85,7 +85,7 @@ def utc_offsets(cells: Cells) -> Floats:
 
 
 def as_duration(hours: Floats) -> NDArray[np.timedelta64]:
-    """To the second, with NaN as no time."""
+    """The hours as durations, to the second. NaN becomes 0."""
     return np.round(3600 * np.nan_to_num(hours)).astype("timedelta64[s]")
 
 

@@ -34,14 +34,18 @@ def to_sheet(records: Records, separator: str, heads: Collection[str]) -> tuple[
     width = len(header) if separator else max(map(len, [header, *body.values()]))
     check_density(width, [header, *body.values()], top)
 
-    padded = (record[:width] + [""] * (width - len(record)) for record in (header, *body.values()))
-    used = [column for column in zip(*padded, strict=True) if not _is_spare(column)]
+    rows = (padded(record, width) for record in (header, *body.values()))
+    used = [column for column in zip(*rows, strict=True) if not _is_spare(column)]
     if not separator:
         misfits += [Unreadable(cell.cause, top) for cell in records[top] if isinstance(cell, Flawed)]
         cells = (pair for column in used for pair in zip(body, column[1:], strict=True))
         misfits += [Unreadable(cell.cause, row) for row, cell in cells if isinstance(cell, Flawed)]
     columns: list[Cells] = [column[1:] for column in used]
     return Sheet([column[0] for column in used], columns, list(body), top, separator), misfits
+
+
+def padded(record: list[Any], width: int) -> list[Any]:
+    return record[:width] + [""] * (width - len(record))
 
 
 def check_density(width: int, records: list[list[Any]], row: int | None) -> None:

@@ -42,7 +42,7 @@ def unify(names: Iterable[str]) -> list[str]:
     return [first.setdefault(fold(name), name) for name in names]
 
 
-def nearest(name: object, known: Iterable[object]) -> str:
+def did_you_mean(name: object, known: Iterable[object]) -> str:
     """A hint that names the nearest known name, or nothing."""
     names = {str(item).casefold(): item for item in known}
     close = get_close_matches(str(name).casefold(), names, n=1)

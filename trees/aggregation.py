@@ -49,20 +49,16 @@ def partition(
     if stage_ends is None:
         k = positive_integer(k, "`k`")
         stage_ends = range(k, tree.periods, k)
-    return Partition(tree, _by_stages(structure, _checked_ends(stage_ends, tree.periods)))
+    return Partition(tree, _by_stages(structure, stage_ends, tree.periods))
 
 
-def _checked_ends(stage_ends: Iterable[int], periods: int) -> list[int]:
+def _by_stages(structure: Structure, stage_ends: Iterable[int], periods: int) -> Ints:
+    """Each node's ancestor in the first period of its stage."""
     if not isinstance(stage_ends, Iterable):
         raise TreeError(f"`stage_ends` must be a list of periods, not {stage_ends!r}")
     ends = [positive_integer(end, "the end of a stage") for end in stage_ends]
     if max(ends, default=0) > periods:
         raise TreeError(f"a stage can end in periods 1 to {periods}, not in {max(ends)}")
-    return ends
-
-
-def _by_stages(structure: Structure, ends: list[int]) -> Ints:
-    """Each node's ancestor in the first period of its stage."""
     parent = np.where(np.isin(structure.period - 1, ends), -1, structure.parent)
     return along_paths(parent, np.arange(len(parent)), np.minimum)[0]
 

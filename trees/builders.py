@@ -142,12 +142,7 @@ def _grow(factors: Sequence[int | list[int]], max_nodes: int) -> tuple[Ints, lis
     return np.repeat(np.arange(len(children)) - 1, children), widths[1:]
 
 
-def _set_probabilities(
-    chance: Floats,
-    given: Sequence[Sequence[float] | None],
-    factors: list[int | list[int]],
-    widths: list[int],
-) -> None:
+def _set_probabilities(chance: Floats, given: Sequence[Any], factors: list[int | list[int]], widths: list[int]) -> None:
     if len(given) != len(widths):
         raise TreeError(f"`probability` must have one entry for each of the {len(widths)} periods")
     start = 0

@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from trees.arrays import Floats, Ints
-from trees.errors import TreeError, positive_integer
 from trees.fan import Fan, Scale
 from trees.reduction import Reduction, reduction_of
 from trees.selection import Selection
@@ -31,9 +30,7 @@ def nested_clustering(fan: xr.Dataset | xr.DataArray, branching: Iterable[int], 
     [5.0, 2.0, 9.0]
     """
     paths = Fan(fan, 2, scale)
-    counts = [positive_integer(n, "a branching factor") for n in branching] if isinstance(branching, Iterable) else []
-    if len(counts) != paths.periods:
-        raise TreeError(f"`branching` must be a list with one number for each of the {paths.periods} periods")
+    counts = paths.one_per_period(branching, "branching", "a branching factor")
     # In the order of their values, so that ties do not depend on the order of the paths.
     groups = [np.lexsort(paths.points.reshape(len(paths.weight), -1).T[::-1])]
     node, nodes = np.empty(paths.points.shape[:2], dtype=np.int64), 0
@@ -71,7 +68,7 @@ def _starts(points: Floats, weight: Floats, count: int) -> Iterator[Ints]:
     for _ in range(count - 1):
         if selection.error > 0:
             selection.grow()
-    yield (chosen := _numbered(selection.owner))
+    yield (chosen := np.unique(selection.owner, return_inverse=True)[1])
     if chosen.max() + 1 == count:
         axis = np.linalg.svd(points * np.sqrt(weight)[:, None], full_matrices=False)[2][0]
         order = np.argsort(points @ (axis if axis.sum() >= 0 else -axis), kind="stable")
@@ -114,7 +111,3 @@ def _means(points: Floats, weight: Floats, label: Ints) -> Floats:
     base = points[np.unique(label, return_index=True)[1]]
     total = csr_array((weight, (label, np.arange(len(label))))) @ (points - base[label])
     return np.asarray(base + total / np.bincount(label, weight)[:, None])
-
-
-def _numbered(label: Ints) -> Ints:
-    return np.unique(label, return_inverse=True)[1]

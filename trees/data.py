@@ -30,12 +30,8 @@ def as_dataset(data: object, what: str, *dims: str) -> xr.Dataset:
 
 def variables_over(dataset: xr.Dataset, *dims: str) -> xr.Dataset:
     """The data variables that have all of `dims`, without the structure and the labels along `dims`."""
-    names = [
-        name
-        for name, variable in dataset.data_vars.items()
-        if name not in VARIABLES and set(dims) <= set(variable.dims)
-    ]
-    data = dataset[names]
+    over = [name for name, variable in dataset.data_vars.items() if set(dims) <= set(variable.dims)]
+    data = dataset[[name for name in over if name not in VARIABLES]]
     along = [name for name, coord in data.coords.items() if not coord.dims or set(dims) & set(coord.dims)]
     return data.drop_vars(along).drop_attrs(deep=False)
 

@@ -1,6 +1,6 @@
 """A fan of paths, and the distances between them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import xarray as xr
 
 from trees.arrays import Floats, Ints
 from trees.data import as_dataset, variables_over
-from trees.errors import TreeError
+from trees.errors import TreeError, positive_integer
 from trees.structure import SUM_TOLERANCE, as_numbers
 
 Scale = Mapping[Any, float | xr.DataArray] | xr.DataArray | None
@@ -47,6 +47,12 @@ class Fan:
             where = f"scenario {self.scenarios.tolist()[scenario]!r}, period {t + 1}"
             raise TreeError(f"{where}: `{array.name}` is not a finite number")
         return values / _divisor(scale, array).reshape(shape)
+
+    def one_per_period(self, given: object, name: str, what: str) -> list[int]:
+        counts = [positive_integer(count, what) for count in given] if isinstance(given, Iterable) else []
+        if len(counts) != self.periods:
+            raise TreeError(f"`{name}` must be a list with one number for each of the {self.periods} periods")
+        return counts
 
     def cost(self, difference: Floats) -> Floats:
         """The Euclidean length of each difference between points, to the power `order`."""

@@ -28,11 +28,8 @@ def digraph(nodes: list[Any], parent: Array, attributes: dict[Any, Any]) -> "nx.
 def to_graph(structure: Structure, data: xr.Dataset) -> "nx.DiGraph":
     columns = {"period": structure.period, "probability": structure.probability}
     columns |= {str(name): array.values for name, array in data.data_vars.items()}
-    graph = digraph(
-        structure.labels.tolist(),
-        structure.parent,
-        {name: values.tolist() if values.ndim == 1 else values for name, values in columns.items()},
-    )
+    attributes = {name: values.tolist() if values.ndim == 1 else values for name, values in columns.items()}
+    graph = digraph(structure.labels.tolist(), structure.parent, attributes)
     graph.graph.update(
         dims={name: list(array.dims[1:]) for name, array in data.data_vars.items()},
         coords={dim: index.tolist() for dim, index in data.indexes.items() if dim != "node"},

@@ -70,7 +70,7 @@ def _moments(values: Floats, weight: Floats) -> tuple[Floats, Floats]:
 
 
 def _matched(values: Floats, chance: Floats, mean: Floats, deviation: Floats, lowest: Floats) -> Floats:
-    """One period's values, over (node, element)."""
+    """One period's values over (node, element), moved to have this mean and deviation."""
     centre, spread = _moments(values, chance)
     differ = spread > _NOISE * np.abs(values).max(axis=0)
     scores = np.divide(values - centre, spread, out=np.zeros_like(values), where=differ)

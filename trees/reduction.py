@@ -110,7 +110,12 @@ def forward_construction(
     """
     paths = Fan(fan, order, scale)
     allowed = _allowed_error("nodes", nodes, tolerance, paths.order)
-    counts = [len(paths.weight)] * paths.periods if nodes is None else _checked_counts(nodes, paths.periods)
+    counts = [len(paths.weight)] * paths.periods
+    if nodes is not None:
+        counts = paths.one_per_period(nodes, "nodes", "a number of nodes")
+    for period, (before, count) in enumerate(pairwise(counts), 2):
+        if count < before:
+            raise TreeError(f"period {period} cannot have fewer nodes ({count}) than the one before ({before})")
     sources = [np.zeros(len(paths.weight), dtype=np.int64)]
     for t, count in enumerate(counts):
         source, error = _branch(paths, t, sources[-1], count, allowed / (paths.periods - t))
@@ -187,13 +192,3 @@ def _allowed_error(name: str, count: object, tolerance: float | None, order: flo
         raise TreeError(f"`tolerance` must be a number of 0 or more, not {tolerance!r}")
     with np.errstate(over="ignore"):
         return float(np.float64(tolerance) ** order)
-
-
-def _checked_counts(nodes: Iterable[int], periods: int) -> list[int]:
-    counts = [positive_integer(n, "a number of nodes") for n in nodes] if isinstance(nodes, Iterable) else []
-    if len(counts) != periods:
-        raise TreeError(f"`nodes` must be a list with one number for each of the {periods} periods")
-    for period, (before, count) in enumerate(pairwise(counts), 2):
-        if count < before:
-            raise TreeError(f"period {period} cannot have fewer nodes ({count}) than the one before ({before})")
-    return counts

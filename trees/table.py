@@ -171,11 +171,10 @@ def _read_data(table: _Table, gather: tuple[str, str] | None) -> xr.Dataset:
             raise table.error(table.top, f"the name {repeated or name!r} is used for two things")
     dataset = xr.Dataset(coords={dim: list(labels) for dim, labels in labels_of.items()})
     for name, dims in dims_of.items():
-        elements = []
-        for labels in product(*(labels_of[dim] for dim in dims)):
+        elements = list(product(*(labels_of[dim] for dim in dims)))
+        for labels in elements:
             if labels not in columns[name]:
                 raise table.error(table.top, f"there is no column {_heading((name, dims, labels))!r}")
-            elements.append(labels)
         values = np.column_stack([table.numbers(columns[name][labels]) for labels in elements])
         dataset[name] = (("node", *dims), values.reshape(-1, *(len(labels_of[dim]) for dim in dims)))
     return dataset

@@ -11,7 +11,7 @@ from sampling.histories.looks import is_date, year_of
 from sampling.histories.table import Column, Table
 from sampling.histories.times import COUNTS, DAY_ZERO, count_in
 from sampling.histories.words import FLAG, FLOW, IDENTIFIER, QUALITY, month_number, says, says_only, time_role, words
-from sddp_sheets.names import fold, nearest
+from sddp_sheets.names import did_you_mean, fold
 from sddp_sheets.sheet import is_empty, is_number
 
 _MOST_FLAGS = 12  # distinct numbers in a column of flags
@@ -139,5 +139,5 @@ def headed(table: Table, columns: list[Column], heading: str, *, required: bool 
                 return column
     if required:
         known = [head for column in columns for head in column.headings]
-        table.fault(None, f"there is no column {heading!r}{nearest(heading, known)}")
+        table.fault(None, f"there is no column {heading!r}{did_you_mean(heading, known)}")
     return None

@@ -25,8 +25,8 @@ from sampling.histories.words import (
 from sddp_sheets.delimited import split_by_content
 from sddp_sheets.faults import Fault
 from sddp_sheets.files import Page
-from sddp_sheets.header import check_density, ragged
-from sddp_sheets.names import nearest
+from sddp_sheets.header import check_density, padded, ragged
+from sddp_sheets.names import did_you_mean
 from sddp_sheets.sheet import Flawed, Records, Unreadable, is_empty, is_number, parse_name
 
 _SEARCHED = 400  # rows in which to look for the dates
@@ -103,7 +103,7 @@ class _Finder:
         if found is None:
             row = next((row for row, record in records.items() if len(record) > 1), min(records))
             first = parse_name(records[row][0])
-            hint = f"; the first is {first!r}{nearest(first, ('date', 'year'))}"
+            hint = f"; the first is {first!r}{did_you_mean(first, ('date', 'year'))}"
             other = "`period`, `day` or `hour`" if rank else "or one named `year`"
             raise Unreadable(f"there must be a column named `date`, {other}{hint}", row)
         self._at, self._after = found
@@ -218,9 +218,8 @@ class _Finder:
         check_density(width, list(body.values()), main)
         self._reading.faults += [Fault(self._page.place, misfit.row, misfit.cause) for misfit in misfits]
 
-        padded = (record[:width] + [""] * (width - len(record)) for record in map(self._records.__getitem__, header))
-        heads = [[parse_name(cell) for cell in record] for record in padded]
-        cells = zip(*(record[:width] + [""] * (width - len(record)) for record in body.values()), strict=True)
+        heads = [[parse_name(cell) for cell in padded(self._records[row], width)] for row in header]
+        cells = zip(*(padded(record, width) for record in body.values()), strict=True)
         columns = [
             Column(i, "" if main is None else heads[header.index(main)][i], [head[i] for head in heads], column)
             for i, column in enumerate(cells)

@@ -94,11 +94,8 @@ def drop_codes(table: Table, name: str, flows: Floats, rows: np.ndarray, signed:
         value for value in {*values[:3], *values[-3:]} if _CODE.fullmatch(f"{value:.10g}") or abs(value) >= 1e20
     ]
     others = values[~np.isin(values, suspects)]
-    if (
-        len(others) > 1
-        and others[0] < 0 < others[1]
-        and ((others[0] in (-1, -9) and not signed) or -others[0] > others[-1])
-    ):
+    lone_negative = len(others) > 1 and others[0] < 0 < others[1]
+    if lone_negative and ((others[0] in (-1, -9) and not signed) or -others[0] > others[-1]):
         suspects, others = [*suspects, others[0]], others[1:]
     for code in sorted(suspects):
         # Incremental inflows can be negative, and a large river can flow at 999.

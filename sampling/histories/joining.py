@@ -36,8 +36,10 @@ def join(series: list[Series], reading: Reading) -> xr.DataArray | None:
             plants[next(iter(group))][0].table.assume(None, "there are several values a day, so daily means are taken")
             history = resample_history(history, 365)
         histories.append(history.to_pandas())
-    if len(histories) > 1:
-        histories = _on_one_calendar(histories)
+    kinds = {min(_step(table.index), 30): table.columns[0] for table in histories if len(table) > 2}
+    if len(kinds) > 1:
+        steps = " and ".join(f"{step:g} days for {name!r}" for step, name in kinds.items())
+        raise SamplingError(f"the plants have different steps, {steps}; pass seasons=12 for monthly means")
     history = _array(pd.concat(histories, axis=1, sort=True)[list(plants)])
     if reading.seasons is None:
         calendar(history.get_index("date"))
@@ -71,12 +73,9 @@ def _joined(name: str, pieces: list[Series]) -> pd.Series:
                 cause = f"the year {piece.table.time.texts[row]} appears twice for {name!r}"
             else:
                 cause = f"the date {piece.times[i].date()} appears twice"
-            fix = (
-                "; if a column names the plants, pass it as `plant_column`"
-                if 3 * repeated.sum() > len(days) > 3
-                else ""
-            )
-            piece.table.fault(row, cause + fix)
+            if 3 * repeated.sum() > len(days) > 3:
+                cause += "; if a column names the plants, pass it as `plant_column`"
+            piece.table.fault(row, cause)
     return values.set_axis(days)
 
 
@@ -90,14 +89,6 @@ def _step(dates: pd.DatetimeIndex) -> float:
     """The usual number of days between dates, with 30 for every kind of month."""
     step = usual_step(dates) if len(dates) > 1 else 30
     return 30 * round(step / 30.4) if step >= 28 else step
-
-
-def _on_one_calendar(tables: list[pd.DataFrame]) -> list[pd.DataFrame]:
-    kinds = {min(_step(table.index), 30): table.columns[0] for table in tables if len(table) > 2}
-    if len(kinds) > 1:
-        steps = " and ".join(f"{step:g} days for {name!r}" for step, name in kinds.items())
-        raise SamplingError(f"the plants have different steps, {steps}; pass seasons=12 for monthly means")
-    return tables
 
 
 def _array(table: pd.DataFrame) -> xr.DataArray:

@@ -33,7 +33,7 @@ from sampling.histories.words import (
     words,
 )
 from sddp_sheets.dates import MONTHS
-from sddp_sheets.names import nearest, unify
+from sddp_sheets.names import did_you_mean, unify
 from sddp_sheets.sheet import is_number
 
 
@@ -70,7 +70,7 @@ def read_series(table: Table) -> list[Series]:
     if across and across.unit != "day":
         series = _years_by_seasons(table, across, rest)
     elif not (role or dated) and table.time.heading:
-        hint = f"; the years are under {table.time.heading!r}{nearest(table.time.heading, ('date', 'year'))}"
+        hint = f"; the years are under {table.time.heading!r}{did_you_mean(table.time.heading, ('date', 'year'))}"
         table.fault(None, f"there must be a column named `date`, or one named `year`{hint}")
         return []
     else:
@@ -137,14 +137,17 @@ def _check_across(table: Table, across: Across, rest: list[Column]) -> None:
         )
         span = len(ends := words(column.heading)) > 1 and month_number(ends[0]) and month_number(ends[-1])  # Jan-Dec
         if column not in across.columns and not (spare or span or is_flag(column) or is_wordy(column)):
-            hint = nearest(column.heading, MONTHS) or "; delete it, or head it `notes`"
+            hint = did_you_mean(column.heading, MONTHS) or "; delete it, or head it `notes`"
             table.fault(None, f"unknown column {column.heading!r}{hint}")
     if across.unit == "month" and (absent := [str(month) for month in range(1, 13) if month not in across.counts]):
         table.fault(None, f"there is no column for month {', '.join(absent)}")
 
 
 def _months_by_days(table: Table, across: Across, rest: list[Column], months: pd.DatetimeIndex) -> list[Series]:
-    """Nothing if the 31 columns may as well be plants: only days are empty where a month is short."""
+    """The series of a table with a column for each day of the month.
+
+    There is none if the 31 columns may as well be plants: only days are empty where a month is short.
+    """
     if months.hasnans:
         return []
     years, counts = (np.asarray(part, np.int64).repeat(31) for part in (months.year, months.month))

@@ -24,10 +24,8 @@ def find_plant_column(table: Table, columns: list[Column], times: pd.Index, *, s
         coded = [c for c in named if len(c.distinct) == 1 and (long or says(c.heading, IDENTIFIER))]
         found = [column for column in named if sure or column.is_text or column in coded]
         return min(found, key=_preference, default=None)
-    if 4 * times.nunique() <= 3 * len(times):
-        others = [column for column in columns if column not in named and (column.is_text or not _is_varied(column))]
-    else:
-        others = []
+    repeats = 4 * times.nunique() <= 3 * len(times)
+    others = [c for c in columns if repeats and c not in named and (c.is_text or _holds_codes(c))]
     candidates = named + [column for column in others if says(column.heading, IDENTIFIER) or not is_flag(column)]
     apart = [column for column in candidates if pd.MultiIndex.from_arrays([times, column.labels]).is_unique]
     return min(apart or named, key=lambda column: (column not in named, *_preference(column)), default=None)
@@ -45,11 +43,9 @@ def _heads_blocks(column: Column) -> bool:
     return not any(column.headings) and column.is_text and all(column.labels) and not all(column.texts)
 
 
-def _is_varied(column: Column) -> bool:
-    """Whether a column of numbers may be anything but identifiers."""
-    return not (
-        says(column.heading, IDENTIFIER) and all(text.isdecimal() or not is_number(text) for text in column.distinct)
-    )
+def _holds_codes(column: Column) -> bool:
+    """Whether a column is headed as identifiers are, and all its numbers are whole."""
+    return says(column.heading, IDENTIFIER) and all(text.isdecimal() or not is_number(text) for text in column.distinct)
 
 
 def _preference(column: Column) -> tuple[bool, ...]:
@@ -79,12 +75,8 @@ def names_in_header(table: Table, columns: list[Column]) -> list[str] | None:
         if all(names) and len(set(names)) == len(names) and not all(map(is_unit, names))
         if level == table.key or says(labels[level], PLANT) or not says(labels[level], DESCRIPTION)
     ]
-    if len(columns) == 1:  # a title has two cells as well, and may lie above
-        usable = [
-            level
-            for level in usable
-            if table.key is None or level >= table.key or not labels[level] or says(labels[level], PLANT)
-        ]
+    if len(columns) == 1 and table.key is not None:  # a title has two cells as well, and may lie above
+        usable = [level for level in usable if level >= table.key or not labels[level] or says(labels[level], PLANT)]
     usable.sort(key=lambda i: (i != table.key, not says(labels[i], PLANT), all(map(is_number, rows[i]))))
     # Beside a column of dates the names are expected, while the cells beside `year` and `week` may hold anything.
     if "week" in (time_role(column.heading) for column in left):

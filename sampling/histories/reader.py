@@ -21,7 +21,7 @@ from sampling.histories.reading import HistoryFaults, Reading
 from sampling.histories.table import Table
 from sddp_sheets.faults import Fault
 from sddp_sheets.files import MAX_BYTES, read_pages
-from sddp_sheets.names import fold, nearest
+from sddp_sheets.names import did_you_mean, fold
 
 
 def read_history(
@@ -98,9 +98,8 @@ def _history(tables: list[Table], reading: Reading, path: Path | None) -> xr.Dat
     if not reading.faults:
         for heading in reading.columns or ():
             if fold(heading) not in map(fold, reading.seen):
-                reading.faults.append(
-                    Fault(place, None, f"there is no column {heading!r}{nearest(heading, reading.seen)}")
-                )
+                hint = did_you_mean(heading, reading.seen)
+                reading.faults.append(Fault(place, None, f"there is no column {heading!r}{hint}"))
     try:
         if not series and not reading.faults:
             raise SamplingError("there is no column for a plant")

@@ -22,12 +22,12 @@ _FAILURES: dict[type[BaseException], tuple[str, int]] = {
 
 
 def exit_code(statuses: Collection[str]) -> int:
-    """For the runs of a command that has results. Only bounds that can be relied on give 0."""
+    """The exit code for runs with these statuses. It is 0 only if their bounds can be relied on."""
     return INTERRUPTED if "interrupted" in statuses else 1 if {"inaccurate", "failed"} & set(statuses) else 0
 
 
 def exit_if_inaccurate(statuses: Mapping[Any, str]) -> None:
-    """For a command that hands on the figures of saved results, whose statuses are given by file."""
+    """Warn and exit with 1 if a saved result is inaccurate. `statuses` has the status of each file."""
     if names := [str(name) for name, status in statuses.items() if status == "inaccurate"]:
         click.echo(
             f"warning: the status of {', '.join(names)} is 'inaccurate', so do not rely on these figures", err=True
@@ -40,6 +40,12 @@ def whole_numbers(_context: click.Context, _option: click.Parameter, text: str |
         return None if text is None else [int(part) for part in text.split(",")]
     except ValueError:
         raise click.BadParameter(f"{text!r} is not a list of whole numbers such as 24,48,168") from None
+
+
+def aligned(columns: list[list[str]], left: int) -> list[str]:
+    """The lines of a table whose column `left` holds words. One fitted to the terminal would cut digits off."""
+    forms = [f"{'<' if i == left else '>'}{max(map(len, column))}" for i, column in enumerate(columns)]
+    return ["  ".join(map(format, row, forms)).rstrip() for row in zip(*columns, strict=True)]
 
 
 def print_json(value: Any) -> None:

@@ -9,7 +9,7 @@ from sddp.results.result import Result
 from sddp.solver.simulation.statistics import Estimate
 
 _SHARE = 0.1
-"""Of the paths of the training. One of the estimate's costs no more than one of those."""
+"""The estimate takes this share of the training's paths. Each costs no more than a path of the training."""
 _FEWEST, _MOST = 10, 200
 
 

@@ -66,7 +66,7 @@ input_options = stacked(
 
 
 def size_limit(max_bytes: int | None) -> dict[str, int]:
-    """As a reader's keyword. Each reader has a default of its own."""
+    """The limit as a reader's keyword, or no keyword, since each reader has a default of its own."""
     return {} if max_bytes is None else {"max_bytes": max_bytes}
 
 

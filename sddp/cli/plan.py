@@ -1,12 +1,12 @@
 """The plan for day 1, as ``sddp solve`` prints and writes it."""
 
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from sddp.cli.common import aligned
 from sddp.errors import counted
 from sddp.results.export import write_csv
 
@@ -67,14 +67,6 @@ def plan_lines(plan: xr.Dataset) -> list[str]:
 
 
 def _table(dim: str, columns: dict[str, xr.DataArray]) -> list[str]:
-    """Plain padded text: a table that fitted itself to the terminal would cut digits off."""
-    labels = _padded([dim, *map(str, next(iter(columns.values()))[dim].values)], "<")
-    cells = (
-        _padded([head, *(f"{round(x, 1) + 0.0:,.1f}" for x in values.values)], ">") for head, values in columns.items()
-    )
-    return ["  ".join(row) for row in zip(labels, *cells, strict=True)]
-
-
-def _padded(cells: list[str], side: str) -> Iterable[str]:
-    width = max(map(len, cells))
-    return [f"{cell:{side}{width}}" for cell in cells]
+    labels = [dim, *map(str, next(iter(columns.values()))[dim].values)]
+    cells = ([head, *(f"{round(x, 1) + 0.0:,.1f}" for x in values.values)] for head, values in columns.items())
+    return aligned([labels, *cells], left=0)

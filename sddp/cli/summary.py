@@ -16,7 +16,7 @@ _NAMED = 3
 
 
 def print_summary(result: Result, problem: Problem | None = None) -> None:
-    """With the `problem`, it estimates the gap of a sampled run."""
+    """Print the bounds and the main tables. Given the `problem`, also estimate the gap of a sampled run."""
     console = Console(markup=False, highlight=False, emoji=False)
     console.print(f"{result.name}: {result.status.replace('_', ' ')}", style="bold")
     facts = Table.grid(padding=(0, 2))

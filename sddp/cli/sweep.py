@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sddp.cli.common import INTERRUPTED, exit_code, exit_codes, print_json, whole_numbers
+from sddp.cli.common import INTERRUPTED, aligned, exit_code, exit_codes, print_json, whole_numbers
 from sddp.cli.inputs import PATH, input_options, read_input
 from sddp.cli.solve import given, solver_options
 from sddp.signals import outliving_sigterm
@@ -70,15 +70,10 @@ def sweep(out: Path | None, accelerated: bool, as_json: bool, quiet: bool, **opt
 
 
 def _rows(table: "xr.Dataset") -> list[str]:
-    """Plain padded text: a table that fitted itself to the terminal would cut digits off the bounds."""
     frame = table.to_dataframe([dim for dim in ("k", "batch") if dim in table.dims]).reset_index()
-    columns = []
-    for name, (heading, form) in _COLUMNS.items():
-        if name in frame and frame[name].notna().any():
-            cells = [heading, *(_cell(value, form) for value in frame[name])]
-            pad = str.ljust if name == "status" else str.rjust
-            columns.append([pad(cell, max(map(len, cells))) for cell in cells])
-    return ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
+    shown = {name: look for name, look in _COLUMNS.items() if name in frame and frame[name].notna().any()}
+    columns = [[heading, *(_cell(value, form) for value in frame[name])] for name, (heading, form) in shown.items()]
+    return aligned(columns, left=list(shown).index("status"))
 
 
 def _cell(value: Any, form: str) -> str:

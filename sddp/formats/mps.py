@@ -10,6 +10,7 @@ import xarray as xr
 
 from sddp.api import as_problem
 from sddp.errors import InputError, did_you_mean
+from sddp.formats.names import Names
 from sddp.lp.context import Context, Setup
 from sddp.lp.deadline import Deadline
 from sddp.lp.highs import HighsLp
@@ -111,7 +112,7 @@ def _find(graph: StageGraph, period: int, node: str | int | None) -> tuple[CostT
 
 
 def _names(program: Program, node: SuperNode) -> tuple[list[str], list[str]]:
-    """Such as ``storage[A]@3`` in period 3, ``storage[A]@wet`` at a tree's node, or ``storage[A]@3.2``."""
+    """The names of the columns and rows, such as ``storage[A]@3``, ``storage[A]@3.2`` or ``storage[A]@wet``."""
     shape, lattice, values = node.body.shape, program.lattice, node.values
     columns, rows = [f"{name}@in" for name in program.state_names(int(shape.period[0]) - 1)], []
     for period, nodes in shape.layers:
@@ -128,9 +129,4 @@ def _names(program: Program, node: SuperNode) -> tuple[list[str], list[str]]:
 
 def _distinct(names: list[str]) -> list[str]:
     """MPS allows neither spaces nor repeats."""
-    seen: Counter[str] = Counter()
-    result = []
-    for name in (re.sub(r"\s", "_", name) for name in names):
-        seen[name] += 1
-        result.append(name if seen[name] == 1 else f"{name}~{seen[name]}")
-    return result
+    return list(map(Names("~").fresh, (re.sub(r"\s", "_", name) for name in names)))

@@ -7,7 +7,7 @@ import numpy as np
 
 from sddp.arrays import Floats
 from sddp.formats.cuts.naming import Naming
-from sddp.formats.cuts.planes import Planes, joined, probes, summed
+from sddp.formats.cuts.planes import Planes, distinct_rows, joined, probes, summed
 from sddp.formats.sof.document import INFINITY, Item, hint
 
 KEYS = ("node", "single_cuts", "multi_cuts", "risk_set_cuts")
@@ -18,7 +18,7 @@ _NOISE = 1e-9
 
 
 class Entry:
-    """Its planes are in the file's money, as for a minimisation."""
+    """The cuts of one node. They are in the file's money, and signed as for a minimisation."""
 
     def __init__(self, item: Item, naming: Naming, situation: int, bound: float | None) -> None:
         self._item, self._naming, self._period = item, naming, int(naming.lattice.period[situation])
@@ -32,7 +32,7 @@ class Entry:
         return joined([*parts, self._sum(cuts)] if (cuts := self._item["multi_cuts"].elements()) else parts)
 
     def _sum(self, cuts: list[Item]) -> Planes:
-        """Nothing tells which of the problem's outcomes a realization is, but their sum holds in any order."""
+        """Sum the multi-cuts. The file does not pair realizations with outcomes, but their sum holds in any order."""
         weights, by_number = _weights(self._item["risk_set_cuts"]), defaultdict(list)
         for cut in cuts:
             if (number := cut["realization"].number()) % 1 or not 1 <= number <= weights.shape[1]:
@@ -48,7 +48,7 @@ class Entry:
         points = states[~np.isnan(states).any(axis=1)]
         if any("state" not in cut for cut in cuts) or not len(points):
             points = np.vstack([probes(*self._box, np.clip(0.0, *self._box)), points])
-        points = points[np.sort(np.unique(points, axis=0, return_index=True)[1])] if points.shape[1] else points[:1]
+        points = points[distinct_rows(points)] if points.shape[1] else points[:1]
         return summed(list(parts.values()), weights[:, list(parts)], points)
 
     def _planes(self, cuts: list[Item], keys: tuple[str, ...]) -> Planes:

@@ -14,7 +14,7 @@ from sddp.formats.sof.places import ReadProblem, name_in_file, places_of
 from sddp.model.problem import Problem, program_of
 
 NodeNames = Callable[[int, str], str]
-"""From a period and the label of a tree's node or a Markov state, or else "", to the file's name."""
+"""It takes a period and the label of a tree's node or a Markov state (or else ""), and gives the file's name."""
 
 _NUMBERED = re.compile(r"\(\s*(\d{1,9})\s*,\s*(\d{1,9})\s*\)")
 
@@ -43,7 +43,7 @@ class Naming:
             raise InputError(f"`states` renames {name!r}, which is no state of the problem{did_you_mean(name, known)}")
         self.places = {}
         self.situations: dict[str, list[int]] = {}
-        """Of each node. There are several where a tree has a copy of it for each realization."""
+        """The situations of each node. There are several where a tree has a copy of it for each realization."""
         for situation, place in given.items():
             period, label = int(lattice.period[situation]), lattice.labels[situation]
             node = str(nodes(period, label)) if nodes else place.node

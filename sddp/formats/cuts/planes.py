@@ -19,7 +19,7 @@ class Planes(NamedTuple):
     intercept: Floats
     slope: Floats
     state: Floats
-    """Where each was made; NaN if that is not known."""
+    """The state at which each cut was made, or NaN if that is not known."""
 
     def highest(self, points: Floats) -> Ints:
         chunks = np.split(points, range(_AT_ONCE, len(points), _AT_ONCE))
@@ -50,7 +50,7 @@ def summed(parts: list[Planes], weights: Floats, points: Floats) -> Planes:
     table = np.zeros((len(points), 1 + points.shape[1]))
     for part, share in zip(parts, shares.T, strict=True):
         table += share[:, None] * np.column_stack([part.intercept, part.slope])[part.highest(points)]
-    distinct = np.sort(np.unique(table, axis=0, return_index=True)[1])
+    distinct = distinct_rows(table)
     return Planes(table[distinct, 0], table[distinct, 1:], points[distinct])
 
 
@@ -78,7 +78,8 @@ def placed(planes: Planes, points: Floats, lower: Floats, upper: Floats, solves:
 
     A plane that is nowhere the highest within the bounds keeps the first of `points`.
     """
-    planes = Planes(*(part[np.sort(_first_of_each(planes))] for part in planes))
+    distinct = distinct_rows(np.column_stack([planes.intercept, planes.slope]))
+    planes = Planes(*(part[distinct] for part in planes))
     points = np.vstack([points, planes.state[~np.isnan(planes.state).any(axis=1)]])
     state, lead = np.tile(points[0], (len(planes.intercept), 1)), np.zeros(len(planes.intercept))
     for chunk in np.split(points, range(_AT_ONCE, len(points), _AT_ONCE)):
@@ -98,5 +99,6 @@ def placed(planes: Planes, points: Floats, lower: Floats, upper: Floats, solves:
     return planes._replace(state=state), len(lacking)
 
 
-def _first_of_each(planes: Planes) -> Ints:
-    return np.unique(np.column_stack([planes.intercept, planes.slope]), axis=0, return_index=True)[1]
+def distinct_rows(table: Floats) -> Ints:
+    """The positions of the rows that repeat no earlier one."""
+    return np.sort(np.unique(table, axis=0, return_index=True)[1])

@@ -84,7 +84,7 @@ def read_cuts(
 
 
 def _planes(document: Item, naming: Naming, bound: float | None) -> dict[tuple[int, ...], Planes]:
-    """For each node with cuts, by its situations."""
+    """The planes of each node that has cuts. The key is the node's situations."""
     entries = document.elements()
     known = naming.others([entry["node"].name() for entry in entries]) | naming.situations
     parts = defaultdict(list)

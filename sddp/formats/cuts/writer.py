@@ -86,7 +86,7 @@ class _Functions:
                 owned[owner].append(row)
         self._rows = [owned[owner] for owner in cuts.function_owner.values.tolist()]
         self._at: dict[int, dict[tuple[int, ...], int]] = defaultdict(dict)
-        """For each situation, the function that covers some of its outcomes, or with () all."""
+        """For each situation, the function that covers each group of its outcomes. The group () stands for all."""
         fields = (cuts[f"function_{name}"].values.tolist() for name in ("period", "position", "branches"))
         for function, (period, position, branches) in enumerate(zip(*fields, strict=True)):
             if self._rows[function]:
@@ -155,13 +155,13 @@ class _Functions:
         return self._columns[period]
 
     def _planes(self, function: int, period: int) -> Planes:
-        """As for a minimisation."""
+        """A function's cuts, signed as for a minimisation."""
         rows = self._rows[function]
         slope = self._sign * self._slope[np.ix_(rows, list(self._states(period).values()))]
         return Planes(self._sign * self._intercept[rows], slope, np.nan * slope)
 
     def _weights(self, parts: list[Planes], probability: Floats, points: Floats, situation: int) -> Floats:
-        """Those that the risk measure gives the parts at `points`: under the mean, their probabilities."""
+        """The weights that the risk measure gives the parts at `points`. Under the mean, they are probabilities."""
         heights = np.column_stack([part.height(points) for part in parts])
         weights = np.array([self._risk.weights(situation, probability, costs) for costs in heights])
         distinct: Floats = weights[np.unique(weights.round(12), axis=0, return_index=True)[1]]

@@ -7,11 +7,7 @@ from sddp.formats.smps.program import INTEGER_BOUNDS, NONE, Changes, Element, Pr
 from sddp.formats.smps.source import Fault, Fields, Handler, Source, expected, title
 
 
-def read_core(source: Source) -> Program:
-    return _CoreReader(source).read()
-
-
-class _CoreReader:
+class CoreReader:
     def __init__(self, source: Source) -> None:
         self.source, self.program = source, Program()
         self.objective_name: str | None = None
@@ -149,7 +145,7 @@ class _CoreReader:
 
 
 def _on_either_line(handler: Handler, words: Fields) -> Handler:
-    """For a section whose one value stands beside its name or below it."""
+    """Open a section whose one value may stand beside its name or below it."""
     if words:
         handler(words)
     return handler

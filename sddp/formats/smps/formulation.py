@@ -22,7 +22,7 @@ class _Layout:
         self.names: list[list[str]] = [[] for _ in range(periods)]
         self.indices: list[list[int]] = [[] for _ in range(periods)]
         self.position: dict[int, int] = {}
-        """Within its period."""
+        """The position of each row or column within its period."""
         for name, index in names.items():
             period = period_of[index]
             self.position[index] = len(self.names[period])

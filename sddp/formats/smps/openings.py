@@ -62,12 +62,12 @@ def from_distributions(
     width = max(map(len, elements))
     counts = [prod(len(factor.probability) for factor in new) for new in revealed]
     for name, count in zip(periods.names, counts, strict=True):
-        limits.check_outcomes(count, f"openings in {name}")
+        limits.check(count, f"openings in {name}")
     if all(max(factor.used) == factor.known for factor in factors):
         limits.check_values(len(periods) * max(counts) * width)
         return Outcomes(_openings(revealed, max(counts), width), elements, certain)
     nodes = sum(accumulate(counts, mul))
-    limits.check_outcomes(nodes, "nodes (a tree, as some data is known before its period)")
+    limits.check(nodes, "nodes (a tree, as some data is known before its period)")
     limits.check_values(nodes * width)
     return Outcomes(_tree(revealed), elements, certain)
 

@@ -31,14 +31,11 @@ class Limits:
     max_values: int
     remedy: str = "use a sample"
 
-    def check_outcomes(self, count: int, what: str) -> None:
-        self._check(count, what, self.max_outcomes, "max_outcomes")
-
     def check_values(self, count: int) -> None:
-        self._check(count, "random values", self.max_values, "max_values")
+        self.check(count, "random values", "max_values")
 
-    def _check(self, count: int, what: str, limit: int, option: str) -> None:
-        if count > limit:
+    def check(self, count: int, what: str, option: str = "max_outcomes") -> None:
+        if count > (limit := getattr(self, option)):
             size = f"{count:,}" if count < 10**15 else f"about 1e{log10(count):.0f}"
             raise self.source.error(
                 f"it describes {size} {what}, and the limit is {limit:,}; {self.remedy}, or raise `{option}`"

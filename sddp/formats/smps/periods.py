@@ -55,16 +55,12 @@ def _spelling(name: str) -> str:
     return re.sub(r"(?<!\d)0+(?=\d)", "", name.upper())
 
 
-def read_periods(source: Source, program: Program) -> Periods:
-    return _TimeReader(source, program).read()
-
-
 class _Start(NamedTuple):
     column: int
     row: int
 
 
-class _TimeReader:
+class TimeReader:
     def __init__(self, source: Source, program: Program) -> None:
         self.source, self.program = source, program
         self.periods: dict[str, int] = {}

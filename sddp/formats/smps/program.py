@@ -52,7 +52,7 @@ class Program:
     integer: set[int] = field(default_factory=set)
     values: dict[Element, float] = field(default_factory=dict)
     ranges: dict[int, float] = field(default_factory=dict)
-    """As written, for a stoch file to add to or multiply."""
+    """The ranges as the file gives them, since a stoch file may add to them or multiply them."""
     sets: dict[str, str] = field(default_factory=dict)
     """The name of the set in use for RHS, RANGES and BOUNDS."""
 

@@ -6,12 +6,12 @@ from os import PathLike
 from pathlib import Path
 
 from sddp.errors import counted
-from sddp.formats.smps.core import read_core
+from sddp.formats.smps.core import CoreReader
 from sddp.formats.smps.files import companion, stem_of
 from sddp.formats.smps.formulation import Formulation
 from sddp.formats.smps.openings import from_distributions
 from sddp.formats.smps.outcomes import Limits
-from sddp.formats.smps.periods import read_periods
+from sddp.formats.smps.periods import TimeReader
 from sddp.formats.smps.sample import Sample
 from sddp.formats.smps.scenarios import from_scenarios
 from sddp.formats.smps.source import Source
@@ -58,8 +58,8 @@ def read_smps(
     core_file = opened(companion(stoch_file.path, "core") if core is None else Path(core))
     time_file = opened(companion(stoch_file.path, "time") if time is None else Path(time))
 
-    program = read_core(core_file)
-    periods = read_periods(time_file, program)
+    program = CoreReader(core_file).read()
+    periods = TimeReader(time_file, program).read()
     limits = Limits(stoch_file, max_outcomes, max_values)
     listed = replace(limits, remedy=f"{'take a smaller sample' if openings else 'sample it'} with {_OPTION}")
     sample = Sample(int(openings), seed, listed) if openings else None

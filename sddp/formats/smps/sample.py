@@ -41,7 +41,7 @@ class Sample:
     def levels(self) -> Floats:
         """Cumulative probabilities, strictly between 0 and 1."""
         self.drawn += 1
-        self._limits.check_outcomes(self.size, "openings in a sample")
+        self._limits.check(self.size, "openings in a sample")
         self._limits.check_values(self.size * self.drawn)
         levels = (self._rng.permutation(self.size) + self._rng.random(self.size)) / self.size
         return np.clip(levels, 1e-16, 1 - 1e-16)

@@ -18,7 +18,7 @@ class _Node:
     parent: "_Node | None"
     values: Floats
     probability: float = 0.0
-    """Of reaching it."""
+    """The probability of reaching the node."""
 
 
 def from_scenarios(
@@ -28,7 +28,7 @@ def from_scenarios(
     tree = _Tree(scenarios, program, periods, source)
     count = max(1, *(s.period for s in scenarios if s.parent is None))
     count += sum(len(periods) - max(s.period, 1) for s in scenarios)
-    limits.check_outcomes(count, "nodes")
+    limits.check(count, "nodes")
     # Each scenario also keeps its path, and may have a first period of its own.
     limits.check_values((count + len(scenarios)) * max(map(len, tree.slots)) + len(scenarios) * len(periods))
     for scenario, chance in zip(scenarios, chances.tolist(), strict=True):

@@ -95,16 +95,13 @@ class Source:
             if word not in sections:
                 raise self.error(f"{_UNSUPPORTED[word]} (section {word}) are not supported", self.line)
             opened.add(word)
-            handler = self._open(sections[word], fields[1:])
+            try:
+                handler = sections[word](fields[1:])
+            except Fault as fault:
+                raise self.error(fault, self.line) from None
         if not self._text.strip():
             raise self.error("the file is empty")
         self.doubt("end", "there is no ENDATA line, so check that the file is whole")
-
-    def _open(self, section: Section, words: Fields) -> Handler | None:
-        try:
-            return section(words)
-        except Fault as fault:
-            raise self.error(fault, self.line) from None
 
     def _take(self, handler: Handler, text: str, fields: Fields, sections: Collection[str]) -> None:
         """No file says whether it is in free or fixed format, so take the first reading that makes sense."""
@@ -130,7 +127,7 @@ class Source:
 
 
 def _dedented(lines: list[str]) -> list[str]:
-    """Without the margin that all lines share, so that the fields of fixed format are back in their columns."""
+    """Remove the margin that all lines share, so that the fields of fixed format are back in their columns."""
     margin = None
     for text in lines:
         if (content := text.lstrip()) and content[0] != "*":

@@ -29,7 +29,7 @@ class Distribution:
     block: str | None
     line: int
     period: int | None
-    """When its value becomes known, if the file says."""
+    """The period in which its value becomes known, if the file says."""
     probabilities: list[float] = field(default_factory=list)
     realisations: list[dict[Element, float]] = field(default_factory=list)
     draws: Floats | None = None
@@ -43,7 +43,7 @@ class Scenario:
     parent: int | None
     probability: float
     period: int
-    """The first in which it differs from its parent."""
+    """The first period in which it differs from its parent."""
     changes: dict[Element, float] = field(default_factory=dict)
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from sddp.arrays import Floats
 from sddp.errors import InputError
+from sddp.formats.names import Names
 from sddp.formats.sof.mof import Function
-from sddp.formats.sof.names import Names
 from sddp.model.block import Field, name_in
 from sddp.model.program import Program
 

@@ -59,7 +59,7 @@ class Formulation:
         m.objective(self.discounts[m.number - 1] * vector(program.objective, 1))
 
     def _states(self, period: int) -> list[str]:
-        """Those that leave a period, or the root."""
+        """The states that leave a period. Period 0 is the root."""
         if not period:
             return list(self.initial)
         return [column.name for column in self.programs[period - 1].columns if column.role == "state"]

@@ -23,20 +23,20 @@ class Node:
     subproblem: Subproblem
     successors: dict[str, float] = field(default_factory=dict)
     probability: Floats = field(default_factory=lambda: np.ones(1))
-    """Of each realization."""
+    """The probability of each realization."""
     support: Floats = field(default_factory=lambda: np.empty((1, 0)))
-    """Over realizations and the subproblem's random variables."""
+    """The random values, over realizations and the subproblem's random variables."""
 
 
 @dataclass(frozen=True)
 class Graph:
-    """What can be reached from the root."""
+    """The part of the policy graph that can be reached from the root."""
 
     root: Node
     initial: dict[str, float]
     nodes: dict[str, Node]
     period: dict[str, int]
-    """Of each node: the length of the longest path to it."""
+    """The period of each node, which is the length of the longest path to it."""
     sense: Literal["min", "max"]
 
     @property

@@ -4,11 +4,28 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from math import fsum
 
+from sddp.formats.sof.document import Item
 from sddp.formats.sof.graph import Graph, Node
-from sddp.formats.sof.limits import Limits
 from sddp.formats.sof.subproblem import Subproblem, carrying
 
 _NEGLIGIBLE = 1e-12
+
+
+@dataclass(frozen=True)
+class Limits:
+    """How large a graph may become once it is laid out. An error points at the file's `nodes`."""
+
+    nodes: Item
+    max_periods: int
+    max_nodes: int
+    max_values: int
+
+    def check(self, count: float, what: str) -> None:
+        option = {"periods": "max_periods", "nodes": "max_nodes", "numbers": "max_values"}[what]
+        if count > (limit := getattr(self, option)):
+            raise self.nodes.error(
+                f"the graph expands to {count:,.0f} {what} or more, and the limit is {limit:,}; raise `{option}`"
+            )
 
 
 @dataclass(frozen=True)
@@ -19,7 +36,7 @@ class Layer:
     arrivals: list[dict[int, float]]
     """For each node of the period before, the probability of each of these. They sum to 1."""
     discount: float
-    """What multiplies this period's costs."""
+    """The factor on this period's costs."""
 
     @cached_property
     def subproblems(self) -> tuple[Subproblem, ...]:
@@ -28,7 +45,7 @@ class Layer:
 
 def lay_out(graph: Graph, limits: Limits) -> list[Layer]:
     """An edge that skips periods waits in idle nodes, and a path that ends early stays in an empty one."""
-    limits.check_periods(periods := max(graph.period.values()))
+    limits.check(periods := max(graph.period.values()), "periods")
     end, carrier = Node("(end)", Subproblem()), cache(carrying)
 
     @cache
@@ -51,7 +68,7 @@ def lay_out(graph: Graph, limits: Limits) -> list[Layer]:
                 moves[end] = rest
             arrivals.append({position.setdefault(target, len(position)): chance for target, chance in moves.items()})
         nodes = list(position)
-        limits.check_nodes(count := count + len(nodes))
+        limits.check(count := count + len(nodes), "nodes")
         discount *= shared if shared < 1 - _NEGLIGIBLE else 1.0
         layers.append(Layer(nodes, arrivals, discount))
     return layers

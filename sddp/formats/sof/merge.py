@@ -11,9 +11,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from sddp.arrays import Floats
+from sddp.formats.names import Names
 from sddp.formats.sof.graph import Node
 from sddp.formats.sof.mof import Interval
-from sddp.formats.sof.names import Names
 from sddp.formats.sof.subproblem import FREE, Column, Product, Row, Subproblem, Sum, equal
 
 Shares: TypeAlias = dict[Subproblem, float]
@@ -67,7 +67,7 @@ class Merged:
         self.primal = self._terms(reported.values())
 
     def coefficients_at(self, node: Node) -> Floats:
-        """Over the node's realizations and the coefficients."""
+        """The value of each coefficient in each of the node's realizations."""
         table = np.zeros((len(node.support), len(self.coefficients)))
         if recipes := self._recipes.get(node.subproblem):
             number, weight, first, second = map(np.array, zip(*recipes, strict=True))
@@ -85,7 +85,7 @@ class Merged:
             elif whole:
                 integer.add(twin := Column("integer", f"{column.role}[{column.name}]"))
                 bounds[twin] = whole
-                row = equal({Product(column): 1.0}, twin)
+                row = equal({Product(column): 1.0}, Product(twin))
                 self._rows.append((f"{column.name} (integer)", dict.fromkeys(whole, row)))
         return integer
 

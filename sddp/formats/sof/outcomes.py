@@ -7,11 +7,10 @@ import numpy as np
 import xarray as xr
 
 from sddp.arrays import Floats
+from sddp.formats.names import Names
 from sddp.formats.sof.graph import Node
-from sddp.formats.sof.layers import Layer
-from sddp.formats.sof.limits import Limits
+from sddp.formats.sof.layers import Layer, Limits
 from sddp.formats.sof.merge import Merged
-from sddp.formats.sof.names import Names
 
 
 class Outcomes:
@@ -34,10 +33,10 @@ class Outcomes:
         as_chain = len(self._layers) * self._states * self._openings * (self._width + 1 + self._states)
         # A tree copies all that follows a realization, and a chain has a dense matrix for each period.
         if self._states > 1 and as_tree <= as_chain and (is_tree or as_chain > limits.max_values):
-            limits.check_nodes(nodes)
-            limits.check_values(as_tree)
+            limits.check(nodes, "nodes")
+            limits.check(as_tree, "numbers")
             return self._tree()
-        limits.check_values(as_chain)
+        limits.check(as_chain, "numbers")
         return self._chain()
 
     def _tree_nodes(self) -> float:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from sddp.formats.sof.names import Names
+from sddp.formats.names import Names
 from sddp.model.lattice import Lattice
 from sddp.model.problem import Problem, program_of
 from sddp.model.program import Program
@@ -22,9 +22,9 @@ class ReadProblem(Problem):
     """A problem that remembers its file."""
 
     places: list[Place | None]
-    """For each situation. The root has none, nor has a node that the reader added."""
+    """The file's node for each situation. The root has none, nor has a node that the reader added."""
     unreached: set[str]
-    """The file's other nodes."""
+    """The file's nodes that no path reaches."""
 
 
 def places_of(problem: Problem) -> list[Place | None]:
@@ -36,7 +36,7 @@ def places_of(problem: Problem) -> list[Place | None]:
 
 
 def name_in_file(problem: Problem, name: str) -> str:
-    """Of one of the problem's states."""
+    """The file's name for one of the problem's states."""
     return name.removeprefix("state[").removesuffix("]") if isinstance(problem, ReadProblem) else name
 
 

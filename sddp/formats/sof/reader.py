@@ -6,13 +6,12 @@ from os import PathLike
 from pathlib import Path
 
 from sddp.errors import SddpError
+from sddp.formats.names import Names
 from sddp.formats.sof.document import load
 from sddp.formats.sof.formulation import Formulation
 from sddp.formats.sof.graph import Graph, Node, read_graph
-from sddp.formats.sof.layers import Layer, lay_out
-from sddp.formats.sof.limits import Limits
+from sddp.formats.sof.layers import Layer, Limits, lay_out
 from sddp.formats.sof.merge import Merged
-from sddp.formats.sof.names import Names
 from sddp.formats.sof.outcomes import Outcomes
 from sddp.formats.sof.places import Place, ReadProblem
 from sddp.model.lattice import Lattice
@@ -46,7 +45,7 @@ def read_sof(
     name = document.get("name", "").name() or path.name.partition(".")[0]
     limits = Limits(document["nodes"], max_periods, max_nodes, max_values)
     layers = lay_out(graph, limits)
-    limits.check_values(_NUMBERS_PER_TERM * sum(own.size for layer in layers for own in layer.subproblems))
+    limits.check(_NUMBERS_PER_TERM * sum(own.size for layer in layers for own in layer.subproblems), "numbers")
     merge = cache(Merged)
     programs = [merge(layer.subproblems) for layer in layers]
     outcomes = Outcomes(layers, programs)

@@ -7,9 +7,9 @@ from functools import cached_property
 from math import inf
 from typing import Literal, NamedTuple, TypeAlias
 
+from sddp.formats.names import Names
 from sddp.formats.sof import mof
 from sddp.formats.sof.document import Item
-from sddp.formats.sof.names import Names
 
 Role: TypeAlias = Literal["control", "state", "incoming", "integer"]
 FREE = (-inf, inf)
@@ -48,7 +48,7 @@ class Subproblem:
     randoms: dict[str, int] = field(default_factory=dict)
     """The position of each random variable."""
     bounds: dict[Column, mof.Interval] = field(default_factory=dict)
-    """Of every control and outgoing state."""
+    """The bounds of every column but the incoming states."""
     integer: set[Column] = field(default_factory=set)
     starts: dict[Column, float] = field(default_factory=dict)
     rows: dict[str, Row] = field(default_factory=dict)
@@ -121,12 +121,12 @@ def _assign_roles(subproblem: Subproblem, entry: Item, declared: Collection[str]
     return copies
 
 
-def equal(body: Sum, column: Column) -> Row:
-    return Row(body | {Product(column): -1.0}, 0.0, 0.0)
+def equal(body: Sum, other: Product) -> Row:
+    return Row(body | {other: -1.0}, 0.0, 0.0)
 
 
 def _copy(state: str, source: Product) -> Row:
-    return Row({Product(Column("state", state)): 1.0, source: -1.0}, 0.0, 0.0)
+    return equal({Product(Column("state", state)): 1.0}, source)
 
 
 def _read_constraints(subproblem: Subproblem, constraints: Item, copies: Mapping[str, Row]) -> None:
@@ -149,7 +149,7 @@ def _read_constraints(subproblem: Subproblem, constraints: Item, copies: Mapping
         if column is None or column.role == "incoming":
             name = names.fresh(name)
             column = Column("integer", f"constraint[{name}]")
-            subproblem.rows[name] = equal(body, column)
+            subproblem.rows[name] = equal(body, Product(column))
         subproblem.integer.add(column)
         _tighten(subproblem, column, interval)
     subproblem.rows |= {names.fresh(name): row for name, row in copies.items()}

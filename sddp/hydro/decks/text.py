@@ -54,9 +54,8 @@ class Line:
 
     def within(self, value: float, field: str, least: float = -_LARGEST, most: float = _LARGEST) -> float:
         if not least <= value <= most:
-            self.refuse(
-                f"{field} is {value:g}, but must be at {f'least {least:g}' if value < least else f'most {most:g}'}"
-            )
+            limit = f"least {least:g}" if value < least else f"most {most:g}"
+            self.refuse(f"{field} is {value:g}, but must be at {limit}")
         return value
 
     def parse_whole(self, word: str, field: str, least: float = 0, most: float = 9999) -> int:
@@ -71,7 +70,7 @@ class Line:
         return self.parse_whole(self._uncut(start, end), field, least, most)
 
     def parse_date(self, month: str, year: str, field: str) -> int:
-        """As a count of months since January of the year 0."""
+        """The date, as a count of months since January of the year 0."""
         months = self.parse_whole(month, f"the month of {field}", 1, 12) - 1
         return 12 * self.parse_whole(year, f"the year of {field}", 1900, 2200) + months
 
@@ -166,7 +165,7 @@ class Text:
         return last not in others
 
     def expect(self, lacking: Collection[object], among: int, what: str) -> None:
-        """For a file with no closing line. A deck may leave out a few entries, but not many, nor stop in mid-line."""
+        """Check a file that has no closing line. It may leave out a few entries, but not many, nor stop in mid-line."""
         if lacking and (len(lacking) > max(_FEW * among, 1) or self.ends_mid_line):
             more = f" and {len(lacking) - 1} more" if len(lacking) > 1 else ""
             self.cut_short(f"{what} {next(iter(lacking))}{more}")

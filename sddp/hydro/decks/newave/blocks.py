@@ -8,6 +8,7 @@ import numpy as np
 from sddp.arrays import Floats
 from sddp.hydro.decks.newave.deck import Deck
 from sddp.hydro.decks.newave.timeline import month_name, year_of
+from sddp.hydro.decks.newave.yearly import grouped
 from sddp.hydro.decks.text import NUMBER, Line, Text
 
 Factors = dict[tuple[int, ...], Floats]
@@ -20,11 +21,11 @@ class Blocks:
     text: Text
     shares: Floats
     loads: Factors = field(default_factory=dict)
-    """By area."""
+    """The factors on load, by area."""
     lines: Factors = field(default_factory=dict)
-    """By the areas at the two ends, in the direction of flow."""
+    """The factors on the lines' limits, by the areas at the two ends, in the direction of flow."""
     sources: Factors = field(default_factory=dict)
-    """By area and kind of non-dispatched generation."""
+    """The factors on non-dispatched generation, by area and kind."""
 
     @property
     def count(self) -> int:
@@ -74,14 +75,8 @@ def _is_heading(line: Line) -> bool:
 
 
 def _factors(deck: Deck, lines: Iterable[Line], count: int, by_year: bool) -> Factors:
-    groups: list[tuple[Line, list[Line]]] = []
-    for line in lines:
-        if not groups or _is_code(line):
-            groups.append((line, []))
-        else:
-            groups[-1][1].append(line)
     factors = {}
-    for heading, rows in groups:
+    for heading, rows in grouped(lines, _is_code):
         key = tuple(heading.parse_whole(word, "the code") for word in heading.text[:8].split())
         if by_year:
             factors[key] = _table(deck, heading, rows, count, "the factor", (3, 7, 7))

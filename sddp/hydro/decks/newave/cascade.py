@@ -27,7 +27,7 @@ class Cascade:
         self.file, self.listed = text.name, _plants(text, registers, Gauges(deck), self.groups)
         """All the deck's plants, by code."""
         self.plants = [plant for plant in self.listed.values() if plant.state != "NC" and not plant.is_fictitious]
-        """Those of the case."""
+        """The plants that go into the case."""
         if not self.plants:
             text.cut_short("any plant")
         for plant in self.listed.values():

@@ -69,7 +69,7 @@ def history_of(deck: Deck, cascade: Cascade) -> xr.DataArray:
 
 
 def seasonal_means(history: xr.DataArray) -> Floats:
-    """Over (calendar month, plant)."""
+    """The mean inflows, over (calendar month, plant)."""
     return np.asarray(history.values.reshape(-1, 12, history.sizes["hydro"]).mean(axis=0))
 
 
@@ -93,9 +93,8 @@ def past_inflows(deck: Deck, cascade: Cascade, history: xr.DataArray) -> dict[st
             natural[plant] = np.array([record.real("valor", f, -_LARGEST_FLOW, _LARGEST_FLOW, i) for i, f in fields])
         elif plant.state != "NE":
             text.cut_short(f"the gauge {plant.gauge}, of {plant.name}")
-    flows = np.roll(_shared_out(natural, cascade, seasonal_means(history)), -(deck.timeline.start % 12), axis=0).round(
-        2
-    )
+    flows = _shared_out(natural, cascade, seasonal_means(history))
+    flows = np.roll(flows, -(deck.timeline.start % 12), axis=0).round(2)
     if absent := [plant.name for plant in cascade.plants if plant not in natural]:
         deck.notes.approximated.append(
             f"{text.name} has no line for {listed(absent)}, yet to be built. Each gets its usual share of the recent "

@@ -94,15 +94,14 @@ def _parsed(lines: list[Line], reader: str, table: str, headings: int) -> Iterat
         # The padding keeps a short line from being taken for the end.
         content = "\n" * headings + "".join(f"{line.text:8}\n" for line in lines[:count])
         try:
-            return getattr(kind.read(content), table)
+            frame = getattr(kind.read(content), table)
         except (ValueError, TypeError, IndexError, OverflowError):
             return None
+        return frame if frame is not None and len(frame) == each * count else None
 
-    def is_broken(count: int) -> bool:
-        return (frame := read(count)) is None or len(frame) != each * count
-
-    if (frame := read(len(lines))) is None or len(frame) != each * len(lines):
-        lines[bisect_left(range(1, len(lines)), True, key=is_broken)].refuse("the date or the code cannot be read")
+    if (frame := read(len(lines))) is None:
+        first_broken = bisect_left(range(1, len(lines)), True, key=lambda count: read(count) is None)
+        lines[first_broken].refuse("the date or the code cannot be read")
     rows = frame.to_dict("records")
     for i, line in enumerate(lines):
         yield Record(line, rows[i * each : (i + 1) * each], reader in _PACKED and bool(_TOUCHING.search(line.text)))

@@ -6,6 +6,10 @@ from typing import Any, Literal
 from sddp.arrays import Floats
 from sddp.hydro.decks.newave.timeline import Periods
 
+Side = Literal["min", "max"]
+Term = tuple[str, str, float]
+"""A term of a sum is a quantity, a name and a weight."""
+
 
 class Limits:
     def __init__(self, periods: Periods) -> None:
@@ -14,13 +18,7 @@ class Limits:
         self.terms: list[dict[str, Any]] = []
 
     def add(
-        self,
-        label: str,
-        quantity: str,
-        name: str,
-        side: Literal["min", "max"],
-        values: Floats,
-        penalty: float | None = None,
+        self, label: str, quantity: str, name: str, side: Side, values: Floats, penalty: float | None = None
     ) -> bool:
         """`values` are by period, and NaN where there is no limit. Tells whether there is any."""
         fixed = {"quantity": quantity, "name": name, "min": None, "max": None, "penalty": penalty, "label": label}
@@ -29,16 +27,8 @@ class Limits:
         return bool(rows)
 
     def add_sum(
-        self,
-        name: str,
-        terms: Iterable[tuple[str, str, float]],
-        side: Literal["min", "max"],
-        values: Floats,
-        penalty: float | None = None,
+        self, name: str, terms: Iterable[Term], side: Side, values: Floats, penalty: float | None = None
     ) -> bool:
-        """Each term is a quantity, a name and a weight."""
         if added := self.add(name, "sum", name, side, values, penalty):
-            self.terms += [
-                dict(zip(("sum", "quantity", "name", "weight"), (name, *term), strict=True)) for term in terms
-            ]
+            self.terms += [{"sum": name, "quantity": kind, "name": of, "weight": weight} for kind, of, weight in terms]
         return added

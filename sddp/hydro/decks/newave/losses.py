@@ -20,7 +20,7 @@ _LARGEST_SURFACE = 50_000  # km²
 
 
 def withdrawals(deck: Deck, cascade: Cascade, periods: Periods) -> dict[Plant, Floats]:
-    """In m³/s, by month."""
+    """The water that is withdrawn at each plant, in m³/s by month."""
     if not (text := deck.if_on("dsvagua")):
         return {}
     timeline, unlisted = deck.timeline, []
@@ -50,7 +50,7 @@ def withdrawals(deck: Deck, cascade: Cascade, periods: Periods) -> dict[Plant, F
 
 
 def evaporation(deck: Deck, cascade: Cascade, periods: Periods) -> dict[Plant, Floats]:
-    """In mm a day, by month."""
+    """The evaporation from each lake, in mm a day by month."""
     timeline, rates, mean = deck.timeline, {}, 0.0
     for plant in cascade.plants:
         low, high = surfaces(plant)

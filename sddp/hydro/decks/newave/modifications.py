@@ -49,7 +49,7 @@ class _Entry:
         return self.line.parse_whole(self.word(position), f"the {what} of {self.key}", least, most)
 
     def volume(self, position: int, register: Register) -> float:
-        """In hm³, though it may be given as a percentage of useful storage."""
+        """A volume in hm³. The file may give it as a percentage of useful storage."""
         value, unit = self.real(position), self.word(position + 1).strip("'\"")
         if unit not in ("%", "H"):
             self.line.refuse(f"the unit of {self.key} must be '%' or 'h', not {self.word(position + 1)!r}")
@@ -79,7 +79,7 @@ def modify(deck: Deck, plants: dict[int, Plant], listing: Text) -> None:
 
 
 def _apply(entries: list[_Entry], plant: Plant) -> Iterator[str]:
-    """The keywords may come in any order. It yields those that a case cannot follow."""
+    """Apply a plant's changes, which may come in any order. Yield a note on each that a case cannot follow."""
     # A dated percentage is of the useful storage that VOLMIN and VOLMAX leave.
     _resize([entry for entry in entries if entry.key in _VOLUMES], plant.register)
     for entry in entries:
@@ -126,7 +126,7 @@ def _entries_by_plant(text: Text) -> dict[int, list[_Entry]]:
 
 
 def _change(entry: _Entry, register: Register) -> bool:
-    """Tells whether the keyword is one that a case can follow."""
+    """Apply an undated change, and tell whether its keyword is one that a case can follow."""
     if entry.key in _NUMBERS:
         setattr(register, _NUMBERS[entry.key], entry.real(0, *range_of(_NUMBERS[entry.key])))
     elif entry.key in _BY_SET:

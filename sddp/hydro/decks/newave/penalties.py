@@ -58,7 +58,7 @@ class Penalties:
         return self._given.get((key, group), self._given.get((key, None), self._deficit_cost))
 
     def on_flow(self, key: str, plant: Plant) -> float:
-        """Per m³/s and hour."""
+        """The penalty on a limit of flow, per m³/s and hour."""
         price = round(self.per_mwh(key, plant.group) * self.mean_productivity, 2)
         self._per_flow[plant][key] = price * (key != "VAZMAX")
         return price
@@ -69,12 +69,15 @@ class Penalties:
         return price
 
     def on_storage(self, plant: Plant) -> float:
-        """Per hm³ and month."""
+        """The penalty on storage below its floor, per hm³ and month."""
         key = "VOLMIN" if any(key == "VOLMIN" for key, _ in self._given) else "VAZMIN"
         return round(self.per_mwh(key, plant.group) * self._power(plant) / HM3_PER_M3S_HOUR, 2)
 
     def on_shortfall(self, plant: Plant) -> float:
-        """Per m³/s and hour. It exceeds what the water could earn, or save in the penalties asked for so far."""
+        """The price of missing water, per m³/s and hour.
+
+        It exceeds what the water could earn, or save in the penalties asked for so far.
+        """
         saved = sum(sum(self._per_flow[lower].values()) for lower in self._cascade.river(plant))
         return round(
             max(self.per_mwh("DESVIO", plant.group), 1.001 * self._deficit_cost) * self._power(plant) + saved, 2

@@ -30,7 +30,7 @@ class Register:
     surface: Floats
     """The polynomial from metres to km²."""
     evaporation: Floats
-    """In mm, by calendar month."""
+    """The evaporation in mm, by calendar month."""
     sets: float
     machines: Floats
     """With `rating` and `flow`, one number for each of five sets of like machines."""
@@ -62,7 +62,7 @@ class Register:
         return self.reference_volume
 
     def productivity(self, level: Floats, tailrace: Floats) -> Floats:
-        """In MW per m³/s. NaN stands for the usual level."""
+        """The productivity at these levels, in MW per m³/s. NaN stands for the usual level."""
         head = np.nan_to_num(level, nan=float(polyval(self.usual_volume, self.level)))
         head = head - np.nan_to_num(tailrace, nan=self.tailrace)
         net = head * (1 - self.loss / 100) if self.loss_kind == 1 else head - self.loss
@@ -76,7 +76,7 @@ class Register:
 @dataclass(eq=False)
 class Plant:
     line: Line
-    """In confhd.dat."""
+    """The plant's line in confhd.dat."""
     code: int
     name: str
     gauge: int
@@ -87,11 +87,11 @@ class Plant:
     state: str
     is_modified: bool
     years: tuple[int, int]
-    """Of its history."""
+    """The first and the last year of its history."""
     register: Register
     is_fictitious: bool = False
     changes: defaultdict[str, list[Change]] = field(default_factory=lambda: defaultdict(list))
-    """By the keywords of modif.dat, in hm³, m³/s or metres."""
+    """The dated changes for each keyword of modif.dat, in hm³, m³/s or metres."""
     opens: int = 0
     """The date from which its reservoir is in use."""
     entries: list[tuple[int, float, float]] = field(default_factory=list)
@@ -104,7 +104,7 @@ class Plant:
         return self.register.regulation == "M" and self.register.useful > 0
 
     def productivities(self, timeline: Timeline) -> Floats:
-        """In MW per m³/s, for each month of the study."""
+        """The productivity in each month of the study, in MW per m³/s."""
         levels = (timeline.held(self.changes[key], np.nan)[~timeline.is_post] for key in ("CMONT", "CFUGA"))
         return self.register.productivity(*levels)
 

@@ -1,7 +1,6 @@
 """The limits on single hydro plants, from hidr, modif, exph and ghmin."""
 
 from collections import defaultdict
-from typing import Literal
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from sddp.arrays import Floats
 from sddp.errors import counted
 from sddp.hydro.decks.newave.cascade import Cascade
 from sddp.hydro.decks.newave.deck import Deck
-from sddp.hydro.decks.newave.limits import Limits
+from sddp.hydro.decks.newave.limits import Limits, Side
 from sddp.hydro.decks.newave.penalties import Penalties
 from sddp.hydro.decks.newave.plant import Plant
 from sddp.hydro.decks.newave.timeline import Change, year_of
@@ -25,7 +24,7 @@ class PlantLimits:
         self._regulated = {lower for plant in cascade.plants if plant.stores for lower in cascade.river(plant)}
         self._counts: defaultdict[str, int] = defaultdict(int)
         self._ignored: defaultdict[tuple[str, str], dict[str, float]] = defaultdict(dict)
-        """By what is ignored and its unit, each plant's size."""
+        """The size of each plant's ignored limit, by the kind of limit and its unit."""
         self._lowered: dict[str, float] = {}
         least_output = _least_outputs(deck, cascade, self._periods.shares.shape[1])
         for plant in cascade.plants:
@@ -44,7 +43,7 @@ class PlantLimits:
         return self._timeline.held(plant.changes[key] if is_on else [], before)
 
     def _add(self, kind: str, quantity: str, plant: Plant, values: Floats, penalty: float | None = None) -> None:
-        side: Literal["min", "max"] = "max" if kind.startswith("maximum") else "min"
+        side: Side = "max" if kind.startswith("maximum") else "min"
         label = f"{kind} of {plant.name}"
         self._counts[kind] += self._limits.add(label, quantity, plant.name, side, values, penalty)
 
@@ -119,7 +118,7 @@ class PlantLimits:
 
 
 def _least_outputs(deck: Deck, cascade: Cascade, blocks: int) -> dict[Plant, Floats]:
-    """In MW, over (month, block)."""
+    """Each plant's minimum output from ghmin.dat, in MW over (month, block)."""
     if not (text := deck.if_on("ghmin")):
         return {}
     changes: defaultdict[Plant, list[list[Change]]] = defaultdict(lambda: [[] for _ in range(blocks)])

@@ -90,9 +90,8 @@ def limit_plants(deck: Deck, cascade: Cascade, limits: Limits) -> None:
         if len(members) == 1:
             added = limits.add(f"plant group {code}", "hydro_generation", members[0].name, "max", values)
         else:
-            added = limits.add_sum(
-                f"plant group {code}", [("hydro_generation", p.name, 1) for p in members], "max", values
-            )
+            terms = [("hydro_generation", plant.name, 1) for plant in members]
+            added = limits.add_sum(f"plant group {code}", terms, "max", values)
         sizes += [size] * added
     deck.notes.read.append(
         f"{text.name}: limits on the output of {counted(len(sets), 'set')} of plants, of which {len(sizes)} can bind, "

@@ -88,9 +88,8 @@ def _areas(text: Text) -> System:
 
 def _lines(deck: Deck, text: Text, system: System, blocks: Blocks) -> None:
     # The way back follows the way there, after one line that is blank or says nothing new.
-    groups = iter(
-        [group for group in grouped(text.skip(3).records("the lines", blanks=True)) if group[0].text or group[1]]
-    )
+    lines = text.skip(3).records("the lines", blanks=True)
+    groups = ((heading, rows) for heading, rows in grouped(lines) if heading.text or rows)
     unscaled = []
     for heading, rows in groups:
         way = system.area(heading, 1), system.area(heading, 5)
@@ -125,14 +124,11 @@ def _demand(deck: Deck, text: Text, system: System, blocks: Blocks) -> None:
     for code, name in system.names.items():
         if code in system.tiers and blocks.count > 1 and (code,) not in blocks.loads:
             refuse(blocks.text.name, None, f"the factors on the load of {name} are missing")
-        system.demand[code] = loads.get(code, np.zeros(len(timeline)))[:, None] * blocks.loads.get(
-            (code,), blocks.flat()
-        )
+        load = loads.get(code, np.zeros(len(timeline)))
+        system.demand[code] = load[:, None] * blocks.loads.get((code,), blocks.flat())
 
-    sources = list(
-        yearly(text.skip(3).records("the non-dispatched generation"), timeline, "the generation", least=-1e7)
-    )
-    unscaled = []
+    lines = text.skip(3).records("the non-dispatched generation")
+    sources, unscaled = list(yearly(lines, timeline, "the generation", least=-1e7)), []
     for heading, power in sources:
         code, kind = system.area(heading, 1), heading.whole(5, 9, "the source") if heading.word(5, 9) else 1
         system.demand[code] = system.demand[code] - power[:, None] * blocks.sources.get((code, kind), blocks.flat())

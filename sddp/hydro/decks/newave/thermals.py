@@ -27,7 +27,7 @@ class _Thermal:
     cost_class: int
     rating: float = 0.0
     monthly: dict[str, Floats] = field(default_factory=dict)
-    """By the names of `_CHANGES`, and ``repair`` for the MW in maintenance."""
+    """The monthly values of each of `_CHANGES`, and as ``repair`` the MW in maintenance."""
 
     @property
     def capacity(self) -> Floats:
@@ -169,7 +169,7 @@ def _maintenance(deck: Deck, plants: dict[int, _Thermal]) -> None:
 
 
 def _costs(deck: Deck, plants: dict[int, _Thermal]) -> dict[int, Floats]:
-    """By class and month."""
+    """The cost of each class in each month."""
     text, dates = deck.text("clast"), deck.timeline.frozen
     years, costs = dates // 12 - dates[0] // 12, {}
     for line in text.skip(2).records("the yearly costs"):

@@ -35,7 +35,7 @@ class Timeline:
         """The post-study years keep the plants of the study's last month."""
         last_year = self.end - 11 + self.dates % 12
         self.repeated: Ints = np.where(self.is_post & (last_year >= start), last_year, self.frozen)
-        """For all else, they repeat its last year."""
+        """For all other data, the post-study years repeat the study's last year."""
         self.first_days = (self.dates - 12 * 1970).astype("datetime64[M]").astype("datetime64[D]")
         self.days: Ints = ((self.dates + 1 - 12 * 1970).astype("datetime64[M]") - self.first_days).astype(int)
 
@@ -72,13 +72,13 @@ class Timeline:
 
 
 def year_of(line: Line, word: str) -> int | None:
-    """None stands for the years before the study, which nothing here needs."""
+    """The year that a word names. None stands for the years before the study, which nothing here needs."""
     known = {"POS": POST, "PRE": None}
     return known[word.upper()] if word.upper() in known else line.parse_whole(word, "the year", 1900, 2200)
 
 
 class Periods:
-    """One for each load block of the first `months` months, or with `merged` one for each month."""
+    """The case's periods: one for each load block of the first `months` months, or with `merged` one a month."""
 
     def __init__(self, timeline: Timeline, shares: Floats, months: int, merged: bool) -> None:
         self.timeline, self.shares, self.months, self._merged = timeline, shares, months, merged
@@ -93,12 +93,9 @@ class Periods:
 
     def of(self, values: Floats) -> Floats:
         """A value for each period, from one for each month or for each month and block."""
-        if values.ndim == 1:
-            return values[self.month]
-        chosen: Floats = (
-            (values * self.shares).sum(axis=1)[self.month] if self._merged else values[self.month, self._block]
-        )
-        return chosen
+        if values.ndim == 2 and self._merged:
+            values = (values * self.shares).sum(axis=1)
+        return values[self.month] if values.ndim == 1 else values[self.month, self._block]
 
     def at_month_ends(self, values: Floats) -> Floats:
         return np.where(self.closes, self.of(values), np.nan)
@@ -109,8 +106,5 @@ class Periods:
         firsts = np.flatnonzero(np.append(True, (table[1:] != table[:-1]).any(axis=1)))
         ends = np.append(firsts[1:], len(table))
         for i in np.flatnonzero(~np.isnan(table[firsts]).any(axis=1)):
-            yield {
-                "first": int(firsts[i]) + 1,
-                "last": int(ends[i]),
-                **dict(zip(columns, table[firsts[i]], strict=True)),
-            }
+            values = dict(zip(columns, table[firsts[i]], strict=True))
+            yield {"first": int(firsts[i]) + 1, "last": int(ends[i]), **values}

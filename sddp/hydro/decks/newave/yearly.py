@@ -1,6 +1,6 @@
 """Tables in which a line of codes is followed by a line of twelve months for each year."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from sddp.arrays import Floats
 from sddp.hydro.decks.newave.timeline import Timeline, year_of
@@ -17,10 +17,14 @@ def yearly(
         yield heading, by_month(heading, rows, timeline, field, width, least, most)
 
 
-def grouped(lines: Iterable[Line]) -> list[tuple[Line, list[Line]]]:
+def _is_indented(line: Line) -> bool:
+    return not line.text[:1].strip()  # a year starts in the first column, and a code does not
+
+
+def grouped(lines: Iterable[Line], is_code: Callable[[Line], bool] = _is_indented) -> list[tuple[Line, list[Line]]]:
     groups: list[tuple[Line, list[Line]]] = []
     for line in lines:
-        if groups and line.text[:1].strip():  # a year starts in the first column, and a code does not
+        if groups and not is_code(line):
             groups[-1][1].append(line)
         else:
             groups.append((line, []))
