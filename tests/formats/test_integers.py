@@ -1,4 +1,4 @@
-"""Integers in SMPS, MPS and StochOptFormat. The optima come from HiGHS, which is given the MPS file."""
+"""Integers in SMPS, MPS and StochOptFormat. The optima are worked out by hand."""
 
 import json
 from math import inf
@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sddp
-from sddp.formats import read_smps, read_sof, write_mps, write_sof
+from sddp.formats import read_cuts, read_smps, read_sof, write_cuts, write_mps, write_sof
 from sddp.model.problem import program_of
 from tests.formats import test_sof as sof
 from tests.formats.test_smps import CORE, STOCH, section, with_sections, write
@@ -31,11 +31,14 @@ def in_highs(folder, problem, **stage):
 
 
 def optimum(folder, problem):
+    """The optimum that HiGHS finds in the MPS file, which must be ours too."""
     highs = in_highs(folder, problem)
     highs.setOptionValue("mip_rel_gap", 0.0)
     highs.run()
     assert highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-    return pytest.approx(highs.getObjectiveValue(), abs=1e-5)
+    found = pytest.approx(highs.getObjectiveValue(), abs=1e-5)
+    assert sddp.solve(problem, method="tree").upper_bound == found
+    return found
 
 
 def integers(highs):
@@ -143,6 +146,15 @@ def test_what_is_written_passes_the_schema(tmp_path, validate):  # noqa: F811
     assert validate(path) == []
     models = [entry["subproblem"] for entry in json.loads(path.read_text())["subproblems"].values()]
     assert {"Integer", "ZeroOne"} <= {own["set"]["type"] for model in models for own in model["constraints"]}
+
+
+def test_cuts_travel_with_an_integer_problem(tmp_path):
+    trained = sddp.solve(trucks(), k=1, method="sample", iterations=15, simulate=0)
+    write_cuts(trucks(), trained, path := tmp_path / "cuts.json")
+    write_sof(trucks(), tmp_path / "trucks.sof.json")
+    problem = read_sof(tmp_path / "trucks.sof.json")
+    resumed = sddp.solve(problem, resume=read_cuts(path, problem), iterations=1, simulate=0)
+    assert trained.lower_bound - 1e-6 <= resumed.lower_bound <= 8.5 + 1e-6
 
 
 def in_set(body, kind):
