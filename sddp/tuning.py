@@ -112,6 +112,8 @@ class Tuning:
     """A MIP with free states can be far harder than the stage, and its bound gives a cut whenever it stops."""
     kept_planes: int = 1_000
     """The cuts that a stage remembers, for states that paths come back to."""
+    relaxed_passes: int = 300
+    """The most passes over every node that take the integers as continuous, after the first that does not."""
     integer_patience: int = 10
     """Cuts have stalled if in so many iterations they have hardly raised the bound."""
     integer_progress: float = 0.01

@@ -10,6 +10,8 @@ ROUNDING = 1e-13
 """The rounding error of a sum, relative to the sizes of its terms."""
 DIGITS = 1e-11
 """An objective that is known to this share of its size is as good as exact."""
+WHOLE = 1e-9
+"""A value so near a whole number is one."""
 
 
 class Verdict(NamedTuple):

@@ -9,6 +9,9 @@ import numpy as np
 from sddp.arrays import NO_FLOATS, NO_INTS, Bools, Floats, Ints
 from sddp.stages.graph import SuperNode
 
+RELAXED = -1
+"""In place of a rule, this asks for the decisions of the LP relaxation."""
+
 
 class Job(NamedTuple):
     node: SuperNode

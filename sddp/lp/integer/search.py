@@ -15,13 +15,11 @@ import numpy as np
 from sddp.arrays import Floats
 from sddp.errors import SolverError
 from sddp.lp.backend import TOLERANCE, Algorithm, Status
-from sddp.lp.checks import DIGITS
+from sddp.lp.checks import DIGITS, WHOLE
 from sddp.lp.deadline import Halt, overtime
 from sddp.lp.live import LiveLp
 from sddp.lp.optimise import optimise
 from sddp.lp.solution import Job, Solution
-
-_WHOLE = 1e-9
 
 
 class _Leaf(NamedTuple):
@@ -39,7 +37,7 @@ class Search:
         self._unit = unit = live.template.integer_unit
         self._range = live.lp.lower[self._columns] * unit, live.lp.upper[self._columns] * unit
         self._order, self._floor = count(0, -1), -inf
-        self._leaves = [_Leaf(-inf, 0, np.ceil(self._range[0] - _WHOLE), np.floor(self._range[1] + _WHOLE))]
+        self._leaves = [_Leaf(-inf, 0, np.ceil(self._range[0] - WHOLE), np.floor(self._range[1] + WHOLE))]
         self._values: Floats | None = None
         self._cost = inf
 
@@ -94,7 +92,7 @@ class Search:
                         leaf = None
                         break
                     leaf, x = leaf._replace(bound=max(leaf.bound, solution.value)), self._integers()
-                    if not (fractions := np.abs(x - np.round(x)) > _WHOLE).any():
+                    if not (fractions := np.abs(x - np.round(x)) > WHOLE).any():
                         self._keep(np.round(x), leaf.bound)
                         break
                     leaf = self._split(leaf, x, int(fractions.argmax()))

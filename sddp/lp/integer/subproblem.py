@@ -15,7 +15,7 @@ from sddp.lp.integer.cuts import BendersCuts, IntegerCuts, IntegerStage, Lagrang
 from sddp.lp.integer.search import Search
 from sddp.lp.live import LiveLp
 from sddp.lp.optimise import make_consistent, optimise
-from sddp.lp.solution import Duals, Involved, Job, Solution
+from sddp.lp.solution import RELAXED, Duals, Involved, Job, Solution
 from sddp.lp.subproblem import Subproblem
 from sddp.lp.warm_starts import WarmStart
 from sddp.stages.template import Template, with_free_states
@@ -39,6 +39,8 @@ class IntegerSubproblem(Subproblem):
     def _solve_job(self, job: Job, warm_start: WarmStart | None) -> Solution:
         if job.rule is None:
             return self._decide(job._replace(detail=True), warm_start)
+        if job.rule == RELAXED:
+            return self._solve_one(job, warm_start)
         # Paths often come back to a state before anything has changed after it.
         seen = sum(self._context.store[future].size for future in job.node.body.exits)
         if (key := (job.node, job.state.tobytes(), job.rule, seen, self._gap)) not in self._cuts:

@@ -3,7 +3,7 @@
 from math import inf
 
 from sddp.arrays import NO_FLOATS
-from sddp.lp.solution import Job, Solution
+from sddp.lp.solution import RELAXED, Job, Solution
 from sddp.solver.benders.passes import Key, Passes
 from sddp.solver.decisions import Levels, TrialPoint, Visit, priced
 
@@ -13,8 +13,10 @@ class TooWide(Exception):
 
 
 class EveryNode:
-    def __init__(self, passes: Passes, widest: float = inf) -> None:
-        self.passes, self._widest = passes, widest
+    """`relaxed` passes take any integers as continuous."""
+
+    def __init__(self, passes: Passes, widest: float = inf, relaxed: bool = False) -> None:
+        self.passes, self._widest, self._rule = passes, widest, RELAXED if relaxed else None
 
     def forward(self) -> Levels:
         """Solve every node, from the first stage to the last. The cost of the first trial point is an upper bound."""
@@ -22,7 +24,9 @@ class EveryNode:
         levels = [[TrialPoint(passes.graph.root, NO_FLOATS)]]
         while trials := levels[-1]:
             reached: dict[Key, TrialPoint] = {}
-            for trial, solutions in zip(trials, self._children(trials, not passes.risk.neutral), strict=True):
+            for trial, solutions in zip(
+                trials, self._children(trials, self._rule, not passes.risk.neutral), strict=True
+            ):
                 for node, solution in zip(trial.future.children, solutions, strict=True):
                     exits = range(len(node.body.futures) if solution.feasible else 0)
                     onward = [passes.trial_at(node, solution, exit_, reached) for exit_ in exits]
@@ -34,20 +38,18 @@ class EveryNode:
         """Add a cut at each trial, from the last stage to the first. Returns the lower bound."""
         for trials in reversed(levels[1:]):
             # With integers, a dearer rule is tried where the one before gave no cut.
-            for rule in range(len(self.passes.engine.context.setup.integer_cuts)):
-                solved = zip(trials, self._children(trials, rule=rule), strict=True)
+            for rule in range(1 if self._rule else len(self.passes.engine.context.setup.integer_cuts)):
+                solved = zip(trials, self._children(trials, rule), strict=True)
                 trials = [t for t, own in solved if not self.passes.add_cuts(t, own) and self._has_integers(t)]
                 if not trials:
                     break
-        return self.passes.bound(self._children([TrialPoint(self.passes.graph.root, NO_FLOATS)])[0])
+        return self.passes.bound(self._children([TrialPoint(self.passes.graph.root, NO_FLOATS)], self._rule)[0])
 
     def _has_integers(self, trial: TrialPoint) -> bool:
         program, children = self.passes.store.program, trial.future.children
         return program.last_integer > 0 and any(program.has_integers(node.body.shape.period) for node in children)
 
-    def _children(
-        self, trials: list[TrialPoint], consistent: bool = False, rule: int | None = None
-    ) -> list[list[Solution]]:
+    def _children(self, trials: list[TrialPoint], rule: int | None, consistent: bool = False) -> list[list[Solution]]:
         if sum(len(trial.future.children) for trial in trials) > self._widest:
             raise TooWide
         rules = [rule if rule is not None and self._has_integers(trial) else None for trial in trials]

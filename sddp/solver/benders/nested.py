@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from math import inf
 
 from sddp.arrays import NO_FLOATS
 from sddp.errors import SolverError
@@ -33,9 +34,23 @@ class NestedBenders(ExactPasses):
             if not training.plan.options.plain and self.graph.stages > 1:
                 training.raise_lower(EveryNode(self.passes).backward(self.passes.guessed()))
             self._lengthen_unless_paths_meet()
+        if len(training.history) == 1 and training.plan.program.last_integer and not training.plan.options.plain:
+            self._cut_relaxation()
         if self._fallback.is_due() and self.graph.stages > 1:
             return Step(successor=SingleLp(training, lambda: Step(successor=self)))
         return Step(self._iterate())
+
+    def _cut_relaxation(self) -> None:
+        """Passes without integers are far cheaper, and cuts at their fractional states hold better elsewhere."""
+        training, every_node, work = self.training, EveryNode(self.passes, relaxed=True), self.training.engine.work
+        for _ in range(training.context.tuning.relaxed_passes if self.graph.stages > 1 else 0):
+            self.passes.begin_iteration()
+            before, levels = work["cuts"], every_node.forward()
+            training.raise_lower(every_node.backward(levels))
+            cost, bounds = training.context.scaled.total(levels[0][0].cost), training.bounds
+            enough = training.context.tuning.integer_progress * (bounds.upper - cost)
+            if work["cuts"] == before or cost - bounds.proven <= enough < inf:
+                return
 
     def _lengthen_unless_paths_meet(self) -> None:
         """Short stages pay only where most paths meet in the same states, and so share their LPs."""

@@ -62,7 +62,7 @@ class Multilevel:
         elif not self._merge():
             return self._give_up()
         sweep = self._sweep
-        if training.plan.program.last_integer:
+        if training.plan.program.last_integer and not (sweep.growing.exact and self._single.rounds(sweep.growing.x)):
             return self._to_integers() if sweep.growing.exact else Step()
         if sweep.growing.exact and sweep.neutral:
             return Step(successor=SingleLp(training, self._back, self._single.solutions(sweep.growing.x, sweep.proof)))
@@ -70,7 +70,7 @@ class Multilevel:
         return Step(self._with_upper_bound())
 
     def _to_integers(self) -> Step:
-        """The relaxation is solved. The single MIP starts from its basis."""
+        """The relaxation is solved, but leaves fractions. The single MIP starts from its basis."""
         training, graph = self._training, self.graph
         training.restage(replace(training.plan, graph=graph))
         training.engine.warm_starts = self._single.warm_starts(*self._sweep.growing.pieces.basis)

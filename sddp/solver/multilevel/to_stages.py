@@ -7,7 +7,7 @@ from scipy import sparse
 
 from sddp.arrays import NO_FLOATS, NO_INTS, Floats, Ints, sum_at
 from sddp.lp.backend import Statuses
-from sddp.lp.checks import ROUNDING, violations
+from sddp.lp.checks import ROUNDING, WHOLE, violations
 from sddp.lp.cuts import CutSource, CutStore
 from sddp.lp.solution import Detail, Duals, Solution
 from sddp.lp.warm_starts import NodeBasis, WarmStart
@@ -81,6 +81,14 @@ class ToStages:
         bases = node_bases(self._whole, columns, rows)
         pairs = (pair for place in self._places for pair in zip(place.future.children, place.nodes, strict=True))
         return {child: [bases[node] for node in nodes.tolist()] for child, nodes in pairs}
+
+    def rounds(self, x: Floats) -> bool:
+        """Whether only rounding keeps the integers of `x` from being whole. If so, they are made whole."""
+        own = np.flatnonzero(self._scaled.program.whole.integer[self._in_program(np.arange(len(x)))])
+        values = x[own] * (unit := self._whole.columns.unit[own])
+        if whole := bool((np.abs(values - values.round()) <= WHOLE).all()):
+            x[own] = values.round() / unit
+        return whole
 
     def solutions(self, x: Floats, proof: Proof) -> list[Solution]:
         """The solutions of a graph that has a single stage, one for each root."""
