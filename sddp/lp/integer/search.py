@@ -6,7 +6,7 @@ large one without solving its relaxation again. What branching alone cannot sett
 
 from collections import Counter
 from heapq import heappop, heappush
-from itertools import count
+from itertools import count, product
 from math import inf
 from typing import NamedTuple
 
@@ -39,7 +39,7 @@ class Search:
         self._order, self._floor = count(0, -1), -inf
         self._leaves = [_Leaf(-inf, 0, np.ceil(self._range[0] - WHOLE), np.floor(self._range[1] + WHOLE))]
         self._values: Floats | None = None
-        self._cost = inf
+        self._cost, self._dived = inf, False
 
     @property
     def bound(self) -> float:
@@ -92,13 +92,32 @@ class Search:
                         leaf = None
                         break
                     leaf, x = leaf._replace(bound=max(leaf.bound, solution.value)), self._integers()
-                    if not (fractions := np.abs(x - np.round(x)) > WHOLE).any():
+                    if not (fractions := (distance := np.abs(x - np.round(x))) > WHOLE).any():
                         self._keep(np.round(x), leaf.bound)
                         break
-                    leaf = self._split(leaf, x, int(fractions.argmax()))
+                    if not self._dived and fractions.sum() > 2:
+                        self._dive(leaf.lower, leaf.upper, x)
+                    leaf = self._split(leaf, x, int(distance.argmax()))
             finally:
                 if leaf:
                     heappush(self._leaves, leaf)
+
+    def _dive(self, lower: Floats, upper: Floats, x: Floats) -> None:
+        """Look for a first solution in few solves, by rounding many values at once, and all of them the same way."""
+        self._dived = True
+        while len(left := np.flatnonzero(np.abs(x - np.round(x)) > WHOLE)):
+            chosen = left[x[left] % 1 >= 0.5] if (up := bool((x[left] % 1 >= 0.5).any())) else left
+            # If that is infeasible, the other way is tried, and then the earlier half alone.
+            halves = (chosen[: len(chosen) >> shift] for shift in range(len(chosen).bit_length()))
+            for some, rising in product(halves, (up, not up)):
+                low, high = lower.copy(), upper.copy()
+                (low if rising else high)[some] = np.floor(x[some]) + rising
+                if self._solve(low, high):
+                    lower, upper, x = low, high, self._integers()
+                    break
+            else:
+                return
+        self._try(np.round(x))
 
     def _split(self, leaf: _Leaf, x: Floats, at: int) -> _Leaf:
         """Returns the side that `x` is nearer to, and keeps the other."""
