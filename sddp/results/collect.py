@@ -115,7 +115,7 @@ def _convergence(problem: Problem, training: Training) -> xr.Dataset:
     rows = [oriented(row, problem.sense) for row in training.history]
     variables = {}
     for name in rows[0] if rows else ("lower_bound", "upper_bound", *_UNITS):
-        values = np.array([row[name] for row in rows])
+        values = np.array([row.get(name, np.nan) for row in rows])  # sampling may give way to the single MIP
         values = np.where(np.isinf(values), np.nan, values) if values.dtype.kind == "f" else values
         variables[name] = ("iteration", values, {"units": _UNITS.get(name, problem.units)})
     return xr.Dataset(variables, {"iteration": np.arange(1, len(rows) + 1)})
