@@ -350,3 +350,11 @@ def test_faults_name_declared_periods():
         sddp.solve(sddp.Problem(exact, uncertainty=data), 1)
     with pytest.raises(sddp.UnboundedError, match=r"bid\w* in period 3"):
         sddp.solve(sddp.Problem(endless, uncertainty=data), 1)
+
+
+@pytest.mark.parametrize("ahead", [[True] * 3, [False] * 3])
+def test_sampled_stages_grow_until_integers_are_exact(ahead):
+    data, children = uncertain("openings", 3, 4)
+    result = sddp.solve(sddp.Problem(plant(ahead, integer=True), uncertainty=data), workers=1)
+    assert result.lower_bound == pytest.approx(extensive(children, ahead, True, 0))
+    assert result.stage_ends == [3]
