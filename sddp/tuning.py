@@ -117,9 +117,11 @@ class Tuning:
     integer_patience: int = 10
     """Cuts have stalled if in so many iterations they have hardly raised the bound."""
     integer_progress: float = 0.01
-    """Hardly is by less than this share of the gap. A sampled run has no gap, and takes it to be a hundredth."""
-    sampled_integer_columns: int = 400
-    """Sampled stages with integers grow no larger than this, since each cut takes many solves of each opening."""
+    """Hardly is by less than this share of the gap. A sampled run has no gap, and takes it to be a tenth."""
+    single_integers: int = 400
+    """A small tree with no more integer columns to a root becomes the single MIP as soon as its cuts stall."""
+    sampled_integers: int = 30
+    """A sampled stage grows to no more integer columns, since each cut takes several MIPs for each opening."""
 
     # The multilevel method.
     piece_columns: int = 13_000

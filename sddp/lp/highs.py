@@ -53,7 +53,7 @@ _COLD: dict[Algorithm, Settings] = {
     Algorithm.PRIMAL: _CAREFUL | {"simplex_strategy": 4},
     Algorithm.INTERIOR: _PRESOLVED | {"solver": "ipx"},
 }
-_INTEGER: Settings = _PRESOLVED | {"solver": "choose", "mip_rel_gap": 0.0, "mip_feasibility_tolerance": TOLERANCE}
+_INTEGER: Settings = _ALWAYS | {"mip_rel_gap": 0.0, "mip_feasibility_tolerance": TOLERANCE}
 _STATUS = {
     highspy.HighsModelStatus.kOptimal: Status.OPTIMAL,
     highspy.HighsModelStatus.kInfeasible: Status.INFEASIBLE,
@@ -177,6 +177,7 @@ class HighsLp:
     ) -> tuple[float, Floats | None]:
         highs, deadline, statuses = self._highs, self._deadline, highspy.HighsModelStatus
         _check(highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), dtype=np.uint8)))
+        highs.resetOptions()
         self._configure(_INTEGER | {"mip_abs_gap": min(gap, 1e29), "time_limit": max(deadline.remaining, 0.0)})
         self._configure({} if nodes is None else {"mip_max_nodes": nodes})
         self._interrupt_at(highspy.cb.HighsCallbackType.kCallbackMipInterrupt)

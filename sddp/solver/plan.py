@@ -58,8 +58,10 @@ class Plan:
     """Whether the single LP may take over from stages that make too little progress."""
     longer: tuple[int, ...] = ()
     """The stage ends to switch to, if the paths of the first forward pass reach no common states."""
-    lengthens: bool = False
-    """Whether the stages may grow if cuts cannot close the gap that integers leave."""
+    first_ends: tuple[int, ...] = ()
+    """The ends of the first stages, if they may be joined when cuts cannot close the gap that integers leave."""
+    joined: int = 1
+    """How many of those stages make one now."""
 
     @property
     def cuts_are_tight(self) -> bool:
@@ -70,18 +72,26 @@ class Plan:
         return all(binary and program.binary[program.states[period]].all() for period in periods)
 
     def lengthened(self) -> "Plan | None":
-        """The plan with stages that are twice as long, if those are allowed and not too large."""
-        program, options, ends, tuning = self.program, self.options, self.graph.ends, self.options.tuning
-        longer = stage_ends(program.periods, None, ends[1::2], map(program.lattice.end_of, options.future_cost_at))
-        if not self.lengthens or longer == ends or (len(longer) == 1 and options.goal == "policy"):
+        """The plan with longer stages, if those are allowed and not too large. A small tree becomes one at once."""
+        program, options, ends, tuning = self.program, self.options, self.first_ends, self.options.tuning
+        integers = np.array([block.integer.sum() for block in program.blocks])
+        nodes = np.minimum(program.lattice.node_counts(), 1e100)
+        small = nodes @ integers <= tuning.single_integers * nodes[0]
+        small &= self.tree_columns <= tuning.single_columns and options.goal != "policy"
+        joined = len(ends) if small else ceil(1.5 * self.joined)
+        kept = map(program.lattice.end_of, options.future_cost_at)
+        longer = stage_ends(program.periods, None, ends[joined - 1 :: max(joined, 1)], kept)
+        if not ends or longer == self.graph.ends or (len(longer), options.goal) == (1, "policy"):
             return None
-        sizes, most = stage_sizes(program, longer), tuning.sampled_integer_columns
-        if sizes.sum() > options.max_lp_columns or (
-            self.sampled and self.tree_columns > tuning.single_columns and sizes.max() > most
-        ):
+        if (sizes := stage_sizes(program, longer)).sum() > options.max_lp_columns:
+            return None
+        if self.sampled and not small and sizes.max() > tuning.sampled_stage_columns:
             return None
         graph = StageGraph(program.lattice, longer, multicut=options.multicut)
-        return replace(self, graph=graph, compiled=False, merge_after=None, longer=())
+        most = max(integers[node.body.shape.period - 1].sum() for node in graph.nodes)
+        if self.sampled and not small and most > tuning.sampled_integers:
+            return None
+        return replace(self, graph=graph, joined=joined, merge_after=None, longer=())
 
     @property
     def sampled(self) -> bool:
@@ -222,9 +232,9 @@ def plan(program: Program, options: Options, partition: Any = None, hints: Stage
     paths, walkers, batch = _paths_and_batch(program, graph, options, sizes, compiled)
     auto = options.k is None and options.stage_ends is None
     goal = options.goal or (aim.goal if auto else _goal_of(graph))
-    lengthens = auto and not (loop or options.foresight)
+    first = tuple(steps) if auto and not (loop or options.foresight) else ()
     return Plan(
-        program, graph, options, risk, goal, paths, walkers, batch, compiled, merge_after, falls_back, longer, lengthens
+        program, graph, options, risk, goal, paths, walkers, batch, compiled, merge_after, falls_back, longer, first
     )
 
 

@@ -30,46 +30,52 @@ class _Leaf(NamedTuple):
 
 
 class Search:
-    """The tree of a loaded job. Further cuts only raise its leaves, so it serves again for the same job."""
+    """The tree of a loaded job. Further cuts only raise its leaves, so it serves again for the same job.
 
-    def __init__(self, live: LiveLp, job: Job, work: Counter[str]) -> None:
+    `root` is the solution of its relaxation, if that is the last that the LP has found.
+    """
+
+    def __init__(self, live: LiveLp, job: Job, work: Counter[str], root: Solution | None = None) -> None:
         self._live, self._job, self._work, self._columns = live, job, work, live.template.integer
         self._unit = unit = live.template.integer_unit
-        self._range = live.lp.lower[self._columns] * unit, live.lp.upper[self._columns] * unit
-        self._order, self._floor = count(0, -1), -inf
-        self._leaves = [_Leaf(-inf, 0, np.ceil(self._range[0] - WHOLE), np.floor(self._range[1] + WHOLE))]
-        self._values: Floats | None = None
-        self._cost, self._dived = inf, False
+        self._range = lower, upper = live.lp.lower[self._columns] * unit, live.lp.upper[self._columns] * unit
+        whole = np.ceil(lower - WHOLE), np.floor(upper + WHOLE)
+        self._leaves, self._root = [_Leaf(-inf, 0, *whole)], root if np.array_equal(whole, self._range) else None
+        self._order, self._floor, self._cost, self._dived = count(0, -1), -inf, inf, False
+        self.x: Floats | None = None
+        """The columns of the best solution."""
 
     @property
     def bound(self) -> float:
         """No solution costs less. It is infinite if there is none."""
         return max(self._leaves[0].bound if self._leaves else inf, self._floor)
 
-    def run(self, gap: float, nodes: int | None = None) -> Solution | None:
-        """Find a solution within `gap` of the bound, or else the best by the deadline or within so many `nodes`.
-
-        It is that of the LP with the integers fixed.
-        """
-        self._gap, self._cost, tuning = gap, inf, self._live.context.tuning
-        large = len(self._live.lp.cost) >= tuning.large_columns
+    def run(self, gap: float, nodes: int | None = None) -> "Search":
+        """Find a solution within `gap` of the bound, or else the best by the deadline or within so many `nodes`."""
+        earlier, tuning = self.x, self._live.context.tuning
+        self._gap, self._cost, self.x = gap, inf, None
         try:
-            try:
-                if self._values is not None:
-                    self._try(self._values)
-                self._branch(tuning.large_branches if large else tuning.branches)
-                if self._is_open(DIGITS):
-                    self._hand_over(nodes)
-                # The MIP solver's answer may rest on values that are only nearly whole, as beside a huge coefficient.
-                if nodes is None and self._is_open(TOLERANCE):
-                    self._branch(inf)
-            except Halt:
-                if self._cost == inf:
-                    raise
-            if self._values is None or self._cost == inf:
-                return None
             with overtime():
-                if (best := self._solve(self._values, self._values)) is None:
+                if earlier is not None:
+                    self._try(earlier)
+            self._branch(tuning.large_branches if len(self._live.lp.cost) >= tuning.large_columns else tuning.branches)
+            if self._is_open(DIGITS):
+                self._hand_over(nodes)
+            # The MIP solver's answer may rest on values that are only nearly whole, as beside a huge coefficient.
+            if nodes is None and self._is_open(TOLERANCE):
+                self._branch(inf)
+        except Halt:
+            if self.x is None:
+                raise
+        finally:
+            self._limit(*self._range)
+        return self
+
+    def solution(self) -> Solution | None:
+        """That of the LP in which the integers are fixed at their best values, if any were found."""
+        try:
+            with overtime():
+                if (best := None if self.x is None else self._try(self.x)) is None and self.x is not None:
                     raise SolverError("the best solution of an integer stage is on the edge of infeasibility")
                 return best
         finally:
@@ -88,12 +94,13 @@ class Search:
             leaf: _Leaf | None = heappop(self._leaves)
             try:
                 while leaf and self._is_open(DIGITS, leaf.bound) and (solves := solves - 1) >= 0:
-                    if (solution := self._solve(leaf.lower, leaf.upper)) is None:
+                    solution, self._root = self._root or self._solve(leaf.lower, leaf.upper), None
+                    if solution is None:
                         leaf = None
                         break
                     leaf, x = leaf._replace(bound=max(leaf.bound, solution.value)), self._integers()
                     if not (fractions := (distance := np.abs(x - np.round(x))) > WHOLE).any():
-                        self._keep(np.round(x), leaf.bound)
+                        self._keep(leaf.bound)
                         break
                     if not self._dived and fractions.sum() > 2:
                         self._dive(leaf.lower, leaf.upper, x)
@@ -117,7 +124,7 @@ class Search:
                     break
             else:
                 return
-        self._try(np.round(x))
+        self._try(self._last())
 
     def _split(self, leaf: _Leaf, x: Floats, at: int) -> _Leaf:
         """Returns the side that `x` is nearer to, and keeps the other."""
@@ -134,31 +141,35 @@ class Search:
         live.cut_rows.take_all(live.groups)
         (unit := np.ones(len(live.lp.cost)))[self._columns] = self._unit
         while self._is_open(TOLERANCE) and rows < (rows := len(live.lp.cut_slot)):
-            known = self._values is not None and self._cost < inf and self._try(self._values)
             self._limit(*self._range)
-            start = live.answer.x * unit if known and live.answer else None
             mip = live.context.new_lp(live.lp.current().in_units(unit), self._work)
-            bound, x = mip.solve_integer(self._columns, self._gap * magnify, start, nodes)
+            start = None if self.x is None else self.x * unit
+            bound, x = mip.solve_integer(self._columns, 0.99 * self._gap * magnify, start, nodes)
             with overtime():
                 if x is not None:
-                    self._try(np.round(x[self._columns]))
+                    self._try(x / unit)
             # A bound beyond a solution that has passed our checks is wrong, and branching goes on without it.
             if bound / magnify <= self._cost + TOLERANCE * (1 + abs(self._cost)):
                 self._floor = max(self._floor, min(bound / magnify, self._cost))
             live.context.deadline.check()
 
-    def _try(self, values: Floats) -> bool:
+    def _try(self, x: Floats) -> Solution | None:
+        """Solve with the integers fixed at the whole values that are nearest to those of these columns."""
+        values = np.round(x[self._columns] * self._unit)
         if solution := self._solve(values, values):
-            self._keep(values, solution.value)
-        return solution is not None
+            self._keep(solution.value)
+        return solution
 
-    def _keep(self, values: Floats, cost: float) -> None:
+    def _keep(self, cost: float) -> None:
         if cost < self._cost:
-            self._values, self._cost = values, cost
+            self.x, self._cost = self._last(), cost
+
+    def _last(self) -> Floats:
+        assert self._live.answer is not None
+        return self._live.answer.x
 
     def _integers(self) -> Floats:
-        assert self._live.answer is not None
-        return self._live.answer.x[self._columns] * self._unit
+        return self._last()[self._columns] * self._unit
 
     def _limit(self, lower: Floats, upper: Floats) -> None:
         self._live.lp.set_bounds(self._columns, lower / self._unit, upper / self._unit)

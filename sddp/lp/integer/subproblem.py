@@ -62,8 +62,8 @@ class IntegerSubproblem(Subproblem):
             self._search, relaxed = None, self._solve_one(job, warm_start)
             if not relaxed.feasible or relaxed.unbounded_column is not None:
                 return replace(relaxed, detail=None)
-            self._search = job.data is None and key, Search(self._single, job, self.work)
-        if (best := (search := self._search[1]).run(self._gap)) is None:
+            self._search = job.data is None and key, Search(self._single, job, self.work, relaxed)
+        if (best := (search := self._search[1]).run(self._gap).solution()) is None:
             return self._infeasible(job)
         best.integer_gap = min(best.value - search.bound, self._gap)
         best.value = best.intercept = min(search.bound, best.value)
@@ -73,7 +73,7 @@ class IntegerSubproblem(Subproblem):
         return best
 
     def _solve_again(self, job: Job) -> Answer | None:
-        return self._single.answer if Search(self._single, job, self.work).run(self._gap) else None
+        return self._single.answer if Search(self._single, job, self.work).run(self._gap).solution() else None
 
     def _infeasible(self, job: Job) -> Solution:
         """No whole values fit. Binary states can be cut off one by one, and others get no cut."""
@@ -105,20 +105,19 @@ class IntegerSubproblem(Subproblem):
         plane = plane if plane.height > relaxed.value else stage.relaxation
         return replace(relaxed, value=plane.height, intercept=plane.intercept, slope=plane.slope, seen=-1)
 
-    def bound(self, job: Job) -> float:
-        """The MIP's dual bound for the job that is loaded."""
-        (search := Search(self._single, job, self.work)).run(self._gap)
-        return search.bound
+    def bound(self, job: Job, relaxed: Solution) -> float:
+        """The MIP's dual bound for the job whose relaxation was the last to be solved."""
+        return Search(self._single, job, self.work, relaxed).run(self._gap).bound
 
     def lagrangian(self, job: Job, slope: Floats) -> tuple[float, Floats]:
         """A bound on the least of ``cost − slope · state`` over all states, and the state where that lies."""
         live, job, states = self._free, job._replace(state=NO_FLOATS), np.arange(len(slope))
         live.load([job])
         live.lp.set_costs(states, -slope * self.template.magnify)
-        if isinstance(optimise(live, [job], self.work), Status):  # the slope is too steep for a state without bounds
+        if isinstance(root := optimise(live, [job], self.work), Status):  # too steep for a state without bounds
             return -inf, 0 * slope
-        (search := Search(live, job, self.work)).run(self._gap, self._context.tuning.lagrangian_nodes)
-        return (search.bound, live.answer.x[states]) if live.answer and search.bound < inf else (-inf, 0 * slope)
+        search = Search(live, job, self.work, root[0]).run(self._gap, self._context.tuning.lagrangian_nodes)
+        return (-inf, 0 * slope) if search.x is None else (search.bound, search.x[states])
 
 
 class _Stage:
@@ -128,10 +127,11 @@ class _Stage:
         self._subproblem, self._job, self.planes = subproblem, job, list[Plane]()
         self.state, self.apart = _frozen(job.state), subproblem.apart(job.state)
         self.relaxation = self._plane(relaxed.intercept, relaxed.slope, job.state)
+        self._relaxed = relaxed
         self.bound: float | None = None
 
     def cost(self) -> float:
-        self.bound = self._subproblem.bound(self._job) if self.bound is None else self.bound
+        self.bound = self._subproblem.bound(self._job, self._relaxed) if self.bound is None else self.bound
         return self.bound
 
     def lagrangian(self, slope: Floats) -> Plane:
@@ -146,7 +146,7 @@ class _Stage:
         if not 0 < (rise := self.cost() - relaxed.height) < inf:
             return relaxed
         return self._plane(
-            relaxed.intercept + rise * (1 - apart @ self.state), relaxed.slope + rise * apart, self.state
+            relaxed.intercept + rise * float(1 - apart @ self.state), relaxed.slope + rise * apart, self.state
         )
 
     def _plane(self, intercept: float, slope: Floats, contact: Floats) -> Plane:

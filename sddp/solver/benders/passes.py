@@ -39,7 +39,7 @@ class Passes:
         self.integer_gap = 0.0
 
     def remember(self, job: Job, solution: Solution) -> None:
-        self._recent[_key(job)] = solution
+        self._recent[self._key(job)] = solution
 
     def forget(self) -> None:
         self._older, self._recent = {}, {}
@@ -67,7 +67,7 @@ class Passes:
         if self._scaled is not self.engine.context.scaled:  # the penalties have changed
             self.forget()
             self.first, self._scaled = [], self.engine.context.scaled
-        keys = list(map(_key, jobs))
+        keys = list(map(self._key, jobs))
         fresh = {key: job for key, job in zip(keys, jobs, strict=True) if not self._recall(key, job)}
         for key, solution in zip(fresh, self.engine.solve(list(fresh.values())), strict=True):
             self._recent[key] = solution
@@ -152,6 +152,9 @@ class Passes:
         self._recent[key] = solution
         return True
 
-
-def _key(job: Job) -> Key:
-    return job.node.index, job.state.tobytes(), job.rule
+    def _key(self, job: Job) -> Key:
+        """Outcomes with equal data share a solve where that is a MIP. For an LP, comparing them would not pay."""
+        node, program = job.node, self.store.program
+        if not program.last_integer:
+            return node.index, job.state.tobytes()
+        return node.body.index, program.lattice.values[list(node.root_values)].tobytes(), job.state.tobytes(), job.rule

@@ -38,7 +38,8 @@ class Sampling(Benders):
         self._rare = self._free and bool((lattice.probability * np.repeat(lattice.degree, lattice.degree) < 0.25).any())
         self._prover = Prover(training, graph) if options.prove else None
         self._tight, self._tested, self._stuck = plan.cuts_are_tight, False, False
-        self._lengthens, self._idle = not self._tight and plan.lengthened() is not None, 0
+        ends_soon = bool(plan.first_ends) and plan.stalls and not options.stall
+        self._impatient, self._idle = not self._tight and (ends_soon or plan.lengthened() is not None), 0
         self._provable = plan.outer_nodes <= options.tuning.quick_pass
         self._long_path = 0
         """Under a cycle, the periods of a path to the last laps that count, while such paths are to be made."""
@@ -76,11 +77,11 @@ class Sampling(Benders):
         return Step(iteration, status="iteration_limit" if full else None)
 
     def _is_stuck(self) -> bool:
-        """Whether integers hold the bound back. Stages that can grow are given less time to show otherwise."""
+        """Whether integers hold the bound back. Automatic stages are given less time to show otherwise."""
         bound = self.training.bounds.proven
         if bound == -inf:  # paths end where the integers fit no state, and no cut can exclude that
             return self._idle > self.training.context.tuning.integer_patience
-        return self._stuck or (self._lengthens and self._cuts_stall(abs(bound) / 100))
+        return self._stuck or (self._impatient and self._cuts_stall(abs(bound) / 10))
 
     def _iterate(self) -> Iteration:
         training, engine, store = self.training, self.training.engine, self.passes.store
