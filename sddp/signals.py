@@ -44,6 +44,29 @@ def catching_signals(stop: Callable[[], None]) -> Iterator[None]:
 
 
 @contextmanager
+def interruptible(stop: Callable[[], None]) -> Iterator[None]:
+    """Let Ctrl-C raise `KeyboardInterrupt` as usual, and call `stop` too. A MIP solver would swallow the exception."""
+    caught = KeyboardInterrupt()
+    pending: list[int] = []
+
+    def request(number: int, _: object) -> None:
+        pending.append(number)
+        stop()
+        raise caught
+
+    usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if usual := usual and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, request)
+    try:
+        yield
+    finally:
+        if usual:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+        if pending:
+            raise caught from None
+
+
+@contextmanager
 def outliving_sigterm() -> Iterator[None]:
     """For a program that ends by itself after an interrupted run, and has more to say than one file holds."""
     _outlive.set()

@@ -17,7 +17,7 @@ from sddp.lp.highs import HighsLp
 from sddp.lp.live import LiveLp
 from sddp.lp.solution import Job
 from sddp.model.block import name_in
-from sddp.model.problem import Problem, program_of
+from sddp.model.problem import Problem, program_of, relaxed
 from sddp.model.program import Program
 from sddp.model.scaling import unscaled
 from sddp.results.files import replacing
@@ -48,7 +48,7 @@ def write_mps(
     Without one, the future costs are fixed at 0 and the states at their initial values. Integer variables are
     marked as such.
     """
-    problem = as_problem(problem)
+    problem = relaxed(as_problem(problem), None if result is None else result.cuts.attrs.get("relax_after"))
     whole = k is None and stage_ends is None and partition is None
     ends = None if stage_ends is None else tuple(stage_ends)
     options = Options(
@@ -90,13 +90,16 @@ def write_mps(
 
 
 def _find(graph: StageGraph, period: int, node: str | int | None) -> tuple[CostToGo, SuperNode]:
-    lattice, found = graph.lattice, {}
+    lattice, found = graph.lattice, dict[str, tuple[CostToGo, SuperNode]]()
     after = lattice.end_of(period - 1) if 1 <= period <= lattice.declared.periods else -1
     for future in graph.futures:
         for child, branches in zip(future.children, future.branches, strict=True):
             for outcome in lattice.first[future.situation] + branches:
                 if lattice.kind == "tree":
-                    found[lattice.labels[lattice.target[outcome]]] = future, child
+                    target = lattice.target[[outcome]]
+                    if target[0] not in lattice.declared_situations:  # a step ahead, which the nodes after it share
+                        target = lattice.target[lattice.outcomes(target)]
+                    found |= {lattice.labels[situation]: (future, child) for situation in target}
                 elif future.period == after:
                     found[str(lattice.value[outcome] - lattice.value_rows(after + 1).start + 1)] = future, child
     if node is None:

@@ -52,6 +52,8 @@ def _describe(program: Program, conflict: Conflict) -> str:
     involved, lattice = conflict.involved, program.lattice
     found: dict[tuple[bool, str], list[int]] = {}
     for period, kind, position in sorted(involved):
+        if kind == "integer" and lattice.end_of(lattice.period_at(period)) != period:
+            continue  # the variable itself is named in the next step
         block = program.blocks[lattice.own(period) - 1]
         if kind == "row":
             name = name_in(block.constraints, position)
@@ -69,6 +71,10 @@ def _describe(program: Program, conflict: Conflict) -> str:
     when = f"in period {(last := lattice.period_at(last))}"
     if (loop := lattice.declared.loop) and loop.lap(last):
         when = f"by period {last}, as a conflict builds up over {loop.lap(last) + 1} laps of the cycle"
+    if any(item.kind == "integer" for item in involved):
+        # A MIP does not tell which of its periods or outcomes is at fault.
+        lines.append("The smallest relax_after that is still infeasible is the first period whose integers do not fit.")
+        return "\n".join([f"infeasible by period {last}, because of the integers. These cannot all hold:", *lines])
     return "\n".join([f"infeasible {when}{_where(program, conflict)}. These cannot all hold:", *lines])
 
 

@@ -21,6 +21,8 @@ from sddp.solver.simulation.unfold import unfold
 from sddp.solver.training import Training
 from sddp.stages.graph import StageGraph
 
+_OVERRUN = 1.25
+
 
 def final_trajectories(problem: Problem, loop: Loop) -> xr.Dataset:
     """Simulated if that is asked for or usual, or else those of the upper bound. No failure here loses the run."""
@@ -29,7 +31,8 @@ def final_trajectories(problem: Problem, loop: Loop) -> xr.Dataset:
             if (found := step(problem, loop.training, loop.method)) is not None:
                 return found
         except Halt:
-            continue
+            if step is _simulated and not loop.training.context.deadline.interrupted:
+                warn("the time limit left no time to simulate the policy; call sddp.simulate, or give `simulate`")
         except Exception as error:
             warn(f"the {name} failed, but the result has the bounds and cuts: {error!r}")
     return xr.Dataset()
@@ -47,7 +50,9 @@ def _simulated(problem: Problem, training: Training, method: Method) -> xr.Datas
         count *= count * periods <= plan.options.tuning.longest_path or not loop
     if not count:
         return None
-    training.context.deadline.limit = inf
+    # One MIP may outlast the whole training, so a simulation that nobody asked for must not run on without end.
+    deadline, limited = training.context.deadline, plan.program.last_integer and not plan.options.simulate
+    deadline.limit = _OVERRUN * max(deadline.limit, deadline.seconds) + 1 if limited else inf
     training.precision.settle()
     engine.release()
     whole = best and graph.stages == 1 and best.levels[0][0].future is graph.root

@@ -24,6 +24,7 @@ from sddp.results.restore import changed_parts, check_cuts_hold, described_chang
 from sddp.results.trajectories import simulated
 from sddp.results.transfer import check_form, transferred
 from sddp.risk.nested import Nested, Risk
+from sddp.signals import interruptible
 from sddp.solver.benders.estimation import estimate
 from sddp.solver.checks.precision import final_tolerances
 from sddp.solver.limits import check_scenarios
@@ -131,8 +132,8 @@ class Follower:
         self, workers: int | None = None, cluster: Any = None, periods: Container[int] | None = None
     ) -> Iterator[Engine]:
         require_count("workers", workers)
-        graph = self.plan.graph
-        with started(self.plan.setup(self.scaled), Deadline(), workers, cluster) as engine:
+        graph, setup, deadline = self.plan.graph, self.plan.setup(self.scaled), Deadline()
+        with interruptible(deadline.interrupt), started(setup, deadline, workers, cluster) as engine:
             load_cuts(self._cuts, self.scaled, engine.context.store, graph, self._places, periods)
             engine.context.tolerances = final_tolerances(
                 self.scaled, self.trained.bound, self.trained.gap, graph.stages

@@ -35,7 +35,8 @@ def check_cuts_hold(
     cuts: xr.Dataset, program: Program, problem: Problem, risk: Nested | None = None, advice: str = ""
 ) -> None:
     """Refuse cuts that were made for another problem, or another `risk`. `program` is the problem's, as planned."""
-    program = program.declared or program
+    # Cuts for a relaxation hold with more integers too.
+    program = (program.declared or program).relaxed_after(cuts.attrs.get("relax_after"))
     if differences := form_differences(cuts, program, problem):
         advice = ""
     else:
@@ -43,6 +44,8 @@ def check_cuts_hold(
         first = int(cuts.period.values.min(initial=program.periods))
         differences = data_differences(cuts, program, problem, first, risk)
     if differences:
+        if "integer" in cuts.attrs and differences[0].startswith("the variables"):
+            differences[0] += " (they hold only if no more integers are relaxed than when they were made)"
         raise InputError(
             f"{advice}the saved cuts may not hold for this problem, which differs in {'; '.join(differences)}"
         )

@@ -159,11 +159,14 @@ def trained(result: Result) -> Trained:
 
 
 def integer_notes(result: Result) -> list[str]:
-    after = result.options.get("relax_after")
+    after, stuck = result.options.get("relax_after"), result.status == "duality_gap"
+    solved = "cost" in result.trajectories and bool(np.isfinite(result.trajectories.cost).all())
+    unsolved = stuck and result.gap is None and not solved and (result.method == "tree" or bool(result.trajectories))
     notes = {
         "all are relaxed" if after == 0 else f"those after period {after} are relaxed": after is not None,
         "prices are those of the LP with the integers fixed": result.integer,
-        "cuts cannot close the gap that they leave; longer stages may": result.status == "duality_gap",
+        "cuts cannot close the gap that they leave; longer stages may": stuck,
+        "no feasible policy was found, and there may be none": unsolved,
     }
     return [note for note, applies in notes.items() if applies]
 

@@ -14,6 +14,7 @@ from sddp.arrays import NO_FLOATS, NO_INTS, Bools, Floats, Ints, shares
 from sddp.errors import InputError, SolverError, UnboundedError
 from sddp.lp.backend import AT_LOWER, BASIC, Algorithm, Basis, Status
 from sddp.lp.checked import VIOLATED, Answer, CheckedLp
+from sddp.lp.checks import WHOLE
 from sddp.lp.context import Context, Setup
 from sddp.lp.deadline import Deadline
 from sddp.model.ahead import in_steps
@@ -26,6 +27,7 @@ from sddp.model.scaling import scale, unscaled
 from sddp.results.following import fresh_scenarios
 from sddp.results.trajectories import simulated
 from sddp.risk.nested import Nested
+from sddp.signals import interruptible
 from sddp.solver.multilevel.extensive_form import extensive_form
 from sddp.solver.multilevel.growing import Growing, Resources
 from sddp.solver.options import Options, require_count
@@ -34,7 +36,7 @@ from sddp.solver.simulation.scenarios import Scenarios, matched
 from sddp.stages.automatic import suits_look_ahead
 from sddp.stages.data import realise
 from sddp.stages.graph import Shape
-from sddp.stages.template import assemble
+from sddp.stages.template import Template, assemble
 from sddp.studies.common import one_path
 from sddp.tuning import Tuning
 
@@ -42,6 +44,7 @@ _HELD = 10_000_000
 """About so many numbers are held at once. More paths are followed in parts."""
 _ACCURACY = 1e-8
 """A plan is accepted at once if its duals prove it optimal to this share of its costs."""
+_INTEGER_GAP = 1e-6
 
 
 @dataclass(frozen=True)
@@ -70,8 +73,6 @@ class Planner:
 
     def __init__(self, problem: Problem, policy: RollingMean | PerfectForesight) -> None:
         self.problem, self.world = problem, program_of(problem, cyclic=True)
-        if any(block.integer.any() for block in self.world.blocks):
-            raise InputError(f"{type(policy).__name__} plans with linear programs, but this problem has integers")
         self._foresight = isinstance(policy, PerfectForesight)
         self._horizon = policy.horizon if isinstance(policy, RollingMean) else None
         self._steps = in_steps(self.world)
@@ -108,7 +109,8 @@ class Planner:
         context = Context(Setup(scale(program), None, Nested(None, program.lattice), 1, False, Tuning()), Deadline())
         size = program.first_column[-1] + program.periods * program.lattice.values.shape[1]
         parts = (self._follow(context, scenarios.part(part)) for part in shares(np.full(count, size), _HELD))
-        return simulated(self.problem, unscaled(self._steps), parts, shape, Options.max_values, given, only)
+        with interruptible(context.deadline.interrupt):
+            return simulated(self.problem, unscaled(self._steps), parts, shape, Options.max_values, given, only)
 
     def _follow(self, context: Context, scenarios: Scenarios) -> Paths:
         """The decisions along the paths, in the user's units."""
@@ -157,8 +159,9 @@ def _plans(
     steps, program = np.arange(data.shape[1]), context.program
     # The first node's weight undoes the discount, or late costs would fall below the tolerances.
     chain = Shape(after + 1 + steps, steps - 1, np.where(steps, 1.0, 1 / discount), NO_INTS, NO_FLOATS)
-    template = assemble(program, chain, magnified=False)
+    template = assemble(program, chain, magnified=False, column_scale=context.scaled.column_scale)
     lp, first = CheckedLp(template, 1, context, Counter()), template.first_column
+    period = program.lattice.period_at(after + 1)
     entries = lp.locate(*template.varying_entries)
     tables = [realise(program.blocks[after + t], data[:, t]) for t in steps]
     cost, lower, upper, row_lower, row_upper, entry = (
@@ -180,11 +183,32 @@ def _plans(
         lp.set_bounds(template.varying_bounds, lower[i], upper[i])
         lp.set_row_bounds(template.varying_rows, row_lower[i], row_upper[i])
         lp.set_entries(entries, entry[i])
-        if answer := _solved(lp, after + 1):
+        if (answer := _solved(lp, period)) and len(template.integer):
+            answer = _with_integers(context, template, lp, answer, period)
+        if answer:
             x[i], duals[i], feasible[i] = answer.x[first[0] :], discount * answer.duals[template.reported_rows], True
     if last := lp.basis():
         columns[:], rows[:] = last[0][first[0] :], last[1]
     return x[twin], duals[twin], feasible[twin]
+
+
+def _with_integers(context: Context, template: Template, lp: CheckedLp, relaxed: Answer, period: int) -> Answer | None:
+    """The answer of the LP with the integers fixed at their best, or None if no whole values fit."""
+    own, unit, data = template.integer, np.ones(len(lp.cost)), lp.current()
+    unit[own], bounds = template.integer_unit, (lp.lower[own], lp.upper[own])
+    mip, gap = data.in_units(unit), _INTEGER_GAP * (1 + abs(float(data.cost @ relaxed.x)))
+    mip.lower[own], mip.upper[own] = np.ceil(mip.lower[own] - WHOLE), np.floor(mip.upper[own] + WHOLE)
+    bound, x = context.new_lp(mip, Counter()).solve_integer(own, gap, None, None)
+    if bound == np.inf:
+        return None
+    if x is not None:
+        lp.set_bounds(own, whole := x[own].round() / unit[own], whole)
+        answer = _solved(lp, period)
+        lp.set_bounds(own, *bounds)
+        # The MIP's solution may rest on values that are only nearly whole, as beside a huge coefficient.
+        if answer and data.cost @ answer.x - bound <= 2 * (gap + _INTEGER_GAP * abs(bound)):
+            return answer
+    raise SolverError(f"a benchmark found no integers for its plan in period {period}; look for a huge big-M")
 
 
 def _grow(context: Context, data: Floats, basis: Basis) -> None:

@@ -61,7 +61,7 @@ def solved(problem: Problem | xr.Dataset, what: str, **options: Any) -> Result:
 
 
 def warn_if_unfinished(result: Result, what: str) -> None:
-    if result.method == "tree" and result.status not in FINISHED:
+    if result.status == "duality_gap" or (result.method == "tree" and result.status not in FINISHED):
         warnings.warn(f"{what} stopped early ({result.status}), so its solution may not be optimal", stacklevel=4)
 
 

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from sddp.api import as_problem
-from sddp.errors import InputError, did_you_mean
-from sddp.model.problem import Problem
+from sddp.errors import InputError, did_you_mean, warn
+from sddp.model.problem import Problem, program_of
 from sddp.results.following import Follower
 from sddp.results.result import Result, open_result, trained
 from sddp.results.transfer import Mismatch
@@ -76,6 +76,8 @@ def compare_policies(
     for name, policy in zip(names.tolist(), policies.values(), strict=True):
         with _naming(name):
             follower = _follower(problem, policy, kept)
+            if follower.world.last_integer < program_of(follower.problem, cyclic=True).last_integer:
+                warn(f"policy {name!r} was trained with relax_after, so its fractional decisions may cost too little")
             work.append((name, follower, common.scenarios(follower)))
     followed = []
     for name, follower, scenarios in work:

@@ -68,6 +68,8 @@ def rolling(
         raise InputError(f"step must be a whole number of periods, 1 or more, not {step!r}")
     if solve_options.get("partition") is not None:
         raise InputError("a partition is of one horizon, and each day has another; give k or stage_ends")
+    if isinstance(after := solve_options.get("relax_after"), Integral) and 0 < int(after) < min(step, periods):
+        raise InputError(f"relax_after={after} would carry out fractions of integers; give 0, or {step} or more")
     starts = range(0, periods, step)
     forecast = _by_day(inflows, len(starts))
     outlook = Outlook(case, step, branching, match_moments)

@@ -8,7 +8,7 @@ import xarray as xr
 
 from sddp.api import as_problem, solve
 from sddp.arrays import Floats, Ints
-from sddp.errors import InfeasibleError, InputError, UnboundedError
+from sddp.errors import InfeasibleError, InputError, UnboundedError, warn
 from sddp.model.ahead import without_ahead
 from sddp.model.axes import unnamed
 from sddp.model.block import Block, Group, Report
@@ -18,7 +18,7 @@ from sddp.model.program import Program
 from sddp.model.terms import Terms
 from sddp.risk.nested import is_neutral
 from sddp.stages.foresight import with_foresight
-from sddp.studies.common import one_path
+from sddp.studies.common import FINISHED, one_path
 
 _FOR_ALL = ("workers", "relax_after")
 _MEANINGS = {
@@ -63,7 +63,10 @@ def stochastic_value(
         if result.status == "interrupted":
             raise KeyboardInterrupt
         cost = result.upper_bound if sign == 1 else result.lower_bound
-        return (cost if cost is not None and result.status in ("optimal", "converged") else np.nan), result.trajectories
+        if cost is None or result.status not in FINISHED:
+            warn(f"a run ended without an optimum ({result.status}), so the values that rest on it are NaN")
+            cost = np.nan
+        return cost, result.trajectories
 
     bare = [replace(block, reports=()) for block in program.blocks]
     recourse, _ = optimum(Program(bare, lattice), **options)

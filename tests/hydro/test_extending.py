@@ -157,5 +157,6 @@ def test_no_study_drops_the_integers():
         values = stochastic_value(case, k=6, relax_after=relax_after)
         assert values.recourse == pytest.approx(reference_optimum(case, relax_after), rel=1e-7)
         assert values.wait_and_see <= values.recourse + 1e-6 <= values.mean_value_result + 2e-6
-    with pytest.raises(sddp.InputError, match="has integers"):
-        compare_policies(case, {"best": PerfectForesight()})
+    found = compare_policies(case, {"best": PerfectForesight(), "trained": sddp.solve(case, k=6)}, 3, keep="commitment")
+    assert found.commitment.round(9).isin([0, 1]).all()
+    assert (found.cost.sel(policy="best") <= found.cost.sel(policy="trained") * (1 + 2e-6)).all()

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import xarray as xr
 
 from sddp.plots.paths import mean
-from sddp.results.result import Result
+from sddp.results.result import Result, integer_notes
 
 _HYDROTHERMAL = {"hours", "hydro_area", "downstream", "storage_min", "storage_max", "generation_max"}
 _STOPS = {
@@ -67,7 +67,10 @@ def caveats(result: Result) -> Iterator[str]:
         else:
             yield f"{stop}, before it had a solution, so there are no trajectories to show."
     if result.iterations == 1 and result.status == "optimal":
-        yield f"The problem was solved {'as a single LP, ' * (result.stages == 1)}in one iteration."
+        single = f"as a single {'MIP' if result.integer else 'LP'}, "
+        yield f"The problem was solved {single * (result.stages == 1)}in one iteration."
+    if notes := integer_notes(result):
+        yield f"Integers: {'; '.join(notes)}."
     if result.relaxation:
         yield "This is a relaxation: each stage saw all of its periods' outcomes at its start."
     if result.risk is not None:
