@@ -1,5 +1,5 @@
 site_name: sddp-trees
-site_description: Multistage stochastic linear programs, built for hydrothermal scheduling
+site_description: Multistage stochastic linear and integer programs, built for hydrothermal scheduling
 site_dir: build/site
 strict: true
 # The site is read from disk and without a network: so links name files, and no fonts or scripts are fetched.
@@ -15,6 +15,7 @@ nav:
       - modelling.md
       - uncertainty.md
       - gap.md
+      - integers.md
       - sampling.md
       - scenario-trees.md
       - extending.md

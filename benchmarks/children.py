@@ -17,14 +17,23 @@ SHORTFALL_COST = 10_000.0
 
 def single_lp(case, method, limit):
     """HiGHS alone on the whole LP, at its defaults. Building and reading the LP are not counted."""
+    return _highs(sddp.hydro.read_case(case), limit, solver=method)
+
+
+def single_mip(file, gap, limit):
+    return _highs(sddp.formats.read_smps(file), limit, mip_rel_gap=gap)
+
+
+def _highs(problem, limit, **options):
     import highspy
 
     solver = highspy.Highs()
     solver.silent()
     with tempfile.TemporaryDirectory() as folder:
-        sddp.formats.write_mps(sddp.hydro.read_case(case), f"{folder}/whole.mps")
+        sddp.formats.write_mps(problem, f"{folder}/whole.mps")
         solver.readModel(f"{folder}/whole.mps")
-    solver.setOptionValue("solver", method)
+    for name, value in options.items():
+        solver.setOptionValue(name, value)
     solver.setOptionValue("time_limit", solver.getRunTime() + limit)
     start = time.perf_counter()
     solver.run()
