@@ -76,6 +76,9 @@ class Backend(Protocol):
     def expect_poor_basis(self) -> None:
         """Say that the basis to start from may be badly conditioned."""
 
+    def expect_feasible_basis(self) -> None:
+        """Say that the next solve may start from an optimal point, whose basis lacks some columns."""
+
     def start_from(self, columns: Statuses, rows: Statuses) -> None:
         """Set a basis. It may be singular, or of the wrong size."""
 

@@ -90,6 +90,7 @@ class HighsLp:
         self._glance = inf if narrow else max(20_000, len(linear.cost) // 4) if branching else 0
         self._cold, self._solved, self._pivot_limit = True, False, 0
         self._size, self._per_pivot, self._limited = len(linear.cost), 20 + len(linear.cost) // 50, False
+        self._next: Settings = {}
         self._configure(_ALWAYS | _WARM)
         matrix = linear.matrix
         rows, columns = matrix.shape
@@ -117,6 +118,9 @@ class HighsLp:
 
     def expect_poor_basis(self) -> None:
         self._configure(_COLD[Algorithm.PERTURBED])
+
+    def expect_feasible_basis(self) -> None:
+        self._next = {"simplex_strategy": 0}  # the primal simplex then keeps the point, which the dual one would leave
 
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         _check(self._highs.changeColsBounds(len(columns), columns, lower, upper))
@@ -158,6 +162,9 @@ class HighsLp:
 
     def solve(self, effort: float = inf) -> Status:
         cold, self._cold = self._cold, False
+        if (settings := self._next) and not cold:
+            self._next = {}
+            return self._run_with(settings)
         if effort < inf or not (cold and self._large):
             return self._run(max(effort, 0) / self._per_pivot + 1)
         # The simplex solves many trees at once, so it gets a short try. A limit in pivots keeps runs repeatable.

@@ -32,7 +32,7 @@ def automatic(program: Program, sampled: bool, wants_cuts: bool, tuning: Tuning)
         return _greedy(program, min(tuning.stage_columns / 2, columns.sum() / 4))
     if has_stretches(program, tuning):
         return _greedy(program, 1.1 * tuning.stage_columns, branching)
-    return _greedy(program, min(tuning.stage_columns, float(nodes @ columns) / 2))
+    return _greedy(program, min(tuning.stage_columns, float(nodes @ columns) / nodes[0] / 2))
 
 
 def _at_narrow_states(program: Program, ends: list[int], tuning: Tuning) -> list[int]:

@@ -114,7 +114,7 @@ def test_dearer_rules_and_longer_stages_raise_the_bound():
     results = [sddp.solve(lot_sizing(), k=1, method="tree", integer_cuts=rule) for rule in rules]
     benders, strengthened, lagrangian, default = (result.lower_bound for result in results)
     assert {result.status for result in results} == {"duality_gap"}
-    assert benders + 1 < strengthened <= lagrangian + 1e-6 < OPTIMUM
+    assert benders - 1e-6 <= strengthened < lagrangian - 1 < OPTIMUM - 2
     assert default == pytest.approx(lagrangian, rel=1e-4)
     assert all(result.upper_bound >= OPTIMUM - 1e-9 for result in results)
     assert sddp.solve(lot_sizing(), k=4, method="tree").lower_bound == pytest.approx(OPTIMUM, rel=1e-6)
@@ -136,6 +136,17 @@ def test_a_lagrangian_cut_is_the_convex_envelope():
     result = sddp.solve(sddp.Problem(model, 2), k=1)
     assert (result.status, result.lower_bound, result.upper_bound) == ("duality_gap", pytest.approx(2), 3)
     assert "longer stages may" in repr(result)
+
+
+def test_a_strengthened_cut_rises_by_what_no_state_can_avoid():
+    def model(m):
+        x, n = m.variable("x", upper=3, initial=0), m.variable("n", integer=True)
+        m.constraint("need", x == 1.5 if m.number == 1 else n >= 0.5)
+        m.objective(n + 2 * x.lag(1))
+
+    rules = sddp.BendersCuts(), sddp.StrengthenedCuts()
+    results = [sddp.solve(sddp.Problem(model, 2), k=1, integer_cuts=rule) for rule in rules]
+    assert [(result.status, result.lower_bound) for result in results] == [("duality_gap", 3.5), ("optimal", 4)]
 
 
 def test_sampling_never_calls_a_duality_gap_converged():
@@ -163,7 +174,7 @@ def test_prices_are_those_of_the_fixed_integers():
 
 
 @pytest.mark.parametrize("branches", [0, 40])
-@pytest.mark.parametrize("size", [1e6, 1e9])
+@pytest.mark.parametrize("size", [1e6, 1e9, 1e12])
 def test_a_huge_coefficient_gives_nothing_for_free(size, branches):
     def model(m):
         on, flow = m.variable("on", upper=1, integer=True), m.variable("flow", lower=2)

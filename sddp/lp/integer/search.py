@@ -99,10 +99,14 @@ class Search:
                         leaf = None
                         break
                     leaf, x = leaf._replace(bound=max(leaf.bound, solution.value)), self._integers()
-                    if not (fractions := (distance := np.abs(x - np.round(x))) > WHOLE).any():
+                    if not (distance := np.abs(x - np.round(x))).any():
                         self._keep(leaf.bound)
                         break
-                    if not self._dived and fractions.sum() > 2:
+                    if distance.max() <= WHOLE:  # beside a huge coefficient, even so small a fraction may count
+                        self._try(self._last())
+                        if not self._is_open(DIGITS, leaf.bound):
+                            break
+                    elif not self._dived and (distance > WHOLE).sum() > 2:
                         self._dive(leaf.lower, leaf.upper, x)
                     leaf = self._split(leaf, x, int(distance.argmax()))
             finally:

@@ -59,6 +59,8 @@ class IntegerSubproblem(Subproblem):
         if job.data is None and self._search and self._search[0] == key:
             self._load(self._single, [job], None)
         else:
+            if warm_start and not (len(job.state) or job.node.body.futures):  # it is that of the solved relaxation
+                self._single.lp.lp.expect_feasible_basis()
             self._search, relaxed = None, self._solve_one(job, warm_start)
             if not relaxed.feasible or relaxed.unbounded_column is not None:
                 return replace(relaxed, detail=None)
