@@ -18,13 +18,13 @@ GAPS = {"dcap": 0.01}
 LIMIT = 240
 
 
-def weeks(plain, committed, rounds):
+def weeks(plain, committed, rounds, gap=1e-6):
     header(f"`{Path(committed).name}`", "time", f"over that of `{Path(plain).name}`", "gap")
-    options = {"`--relax-after 24`": ("--relax-after", 24), "the whole week": ()}
+    options = {"`--relax-after 24`": ("--relax-after", 24), f"the whole week, `--gap {gap:g}`": ("--gap", gap)}
     runs = [[solve(plain), *(solve(committed, *own) for own in options.values())] for _ in range(rounds)]
     for i, name in enumerate(options, 1):
-        ratios, gap = [own[i].seconds / own[0].seconds for own in runs], max(own[i].output["gap"] for own in runs)
-        row(name, spread([own[i].seconds for own in runs], " s"), spread(ratios), f"{gap:.0e}")
+        ratios, left = [own[i].seconds / own[0].seconds for own in runs], max(own[i].output["gap"] for own in runs)
+        row(name, spread([own[i].seconds for own in runs], " s"), spread(ratios), f"{left:.0e}")
 
 
 def siplib(folder, rounds):
@@ -69,7 +69,7 @@ def main():
     if given.models:
         lots(given.models)
     if not (given.cases or given.siplib or given.models):
-        weeks("week", "week-units", given.rounds)
+        weeks("week", "week-units", given.rounds, gap=1e-5)
 
 
 if __name__ == "__main__":

@@ -5,9 +5,11 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
 from itertools import count as count_from
+from threading import Lock
 
 from sddp.lp.context import Context
 from sddp.lp.solution import Solution
+from sddp.lp.turns import in_turn
 from sddp.workers.lp_slots import Done, LpSlot, LpSlots, T, Task
 
 
@@ -22,7 +24,8 @@ class Threads:
     def run(self, tasks: list[Task]) -> list[Done]:
         if not tasks[0].errand and self._seconds_per_job < self._lp_slots.context.tuning.thread_seconds:
             return list(map(self._timed, tasks))
-        return self.side_by_side([partial(self._timed, task) for task in tasks])
+        turn = Lock()
+        return self.side_by_side([partial(in_turn, turn, partial(self._timed, task)) for task in tasks])
 
     def side_by_side(self, calls: Sequence[Callable[[], T]]) -> list[T]:
         if self._pool is None or len(calls) == 1:

@@ -13,6 +13,7 @@ from sddp.lp.fixed_columns import FixedColumns
 from sddp.lp.small import simplex
 from sddp.lp.small.simplex import Lp, Outcomes, Pools, Settings
 from sddp.lp.solution import Answers, Details
+from sddp.lp.turns import giving_way
 from sddp.stages.data import Realised
 from sddp.stages.graph import Body, CostToGo
 from sddp.stages.template import Layer, Template
@@ -106,7 +107,8 @@ class SmallLp:
         prices = np.empty((count, len(outcomes.bounded) + len(outcomes.places)))
         solutions = np.zeros((count, len(lp.x))) if detail else _NOTHING
         settings = Settings(float(self._context.tolerances.accuracy), *self._settings)
-        simplex.solve(lp, outcomes, pools, settings, chosen, states, figures, slopes, exits, prices, solutions)
+        with giving_way():
+            simplex.solve(lp, outcomes, pools, settings, chosen, states, figures, slopes, exits, prices, solutions)
         figures[:, simplex.DUAL_RESIDUAL] *= self._context.scaled.cost_scale
         pivots, lp.counters[simplex.PIVOTS] = int(lp.counters[simplex.PIVOTS]), 0
         self._work["lp_solves"] += count
