@@ -253,7 +253,7 @@ def _check_cycle(options: Options, partition: Any) -> None:
 
 
 def _check_integers(options: Options) -> None:
-    if options.prove:
+    if options.prove and options.method == "sample":
         raise InputError(
             "no gap can be proven by sampling, as an inner approximation needs convex costs and the model has "
             "integers. Use method='tree', or leave out `prove` and use sddp.estimate"

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,8 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sddp
+from sddp.lp.backend import AT_LOWER, AT_UPPER, BASIC
 from sddp.lp.highs import HighsLp
 from sddp.lp.integer.search import Search
+from sddp.solver.multilevel.to_stages import at_point
 from sddp.tuning import Tuning
 from tests.random_lp import RandomLp
 from tests.solver.tunings import GROWING, IMPATIENT
@@ -258,3 +261,9 @@ def test_what_cannot_work_is_refused_with_the_reason(options, message):
 def test_integer_is_true_or_false(flag):
     with pytest.raises(sddp.InputError, match="`integer` of 'x' is True or False"):
         sddp.Problem(lambda m: m.variable("x", {"i": [1, 2]}, integer=flag), 1)
+
+
+def test_a_basis_puts_each_column_at_the_bound_where_it_is():
+    whole = SimpleNamespace(linear=SimpleNamespace(lower=np.array([0, 0, 0, -np.inf]), upper=np.array([1, 1, 1, 2.0])))
+    columns = at_point(whole, np.array([AT_UPPER, AT_LOWER, BASIC, AT_LOWER]), np.array([0, 1, 1, 2.0]))
+    assert columns.tolist() == [AT_LOWER, AT_UPPER, BASIC, AT_UPPER]

@@ -16,7 +16,7 @@ from sddp.solver.decisions import in_one_stage
 from sddp.solver.method import Iteration, Method, Step
 from sddp.solver.multilevel.growing import OverBudget
 from sddp.solver.multilevel.sweep import Sweep
-from sddp.solver.multilevel.to_stages import ToStages
+from sddp.solver.multilevel.to_stages import ToStages, at_point
 from sddp.solver.multilevel.weighing import reweighed, risk_weights
 from sddp.solver.simulation.unfold import unfold
 from sddp.solver.training import Training
@@ -71,9 +71,10 @@ class Multilevel:
 
     def _to_integers(self) -> Step:
         """The relaxation is solved, but leaves fractions. The single MIP starts from its basis."""
-        training, graph = self._training, self.graph
+        training, graph, growing = self._training, self.graph, self._sweep.growing
+        columns, rows = growing.pieces.basis
         training.restage(replace(training.plan, graph=graph))
-        training.engine.warm_starts = self._single.warm_starts(*self._sweep.growing.pieces.basis)
+        training.engine.warm_starts = self._single.warm_starts(at_point(growing.whole, columns, growing.x), rows)
         return Step(successor=ExactPasses(training, Passes(graph, training.engine)))
 
     def _start(self) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from sddp.arrays import NO_FLOATS, NO_INTS, Floats, Ints, sum_at
-from sddp.lp.backend import Statuses
+from sddp.lp.backend import AT_LOWER, AT_UPPER, BASIC, Statuses
 from sddp.lp.checks import ROUNDING, WHOLE, violations
 from sddp.lp.cuts import CutSource, CutStore
 from sddp.lp.solution import Detail, Duals, Solution
@@ -31,6 +31,12 @@ class _Place(NamedTuple):
 def node_bases(whole: ExtensiveForm, columns: Statuses, rows: Statuses) -> WarmStart:
     by_node = np.split(columns, whole.columns.first[1:-1]), np.split(rows, whole.rows.first[1:-1])
     return list(map(NodeBasis, whole.nodes.end.tolist(), *by_node))
+
+
+def at_point(whole: ExtensiveForm, columns: Statuses, x: Floats) -> Statuses:
+    """The statuses, with each column at the bound where `x` has it. A reduced cost of 0 does not tell which that is."""
+    nearer = np.where(whole.linear.upper - x < x - whole.linear.lower, AT_UPPER, AT_LOWER)
+    return np.where(columns == BASIC, BASIC, nearer)
 
 
 class ToStages:

@@ -19,7 +19,7 @@ from sddp.lp.warm_starts import WarmStart, borrowed
 from sddp.solver.limits import holds_whole
 from sddp.solver.multilevel.extensive_form import extensive_form
 from sddp.solver.multilevel.growing import Growing, Resources
-from sddp.solver.multilevel.to_stages import node_bases
+from sddp.solver.multilevel.to_stages import at_point, node_bases
 from sddp.solver.simulation.paths import Recorder, states_after
 from sddp.solver.simulation.scenarios import Scenarios
 from sddp.stages.automatic import suits_look_ahead
@@ -139,7 +139,7 @@ class Replanner:
     def _grown(self, shape: Shape) -> WarmStart:
         whole, workers = extensive_form(self._context.scaled), self._engine.workers
         best = Growing(whole, Resources(self._context, self._work, workers.side_by_side)).solution()
-        bases = node_bases(whole, best.columns, best.rows)
+        bases = node_bases(whole, at_point(whole, best.columns, best.x), best.rows)
         later = [node for node in bases if node.period >= shape.period[0]]
         return later if len(later) == len(shape.period) else borrowed(self._context.program, later, shape)
 
