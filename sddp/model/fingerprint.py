@@ -41,7 +41,7 @@ def digests(program: Program) -> list[list[str]]:
     parts: tuple[Iterable[Iterable[bytes]], ...] = (
         [
             (b"".join([variable(name, axes, ahead) for name, axes, _, ahead in block.variables]) for block in blocks),
-            (np.flatnonzero(block.integer).tobytes() for block in blocks),
+            (np.flatnonzero(block.integer).tobytes() if program.last_integer else b"" for block in blocks),
         ],
         [*fields("cost"), _each(np.array([block.constant for block in blocks]), np.arange(len(blocks) + 1))],
         fields("lower", "upper"),

@@ -1,6 +1,8 @@
 """The problem that users build and solve."""
 
-from collections.abc import Callable, Iterable, Mapping
+import gc
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
 from functools import partial
@@ -171,12 +173,25 @@ def _compiled(
     numbers, name = [loop.number(time) if loop else time for time in times], variable_with_memory(data)
     reader = partial(read_autoregression, data, lattice, name or "")
     horizon = Horizon(loop.last if loop else lattice.periods, sign, lattice.variables, name, reader)
-    blocks = horizon.blocks(model, numbers, 2 * size_of(axes_with_memory(lattice)) if name else 0)
+    with _no_full_collections():
+        blocks = horizon.blocks(model, numbers, 2 * size_of(axes_with_memory(lattice)) if name else 0)
     if horizon.autoregression:
         blocks, lattice = with_autoregression(blocks, lattice, horizon.autoregression)
     if loop:
         blocks = [discounted(block, loop.weight(time)) for time, block in zip(times, blocks, strict=True)]
     return _without_constant_states(Program(blocks, lattice)), horizon.depth
+
+
+@contextmanager
+def _no_full_collections() -> Iterator[None]:
+    """Each would go through all the blocks so far, which took a third of a long model's build. Young ones go on."""
+    before, never = gc.get_threshold(), 2**30
+    gc.set_threshold(*before[:2], never)
+    try:
+        yield
+    finally:
+        if before[2] != never:  # otherwise another build, perhaps on another thread, will restore it
+            gc.set_threshold(*before)
 
 
 def _along_cycle(

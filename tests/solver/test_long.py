@@ -1,5 +1,6 @@
 """Long, narrow models, whose periods are handled together, against LPs and sums that are written here."""
 
+import gc
 import pickle
 from dataclasses import replace
 from functools import partial
@@ -151,3 +152,11 @@ def test_a_digest_is_the_hash_of_the_periods_own_arrays():
     assert [own[1] for own in found] == costs
     assert [own[2] for own in found] == [hashed([0.0], [upper]) for upper in (1.0, 2.0, 3.0)]
     assert [own[5] for own in found] == [hashed([1], [0], [1.0], [0], [price]) for price in (7.0, 8.0, 0.0)]
+
+
+def test_a_build_leaves_the_garbage_collector_as_it_was():
+    before = gc.get_threshold()
+    sddp.Problem(lambda m: sddp.Problem(lambda inner: inner.variable("x"), 1), 2)
+    with pytest.raises(ZeroDivisionError):
+        sddp.Problem(lambda m: 1 / 0, 1)
+    assert gc.get_threshold() == before
