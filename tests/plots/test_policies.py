@@ -76,9 +76,9 @@ def test_each_cell_is_the_policys_water_value(day):
 
 
 def test_maps_share_one_scale_which_a_deficit_does_not_flatten(sampled):
-    dear = replace(
-        sampled, cuts=sampled.cuts.assign(slope=sampled.cuts.slope * 100, intercept=sampled.cuts.intercept * 100)
-    )
+    # In older versions of xarray, arithmetic would drop the units.
+    cuts, names = sampled.cuts, ("slope", "intercept")
+    dear = replace(sampled, cuts=cuts.assign({n: cuts[n].copy(data=100 * cuts[n].data) for n in names}))
     _, panels = pyplot.subplots(1, 2)
     left, right = (ax.collections[0] for ax in plots.water_value_map({"a": sampled, "b": dear}, ax=panels))
     assert left.norm is right.norm and isinstance(left.norm, LogNorm)
