@@ -74,14 +74,16 @@ class Plan:
     def lengthened(self) -> "Plan | None":
         """The plan with longer stages, if those are allowed and not too large. A small tree becomes one at once."""
         program, options, ends, tuning = self.program, self.options, self.first_ends, self.options.tuning
+        if not ends:
+            return None
         integers = np.array([block.integer.sum() for block in program.blocks])
         nodes = np.minimum(program.lattice.node_counts(), 1e100)
         small = nodes @ integers <= tuning.single_integers * nodes[0]
         small &= self.tree_columns <= tuning.single_columns and options.goal != "policy"
         joined = len(ends) if small else ceil(1.5 * self.joined)
         kept = map(program.lattice.end_of, options.future_cost_at)
-        longer = stage_ends(program.periods, None, ends[joined - 1 :: max(joined, 1)], kept)
-        if not ends or longer == self.graph.ends or (len(longer), options.goal) == (1, "policy"):
+        longer = stage_ends(program.periods, None, ends[joined - 1 :: joined], kept)
+        if longer == self.graph.ends or (len(longer), options.goal) == (1, "policy"):
             return None
         if (sizes := stage_sizes(program, longer)).sum() > options.max_lp_columns:
             return None
