@@ -3,7 +3,9 @@
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
+from zlib import crc32
 
 import numba
 from numba.core import event
@@ -48,7 +50,10 @@ event.register("numba:compile", NOTICE)
 
 
 def compiled(function: F) -> F:
-    """For a function that Python calls. Its cache sees only its own file change, so it must call no other file."""
+    """For a function that Python calls. It may call compiled functions of its own folder."""
+    # Numba's cache notices only a change in the function's own file, so the others go into the name of the cache.
+    sources = sorted(Path(function.__code__.co_filename).parent.glob("*.py"))
+    function.__qualname__ += f"_{crc32(b''.join(map(Path.read_bytes, sources))):x}"
     with suppress(RuntimeError):  # there is no folder to write the cache to
         return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
     return cast(F, numba.njit(**_OPTIONS)(function))
@@ -57,3 +62,8 @@ def compiled(function: F) -> F:
 def inner(function: F) -> F:
     """For a function that only compiled ones call."""
     return cast(F, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+
+
+def inlined(function: F) -> F:
+    """For one so short that passing its arrays would take longer than its work."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)(function))

@@ -68,6 +68,8 @@ class Tuning:
     """After so many passes of that size, the paths tell better where cuts still matter."""
     spread_margin: float = 0.25
     """How far they reach beyond the states that paths have visited, as a share of that range."""
+    centre_step: float = 0.4
+    """With more states, the further trial point moves so much of the way to the latest ones. Less makes it lag."""
     pruned_states: int = 2
     """With up to so many states, a convex hull soon shows which cuts are nowhere the highest."""
     pruned_cuts: int = 200
@@ -168,8 +170,12 @@ class Tuning:
     # Live LPs.
     large_columns: int = 30_000
     """From this size, a cold start is faster by interior point, and a solve is worth interrupting."""
-    compiled_rows: int = 600
-    """Up to this many rows, a dense inverse of the basis is faster than HiGHS's sparse factors."""
+    compiled_rows: int = 4_000
+    """The memory for the compiled back end's inverse grows with the square of the rows, here to 160 MB a thread."""
+    compiled_fill: int = 10_000
+    """Where a pivot changes so many more entries of that inverse than the LP has, HiGHS's factors are faster."""
+    compiled_cuts: int = 600
+    """The most cuts that are rows of a compiled LP, besides three for each exit."""
     compiled_patience: int = 8
     """A cut that has been slack for so many jobs gives its row in a compiled LP to the next."""
     compiled_jobs: int = 32

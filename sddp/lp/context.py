@@ -1,5 +1,6 @@
 """What the live LPs of one process share."""
 
+import threading
 from collections import Counter
 from dataclasses import dataclass, field
 from math import inf
@@ -59,6 +60,8 @@ class Context:
     def __post_init__(self) -> None:
         self.store, self.tables = CutStore(self.program), DataTables(self.program)
         self.templates: WeakValueDictionary[Shape, Template] = WeakValueDictionary()
+        self.local = threading.local()
+        """The scratch of the compiled back end, for each thread."""
 
     @property
     def scaled(self) -> Scaled:

@@ -75,6 +75,11 @@ class CutPool:
         return self._table[: self.size]
 
     @property
+    def columns(self) -> Floats:
+        """The table transposed, without a copy. There is spare room after the last cut."""
+        return self._table.T
+
+    @property
     def typical(self) -> Floats:
         """The mean of the states that paths have reached here, or else the last one tried."""
         return self._sum / self._mass if self._mass else self.reference
@@ -160,17 +165,23 @@ class CutPool:
     def extend(self, table: Floats, sources: list[list[CutSource] | None] | None = None) -> None:
         size = self.size + len(table)
         if size > len(self._table):
-            self._table = np.concatenate([self.table, np.empty((len(table) + self.size // 4 + 8, self.width + 2))])
+            self._hold(self.table, size + size // 8)
         self._table[self.size : size] = table
         self.size = size
         kinds = table[:, -1].tolist()
         self.bounded, self._excludes = self.bounded or any(kinds), self._excludes or not all(kinds)
         self.sources += sources or [None] * len(table)
 
+    def _hold(self, table: Floats, room: int) -> None:
+        """Copy these cuts into a new table. It lies by column, so that all cuts can be scanned side by side."""
+        # The odd length keeps the columns from competing for the same lines of the processor's cache.
+        self._table = np.empty((room if room < 64 else room // 16 * 16 + 24, self.width + 2), order="F")
+        self._table[: len(table)] = table
+
     def rescale(self, factor: float) -> None:
         """Convert the cuts to another unit of cost. Their duals are in the old unit, so they are dropped."""
-        self._table = self.table.copy()
-        self._table[self._table[:, -1] == 1, :-1] *= factor
+        self._hold(self.table, self.size)
+        self.table[self.table[:, -1] == 1, :-1] *= factor
         self.sources = [None if kind else kept for kind, kept in zip(self.table[:, -1], self.sources, strict=True)]
 
     def violations(self, states: Floats, theta: Floats) -> Floats:

@@ -23,7 +23,8 @@ class _Draft(CutPool):
         """Put the table together again after `shelve`."""
         if name != "_table":
             raise AttributeError(name)
-        rows, self._table = self._all_rows(), np.empty((self.size + self.size // 8 + 16, self.width + 2))
+        rows = self._all_rows()
+        self._hold(self._own[:0], self.size + 16)
         self.table[rows >= 0], self.table[rows < 0] = self._shared.table[rows[rows >= 0]], self._own
         self._store.hold(self)
         return self._table
@@ -60,7 +61,8 @@ class _Draft(CutPool):
             with suppress(QhullError):
                 hull = ConvexHull((points - points.mean(axis=0)) / spans)
                 kept = np.unique(hull.simplices[hull.equations[:, -2] > 0])
-                self._table, self.rows, self.size = self.table[kept], self.rows[kept], len(kept)
+                self._hold(self.table[kept], len(kept))
+                self.rows, self.size = self.rows[kept], len(kept)
                 del self.sources[self.size :]
 
     def _all_rows(self) -> Ints:

@@ -68,7 +68,7 @@ class Subproblem:
         return self._last.warm_start() if self._last else None
 
     def solve(self, jobs: list[Job], warm_start: WarmStart | None = None) -> list[Solution]:
-        if self._small is None:
+        if not self._small:
             return self._solve_each(jobs, warm_start)
         context, solutions = self._context, []
         for (body, detail, own), same in groupby(jobs, lambda job: (job.node.body, job.detail, job.data is None)):

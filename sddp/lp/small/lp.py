@@ -2,6 +2,7 @@
 
 from collections import Counter
 from math import inf
+from typing import cast
 
 import numpy as np
 from scipy import sparse
@@ -11,14 +12,16 @@ from sddp.lp.context import Context
 from sddp.lp.cut_selection import CutSelection, RecentlyBinding, kept_by
 from sddp.lp.fixed_columns import FixedColumns
 from sddp.lp.small import simplex
-from sddp.lp.small.simplex import Lp, Outcomes, Pools, Settings
+from sddp.lp.small.arrays import CREDIT, DUAL_RESIDUAL, OWN_ROWS, PIVOTS, ROWS, Lp, Outcomes, Pools, Scratch, Settings
 from sddp.lp.solution import Answers, Details
 from sddp.lp.turns import giving_way
 from sddp.stages.data import Realised
-from sddp.stages.graph import Body, CostToGo
+from sddp.stages.graph import Body
 from sddp.stages.template import Layer, Template
 
 _NOTHING = np.empty((0, 0))
+_ADVANCE = 2_000
+"""The most pivots whose credit an LP has in hand."""
 
 
 class SmallLp:
@@ -40,7 +43,7 @@ class SmallLp:
         built_in = context.setup.selection == RecentlyBinding()
         # At a vertex, no more cuts bind than there are variables for them to determine. Other rules may keep more.
         needed = int((~fixed.columns[template.slots]).sum()) + 2 * exits if built_in or not exits else inf
-        room = int(min(needed, context.tuning.compiled_rows))
+        room = int(min(needed, context.tuning.compiled_cuts + 3 * exits))
         most = len(own) + room
         self._variable = np.empty(rows, dtype=np.int64)
         """The logical variable of each of the template's rows."""
@@ -52,6 +55,9 @@ class SmallLp:
         size = n + len(start)
         lower, upper = np.append(linear.lower, np.zeros(len(start))), np.append(linear.upper, np.full(len(start), inf))
         lower[self._variable], upper[self._variable] = linear.row_lower, linear.row_upper
+        arguments, argument = np.unique(template.slots[~fixed.columns[template.slots]]), np.full(n, -1)
+        argument[arguments] = np.arange(len(arguments))
+        self._allowance = context.tuning.compiled_fill + len(places)
         self._lp = Lp(
             start=start.astype(np.uint32),
             split=stop.astype(np.uint32),
@@ -61,7 +67,8 @@ class SmallLp:
             first=np.searchsorted(matrix.indices[places], np.arange(n + 1)).astype(np.uint32),
             row=(self._variable[entry_row[places]] - n).astype(np.uint32),
             place=places.astype(np.uint32),
-            in_cuts=np.zeros((n, room)),
+            argument=argument,
+            in_cuts=np.zeros((len(arguments), room)),
             known=fixed.columns,
             defined=defined.astype(np.uint32),
             pivot=pivots,
@@ -75,21 +82,20 @@ class SmallLp:
             way=np.zeros(size, dtype=np.int64),
             position=np.full(size, -1),
             basic=np.zeros(most, dtype=np.uint32),
-            inverse=np.zeros((most, most)),
             cuts=np.zeros((room, 4), dtype=np.int64),
-            counters=np.array([len(own), len(own), 0, 0, 1, 0]),
-            by_row=np.zeros((4, most)),
-            by_variable=np.zeros((3, size)),
-            candidates=np.zeros(size + 1, dtype=np.uint32),
+            counters=np.array([len(own), len(own), 0, 0, 1, 0, _ADVANCE * self._allowance, 0, 0]),
         )
         self._selection = None if built_in else context.setup.selection
         patience = context.tuning.compiled_patience if built_in else 2**62
         resolution = scaled.resolution / scaled.cost_scale
         self._settings = float(scaled.quantity), float(scaled.magnitude), float(resolution), template.magnify, patience
         self._body: Body | None = None
-        self._pools: dict[tuple[CostToGo, ...], Pools] = {}
         table, first = context.tables.lookup(template.layers[0].period, np.zeros(1, dtype=np.int64))
         self._outcomes, self._first = self._placed(template.layers[0], table), int(first[0])
+
+    def __bool__(self) -> bool:
+        """False once the inverse has proved so dense that another back end is faster."""
+        return bool(self._lp.counters[CREDIT] >= 0)
 
     def solve(self, body: Body, values: Ints | Realised, states: Floats, detail: bool) -> Answers:
         """For each row of `states`, with a row of the lattice's `values` or of other data at the root.
@@ -106,11 +112,13 @@ class SmallLp:
         exits = np.empty((count, *template.slots.shape))
         prices = np.empty((count, len(outcomes.bounded) + len(outcomes.places)))
         solutions = np.zeros((count, len(lp.x))) if detail else _NOTHING
-        settings = Settings(float(self._context.tolerances.accuracy), *self._settings)
+        settings = Settings(float(self._context.tolerances.accuracy), *self._settings, self._allowance)
+        given = lp, self._scratch(), outcomes, pools, settings, chosen, states
         with giving_way():
-            simplex.solve(lp, outcomes, pools, settings, chosen, states, figures, slopes, exits, prices, solutions)
-        figures[:, simplex.DUAL_RESIDUAL] *= self._context.scaled.cost_scale
-        pivots, lp.counters[simplex.PIVOTS] = int(lp.counters[simplex.PIVOTS]), 0
+            simplex.solve(*given, figures, slopes, exits, prices, solutions)
+        lp.counters[CREDIT] = min(lp.counters[CREDIT], _ADVANCE * self._allowance)
+        figures[:, DUAL_RESIDUAL] *= self._context.scaled.cost_scale
+        pivots, lp.counters[PIVOTS] = int(lp.counters[PIVOTS]), 0
         self._work["lp_solves"] += count
         self._work["pivots"] += pivots
         self._work["effort"] += 100 + (count + pivots) * (100 + len(lp.x)) // 100
@@ -124,8 +132,8 @@ class SmallLp:
         lp, template, store = self._lp, self._template, self._context.store
         if body is not self._body:
             if self._body is None or body.futures != self._body.futures:
-                lp.counters[simplex.ROWS], self._key = lp.counters[simplex.OWN_ROWS], tuple(body.futures)
-            lp.counters[simplex.STALE], self._body = 1, body
+                lp.counters[ROWS] = lp.counters[OWN_ROWS]
+            self._body = body
             for layer in template.layers[1:]:
                 self._fill(
                     layer,
@@ -134,23 +142,24 @@ class SmallLp:
                     ),
                 )
         own = [store[future] for future in body.exits]
-        pools = self._pools.get(self._key)
-        if pools is None or max((pool.size for pool in own), default=0) > pools.table.shape[2]:
-            if len(self._pools) >= self._context.tuning.own_lps:
-                self._pools.clear()
-            # The odd length keeps the rows of the table from competing for the same lines of the processor's cache.
-            room, (exits, width) = max((3 * pool.size // 2 for pool in own), default=0) // 16 * 16 + 24, lp.slots.shape
-            of_exit = np.array([own.index(store[future]) for future in body.futures], dtype=np.int64)
-            table, sizes = np.empty((len(own), width + 1, room)), np.zeros(len(own), dtype=np.int64)
-            pools = Pools(table, sizes, of_exit, np.empty((exits, room)), np.empty((exits, width - 1)))
-            self._pools[self._key] = pools
-        for i, (pool, exits_) in enumerate(zip(own, body.exits.values(), strict=True)):
-            if (seen := pools.sizes[i]) < pool.size:
-                pools.table[i, :, seen : pool.size], pools.sizes[i] = pool.table[seen:].T, pool.size
+        tables = [pool.columns for pool in own] or [np.empty((lp.slots.shape[1] + 1, 0))]
+        spans, start, longest = np.empty((len(lp.slots), 2), dtype=np.int64), 0, 0
+        for pool, table, exits_ in zip(own, tables, body.exits.values(), strict=False):
+            spans[exits_], start, longest = (start, start + pool.size), start + table.shape[1], max(longest, pool.size)
             if pool.bounded != (lp.upper[template.theta[exits_[0]]] > 0):
                 lp.upper[template.theta[exits_]] = reach = inf if pool.bounded else 0.0
                 lp.lower[template.theta[exits_]] = -reach
+        table = tables[0] if len(tables) == 1 else np.hstack(tables)
+        pools = Pools(table, spans, np.empty((len(spans), longest)), np.empty((len(spans), len(table) - 2)))
         return pools, all(pool.bounded for pool in own)
+
+    def _scratch(self) -> Scratch:
+        local, sizes = self._context.local, (len(self._lp.basic), len(self._lp.x))
+        rows, variables = getattr(local, "sizes", (-1, -1))
+        if sizes[0] > rows or sizes[1] > variables:
+            local.sizes = max(rows, sizes[0] * 9 // 8), max(variables, sizes[1] * 9 // 8)
+            local.scratch = Scratch.blank(*local.sizes)
+        return cast(Scratch, local.scratch)
 
     def _select(self, selection: CutSelection) -> None:
         """Take out the slack cuts that the user's rule does not keep, and move the others up."""
@@ -171,7 +180,7 @@ class SmallLp:
             lp.in_cuts[:, new], lp.cuts[new] = lp.in_cuts[:, old], lp.cuts[old]
             lp.in_cuts[:, len(new) :] = 0
             lp.lower[logical[new]], lp.position[logical[new]] = lp.lower[logical[old]], lp.position[logical[old]]
-            lp.counters[simplex.ROWS], lp.counters[simplex.STALE] = own + len(new), 1
+            lp.counters[ROWS] = own + len(new)
 
     def _fill(self, layer: Layer, table: Realised, rows: Ints) -> None:
         """Put in the data of the nodes below the root: one of the table's `rows` for each."""

@@ -1,7 +1,8 @@
 """Trial points where paths seldom go, and the cuts are therefore poor.
 
 Every opening of the backward pass ends in a state of its own, and the bound needs good cuts at all of them. With few
-states, points that are spread evenly around those of the paths cover them soonest. With many, no number would.
+states, points that are spread evenly around those of the paths cover them soonest. With many, no number would. Paths
+then jump from one corner that the cuts underrate to the next, and a point between those corners gives a deeper cut.
 """
 
 import numpy as np
@@ -21,7 +22,7 @@ class Spread:
         # A cycle makes many such passes for each that a horizon with an end makes, so they are smaller.
         most = min(tuning.spread_points * self._forgetting**0.75, tuning.spread_columns / max(columns, 1))
         self._most = int(most) * context.setup.compiled
-        self._low = self._high = np.full(context.store[future].width, np.nan)
+        self._low = self._high = self._centre = np.full(context.store[future].width, np.nan)
         self.fruitful = True
         """Whether the last points gave enough cuts for more of them to pay."""
 
@@ -29,7 +30,7 @@ class Spread:
         """The states that paths have reached, followed by the further ones."""
         tuning, pool = self._context.tuning, self._context.store[self._future]
         if not 0 < pool.width <= tuning.spread_states:
-            return states
+            return self._with_centre(states)
         self._low, self._high = low, high = (
             np.fmin(self._low, states.min(axis=0)),
             np.fmax(self._high, states.max(axis=0)),
@@ -48,3 +49,12 @@ class Spread:
         if pool.conflicts:
             points = points[(pool.violations(points, np.zeros(count))[:, list(pool.conflicts)] <= 0).all(axis=1)]
         return np.concatenate([states, points])
+
+    def _with_centre(self, states: Floats) -> Floats:
+        """Add a running mean of the states."""
+        before, mean = self._centre, states.mean(axis=0)
+        if np.isnan(before).any() or (before == mean).all():
+            self._centre = mean
+            return states
+        self._centre = before + self._context.tuning.centre_step * (mean - before)
+        return np.vstack([states, self._centre])

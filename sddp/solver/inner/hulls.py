@@ -34,10 +34,8 @@ class HullLp:
             float(np.sqrt(np.ptp(points, axis=0).max(initial=1.0) * shared.scaled.quantity)),
         )
         template = _with_weights(template, points, self._total) if len(template.theta) else template
-        rows = min(len(template.linear.row_lower) + 1, shared.tuning.compiled_rows)  # or it keeps room for many cuts
-        setup = shared.setup._replace(
-            selection=RecentlyBinding(), batch=1, tuning=replace(shared.tuning, compiled_rows=rows)
-        )
+        tuning = replace(shared.tuning, compiled_cuts=0)  # or the LP keeps room for a cut for each weight
+        setup = shared.setup._replace(selection=RecentlyBinding(), batch=1, tuning=tuning)
         self._context = context = Context(setup, shared.deadline)
         context.tables, self._lp = shared.tables, Subproblem(template, context)
         for future, own in values.items():
