@@ -253,7 +253,7 @@ def forget(lp: Lp, scratch: Scratch) -> None:
     counters[STALE], counters[BINDING], counters[WIDTH] = 1, 0, 0
 
 
-@inlined
+@inner
 def invert(lp: Lp, scratch: Scratch) -> None:
     """Pivot the basic columns in among the logical variables. Any that depend on the others stay out."""
     n, m, column, wanted = len(lp.known), lp.counters[ROWS], scratch.column, scratch.checked[0]

@@ -75,7 +75,7 @@ def pivot(lp: Lp, scratch: Scratch, p: int) -> bool:
     for c in range(moved):
         at = column.members[c]
         x[lp.basic[at]] -= step * column.values[at]
-        weights[at] = max(weights[at], column.values[at] ** 2 * weight)
+        weights[at] = max(weights[at], column.values[at] * column.values[at] * weight)
         rate(lp, scratch, at)
     x[entering] += step
     step = reduced[entering] / alpha.values[entering] if _room(way[entering], reduced[entering]) > 0 else 0.0
@@ -117,6 +117,16 @@ def _ratio_test(lp: Lp, scratch: Scratch, touched: int, sign: float, left: float
         j = scratch.alpha.members[c]
         candidates[count] = j
         count += (abs(alpha[j]) if way[j] == FREE else sign * way[j] * alpha[j]) > PIVOT
+    # No step goes past a variable that can take up the whole violation, which leaves few candidates to sort.
+    step, kept = np.inf, EMPTY
+    for c in range(count):
+        j = candidates[c]
+        size, room = abs(alpha[j]), _room(way[j], reduced[j])
+        if room <= step * size:
+            candidates[kept], kept = j, kept + 1
+            if way[j] == FREE or size * (lp.upper[j] - lp.lower[j]) >= left:
+                step = min(step, (room + DUAL) / size)
+    count = kept
     while True:
         step = np.inf
         for c in range(passed, count):

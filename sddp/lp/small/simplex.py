@@ -30,6 +30,9 @@ from sddp.lp.small.cuts import add_violated_cuts
 from sddp.lp.small.inverse import add_row, add_unit, forget, invert, sift_row
 from sddp.lp.small.pivoting import most_violated, pivot, rate
 
+_ROUNDING = 2e-16
+"""A residual below this share of its terms cannot be made smaller."""
+
 
 @compiled
 def solve(
@@ -189,10 +192,14 @@ def _correct(lp: Lp, scratch: Scratch) -> float:
     for slack in (False, True):
         for i in range(lp.counters[ROWS]):
             if (lp.position[n + i] >= 0) == slack:
-                residual = -x[n + i]
+                residual, size = -x[n + i], 0.0
                 for k in range(lp.start[i], lp.stop[i]):
-                    residual += lp.entry[k] * x[lp.column[k]]
-                if residual:
+                    term = lp.entry[k] * x[lp.column[k]]
+                    residual, size = residual + term, size + abs(term)
+                if slack:
+                    x[n + i] += residual
+                    largest = max(largest, abs(residual) - RELATIVE * size)
+                elif abs(residual) > _ROUNDING * size:
                     moved = add_unit(lp, scratch, moved, i, residual)
         for c in range(moved):
             p = change.members[c]
@@ -209,12 +216,13 @@ def _correct_duals(lp: Lp, scratch: Scratch) -> None:
     for p in range(lp.counters[ROWS]):
         j = lp.basic[p]
         if j < n:
-            left = lp.cost[j]
+            left, size = lp.cost[j], 0.0
             for k in range(lp.first[j], lp.first[j + 1]):
-                left -= lp.entry[lp.place[k]] * reduced[n + lp.row[k]]
+                term = lp.entry[lp.place[k]] * reduced[n + lp.row[k]]
+                left, size = left - term, size + abs(term)
             for i in range(lp.counters[ROWS] - own if lp.argument[j] >= 0 else 0):
                 left -= lp.in_cuts[lp.argument[j], i] * reduced[n + own + i]
-            if left:
+            if abs(left) > _ROUNDING * size:
                 count = add_row(lp, scratch, count, p, left)
     for c in range(sift_row(lp, scratch, count, 1e-50)):
         slot = change.members[c]

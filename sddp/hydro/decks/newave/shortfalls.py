@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 
 from sddp.arrays import Floats
 from sddp.hydro.case.energy import HM3_PER_M3S_HOUR
@@ -28,6 +27,8 @@ def note_shortfalls(
         net[i] -= (evaporation + taken.get(plant, 0))[:months]
     if (net >= 0).all():
         return
+    from scipy.optimize import linprog  # every user of `sddp.hydro` would otherwise wait for it
+
     bought, sizes = _least_bought(deck, cascade, net), []
     for i in np.argsort(-bought.sum(axis=1), kind="stable"):
         if (short := bought[i] > _NOTICEABLE).any():
