@@ -54,9 +54,13 @@ def compiled(function: F) -> F:
     # Numba's cache notices only a change in the function's own file, so the others go into the name of the cache.
     sources = sorted(Path(function.__code__.co_filename).parent.glob("*.py"))
     function.__qualname__ += f"_{crc32(b''.join(map(Path.read_bytes, sources))):x}"
+    dispatcher = numba.njit(**_OPTIONS)(function)
     with suppress(RuntimeError):  # there is no folder to write the cache to
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
-    return cast(F, numba.njit(**_OPTIONS)(function))
+        dispatcher.enable_caching()
+        # Numba would first import all that it can compile, which takes half a second and serves no cached function.
+        with suppress(AttributeError):
+            dispatcher._cache.load_overload = dispatcher._cache._load_overload
+    return cast(F, dispatcher)
 
 
 def inner(function: F) -> F:

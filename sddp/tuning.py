@@ -170,10 +170,10 @@ class Tuning:
     # Live LPs.
     large_columns: int = 30_000
     """From this size, a cold start is faster by interior point, and a solve is worth interrupting."""
-    compiled_rows: int = 4_000
-    """The memory for the compiled back end's inverse grows with the square of the rows, here to 160 MB a thread."""
-    compiled_fill: int = 10_000
-    """Where a pivot changes so many more entries of that inverse than the LP has, HiGHS's factors are faster."""
+    compiled_rows: int = 2_000
+    """With more rows, even a sparse inverse makes the compiled back end's pivots no cheaper than HiGHS's."""
+    compiled_fill: int = 600
+    """HiGHS's factors are faster where pivots change more entries of that inverse, for each thousand in the matrix."""
     compiled_cuts: int = 600
     """The most cuts that are rows of a compiled LP, besides three for each exit."""
     compiled_patience: int = 8

@@ -25,7 +25,9 @@ class _Draft(CutPool):
             raise AttributeError(name)
         rows = self._all_rows()
         self._hold(self._own[:0], self.size + 16)
-        self.table[rows >= 0], self.table[rows < 0] = self._shared.table[rows[rows >= 0]], self._own
+        if self._shared.size:
+            self._shared.columns.take(np.resize(rows, len(self._table)), axis=1, out=self.columns, mode="clip")
+        self.table[rows < 0] = self._own
         self._store.hold(self)
         return self._table
 
@@ -37,13 +39,16 @@ class _Draft(CutPool):
     def catch_up(self) -> None:
         """Take the shared pool's new cuts, which include those that this draft handed over."""
         new, rows = self._shared.since(self._seen), self._all_rows()
-        own = {row.tobytes(): i for i, row in enumerate(self.table[len(self.rows) :], len(self.rows))}
-        others = []
-        for i, row in enumerate(new.table):
-            if (place := own.get(row.tobytes())) is None:
-                others.append(i)
-            else:
-                rows[place] = self._seen + i
+        own, others = self.table[len(self.rows) :], []
+        if own.shape == new.table.shape and (own == new.table).all():
+            rows[len(self.rows) :] = np.arange(self._seen, self._shared.size)
+        else:
+            places = {row.tobytes(): i for i, row in enumerate(own, len(self.rows))}
+            for i, row in enumerate(new.table):
+                if (place := places.get(row.tobytes())) is None:
+                    others.append(i)
+                else:
+                    rows[place] = self._seen + i
         self.take(new, others)
         self.rows, self._seen = np.append(rows, self._seen + np.array(others, dtype=np.int64)), self._shared.size
 

@@ -7,8 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from sddp.arrays import Floats, Ints, ranges
+from sddp.arrays import Floats, Ints, offsets, ranges
 from sddp.model.lattice import Lattice
+
+_WHOLE = np.ones(1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +135,7 @@ class StageGraph:
         self._futures: dict[tuple[int, int], CostToGo] = {}
         self.root = self._future(0, self._groups(0, np.arange(lattice.degree[0])))
         for future in self.futures:  # the list grows in this loop, so deep trees need no recursion
-            first = lattice.first[future.situation]
+            first = int(lattice.first[future.situation])
             future.children = [self.super_node(first + branches) for branches in future.branches]
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
@@ -175,17 +177,19 @@ class StageGraph:
         key = situation, int(groups[0][0])
         if key not in self._futures:
             first, period = self.lattice.first[situation], int(self.lattice.period[situation])
-            shares = np.array([self.lattice.probability[first + group].sum() for group in groups])
-            total = 1.0 if sum(map(len, groups)) == self.lattice.degree[situation] else float(shares.sum())
+            starts = offsets(list(map(len, groups)))
+            shares = np.add.reduceat(self.lattice.probability[first + np.concatenate(groups)], starts[:-1])
+            total = 1.0 if starts[-1] == self.lattice.degree[situation] else float(shares.sum())
             self.futures.append(CostToGo(len(self.futures), period, situation, total, groups, shares / shares.sum()))
             self._futures[key] = self.futures[-1]
         return self._futures[key]
 
     def super_node(self, outcomes: Ints) -> SuperNode:
         """The super-node whose roots are these outcomes. They may lie in the middle of a stage."""
-        lattice = self.lattice
+        lattice, shares = self.lattice, _WHOLE
         roots = self.representative[lattice.target[outcomes]]
-        shares = lattice.probability[outcomes] / lattice.probability[outcomes].sum()
+        if len(outcomes) > 1:
+            shares = lattice.probability[outcomes] / lattice.probability[outcomes].sum()
         body_key = tuple(roots.tolist()), shares.tobytes()
         if body_key not in self._bodies:
             self._bodies[body_key] = self._body(roots, shares)

@@ -19,6 +19,7 @@ from sddp.lp.small import simplex
 from sddp.model.scaling import scale
 from sddp.solver.options import Options
 from sddp.solver.plan import plan
+from sddp.tuning import Tuning
 from sddp.workers.lp_slots import LpSlots
 from tests.random_lp import RandomLp
 from tests.reservoir import optimum, reservoir
@@ -27,9 +28,9 @@ from tests.solver.far_apart import FarApart, FarLake
 seeds = st.integers(0, 10**6)
 
 
-def compare(problem, k, rng, whole, orders=0):
+def compare(problem, k, rng, whole, orders=0, tuning=Tuning()):  # noqa: B008
     """Solve each body from random states, under random cuts, with both back ends. Returns the share that agreed."""
-    planned = plan(problem._program, Options(method="sample", k=k))
+    planned = plan(problem._program, Options(method="sample", k=k, tuning=tuning))
     setup = planned.setup(scale(planned.program))
     ours, theirs = (Context(setup._replace(compiled=compiled), Deadline()) for compiled in (True, False))
     theirs.store = ours.store
@@ -81,6 +82,41 @@ def test_it_agrees_with_highs_on_badly_scaled_lps(seed, k, orders):
     assert compare(FarApart(seed, openings=2, orders=9).problem(), k, np.random.default_rng(seed), False, orders)
 
 
+def linked(seed, size, links):
+    """Stores that feed `links` others each, and all serve three loads. Few links make a sparse inverse."""
+    rng, stores = np.random.default_rng(seed), {"store": range(size)}
+    feeds = np.tril(rng.random((size, size)) < 2 * links / size, -1) * rng.uniform(0.1, 1, (size, size)) / links
+    loads, limit = rng.integers(0, 3, (3, size)), rng.integers(1, 9, size)
+
+    def model(m):
+        held, let = m.variable("held", stores, upper=4 * limit, initial=1), m.variable("let", stores)
+        made, bought = m.variable("made", stores, upper=limit), m.variable("bought", {"load": range(3)})
+        m.constraint("balance", held == held.lag(1) + limit * m.random("inflow") + feeds @ let - let)
+        m.constraint("steep", made <= let)
+        m.constraint("flat", made <= 0.4 * let + 0.1 * held + 1)
+        for load, shares in enumerate(loads):
+            m.constraint(f"load{load}", (shares * made).sum() + bought.sel(load=load) >= 3 * size)
+        m.objective(bought * [1, 2, 4])
+
+    return sddp.Problem(model, uncertainty=sampling.independent(3, inflow=[0, 0.5, 2]))
+
+
+@settings(max_examples=12)
+@given(seeds, st.sampled_from([30, 70, 150]), st.sampled_from([1, 10]), st.booleans())
+def test_it_agrees_with_highs_whether_the_inverse_is_sparse_or_dense(seed, size, links, whole):
+    agreed = compare(
+        linked(seed, size, links), 1, np.random.default_rng(seed), whole, tuning=Tuning(compiled_fill=10**6)
+    )
+    assert agreed and all(agreed)
+
+
+def test_an_lp_whose_inverse_fills_up_goes_to_highs_for_good():
+    problem, hasty = linked(0, 150, 10), Tuning(compiled_fill=0)
+    assert not all(compare(problem, 1, np.random.default_rng(0), False, tuning=hasty))
+    result, single = sddp.solve(problem, 1, iterations=4, simulate=0, _tuning=hasty), sddp.solve(problem, 3)
+    assert result.lower_bound <= single.upper_bound * (1 + 1e-9) and result.retries.get("highs", 0) < 10
+
+
 @settings(max_examples=20)
 @given(seeds, st.booleans())
 def test_no_bound_passes_the_exact_optimum_of_numbers_far_apart(seed, lake):
@@ -93,7 +129,7 @@ PROBLEM = sddp.Problem(reservoir, uncertainty=sampling.independent(3, inflow=[0,
 BEST = optimum(lambda _: [(1 / 3, inflow, "") for inflow in (0, 45, 110)], 3)
 
 
-@pytest.mark.parametrize("part", ["entry", "inverse", "reduced", "x"])
+@pytest.mark.parametrize("part", ["entry", "in_cuts", "reduced", "x"])
 def test_a_simplex_that_is_led_astray_is_caught(monkeypatch, part):
     """The pivots read the entries by column, and the check reads them by row."""
     solve, rng = simplex.solve, np.random.default_rng(0)

@@ -57,7 +57,7 @@ class SmallLp:
         lower[self._variable], upper[self._variable] = linear.row_lower, linear.row_upper
         arguments, argument = np.unique(template.slots[~fixed.columns[template.slots]]), np.full(n, -1)
         argument[arguments] = np.arange(len(arguments))
-        self._allowance = context.tuning.compiled_fill + len(places)
+        self._allowance = context.tuning.compiled_fill * (1_000 + len(places)) // 1_000
         self._lp = Lp(
             start=start.astype(np.uint32),
             split=stop.astype(np.uint32),

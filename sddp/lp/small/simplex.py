@@ -32,6 +32,8 @@ from sddp.lp.small.pivoting import most_violated, pivot, rate
 
 _ROUNDING = 2e-16
 """A residual below this share of its terms cannot be made smaller."""
+_CALL = 20
+"""A job in HiGHS, with the Python around it, takes as long as so many pivots."""
 
 
 @compiled
@@ -57,6 +59,7 @@ def solve(
     for job in range(len(chosen)):
         repriced = _load(lp, outcomes, chosen[job], states[job])
         figures[job, VALUE] = np.nan
+        counters[CREDIT] += _CALL * settings.allowance * (counters[CREDIT] >= 0)
         # The second attempt has a new inverse, and the third starts from the basis of logical variables.
         for attempt in range(3):
             if counters[CREDIT] < 0:
@@ -65,7 +68,6 @@ def solve(
                 for j in range(n):
                     lp.position[j] = -1
             if counters[STALE] or counters[UPDATES] > 200 + 10 * counters[ROWS]:
-                counters[CREDIT] += settings.allowance
                 invert(lp, scratch)
                 repriced = True
             if repriced:

@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from sddp.arrays import Floats, Ints
 from sddp.lp.context import Context
@@ -67,18 +66,15 @@ def _shared_duals(context: Context, period: int, values: Ints, columns: int) -> 
 
 def relatives(graph: StageGraph, sharing: bool) -> list[list[CostToGo]]:
     """For each cost-to-go, its family: the others of its situation and, with `sharing`, any with its children."""
-    from scipy.sparse.csgraph import connected_components
-
-    count, situations = len(graph.futures), len(graph.lattice.period)
-    links = [(future.index, count + future.situation) for future in graph.futures]
-    if sharing:
-        links += [(f.index, count + situations + node.index) for f in graph.futures for node in f.children]
-    size = count + situations + len(graph.nodes)
-    labels = connected_components(sparse.coo_array((np.ones(len(links)), np.array(links).T), (size, size)), False)[1]
-    found: dict[int, list[CostToGo]] = {}
-    for future, label in zip(graph.futures, labels.tolist(), strict=False):
-        found.setdefault(label, []).append(future)
-    return [found[label] for label in labels[:count].tolist()]
+    family = [[future] for future in graph.futures]
+    first: dict[int | SuperNode, int] = {}
+    for future in graph.futures:
+        for other in {first.setdefault(key, future.index) for key in (future.situation, *future.children * sharing)}:
+            if (own := family[future.index]) is not (joined := family[other]):
+                joined += own
+                for member in own:
+                    family[member.index] = joined
+    return family
 
 
 def _short_path(points: Floats) -> Ints:

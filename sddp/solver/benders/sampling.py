@@ -97,10 +97,12 @@ class Sampling(Benders):
         self._guesses, taken = False, dict[PoolKey, set[bytes]]()
         for report in reports:
             for key, new in report.cuts.items():
-                # Walkers that meet in a state make the same cut.
-                pool, known, own = store.pool(*key), taken.setdefault(key, set()), [row.tobytes() for row in new.table]
-                pool.take(new, rows := [i for i, row in enumerate(own) if row not in known])
-                known.update(own)
+                pool, rows = store.pool(*key), list(range(len(new.table)))
+                if len(reports) > 1:  # walkers that meet in a state make the same cut
+                    known, own = taken.setdefault(key, set()), [row.tobytes() for row in new.table]
+                    rows = [i for i in rows if own[i] not in known]
+                    known.update(own)
+                pool.take(new, rows)
                 engine.work["cuts"] += len(rows)
                 pool.reference = new.reference
             for index, total, count in report.visits:
