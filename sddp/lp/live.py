@@ -12,7 +12,7 @@ from sddp.lp.context import Context
 from sddp.lp.cut_rows import CutRows, Slots
 from sddp.lp.risk_rows import RiskRows
 from sddp.lp.solution import Detail, Duals, Job, Solution
-from sddp.lp.warm_starts import NodeBasis, WarmStart
+from sddp.lp.warm_starts import WarmStart, by_node
 from sddp.stages.data import Realised, realise
 from sddp.stages.graph import Body, CostToGo, SuperNode
 from sddp.stages.template import Layer, Template
@@ -112,9 +112,7 @@ class LiveLp:
         """The basis of the first copy, node by node."""
         if (basis := self.lp.basis()) is None:
             return None
-        template = self.template
-        columns, rows = np.split(basis[0], template.first_column)[1:], np.split(basis[1], template.first_row)[1:]
-        return list(map(NodeBasis, template.shape.period.tolist(), columns, rows))
+        return by_node(self.template, *basis)
 
     def start_from(self, warm_start: WarmStart) -> None:
         template, lp = self.template, self.lp

@@ -20,7 +20,7 @@ from sddp.lp.optimise import make_consistent, optimise, refined_from_nothing
 from sddp.lp.solution import Answers, Involved, Job, Solution
 from sddp.lp.warm_starts import WarmStart
 from sddp.model.period import HELPER
-from sddp.stages.data import realise
+from sddp.stages.data import Realised, realise
 from sddp.stages.graph import Body
 from sddp.stages.template import Template, elastic
 
@@ -39,7 +39,7 @@ class Subproblem:
     def __init__(self, template: Template, context: Context) -> None:
         self.template, self._context = template, context
         self.work: Counter[str] = Counter()
-        self._last: LiveLp | None = None
+        self._last: LiveLp | SmallLp | None = None
 
     @cached_property
     def _single(self) -> LiveLp:
@@ -65,7 +65,7 @@ class Subproblem:
         return SmallLp(template, context, self.work)
 
     def warm_start(self) -> WarmStart | None:
-        return self._last.warm_start() if self._last else None
+        return None if self._last is None else self._last.warm_start()
 
     def solve(self, jobs: list[Job], warm_start: WarmStart | None = None) -> list[Solution]:
         if not self._small:
@@ -75,8 +75,9 @@ class Subproblem:
             part, block = list(same), context.program.blocks[self.template.layers[0].period - 1]
             data = np.array([job.node.root_values[0] if own else job.data for job in part])
             states = np.array([job.state for job in part])
-            answers = self._small.solve(body, data if own else realise(block, data), states, detail)
+            answers = self._solve_small(body, data if own else realise(block, data), states, detail, warm_start)
             self._complete(answers, part.__getitem__, warm_start)
+            warm_start = None
             seen = sum(context.store[future].size for future in body.exits)
             solutions += [answers.solution(row, seen) for row in range(len(part))]
         return solutions
@@ -92,7 +93,7 @@ class Subproblem:
     ) -> Answers:
         """Solve a body for each of the lattice's `values`, from its row of `states`. `job` gives one as a `Job`."""
         if self._small:
-            answers = self._small.solve(body, values, states, detail)
+            answers = self._solve_small(body, values, states, detail, warm_start)
         else:
             root = self._context.program.blocks[self.template.layers[0].period - 1]
             prices = sum(
@@ -101,6 +102,15 @@ class Subproblem:
             answers = Answers.blank(len(values), self.template.states, self.template.outgoing.shape, prices)
         self._complete(answers, job, warm_start)
         return answers
+
+    def _solve_small(
+        self, body: Body, data: Ints | Realised, states: Floats, detail: bool, warm_start: WarmStart | None
+    ) -> Answers:
+        assert self._small is not None
+        if warm_start is not None:
+            self._small.start_from(warm_start)
+        self._last = self._small
+        return self._small.solve(body, data, states, detail)
 
     def _complete(self, answers: Answers, job: Callable[[int], Job], warm_start: WarmStart | None) -> None:
         """Solve the jobs that have no answer yet. One that the compiled back end has left may well be infeasible."""

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sddp.arrays import Ints
+from sddp.arrays import Ints, pieces
 from sddp.lp.backend import AT_LOWER, BASIC, Statuses
 from sddp.model.program import Program
 from sddp.stages.graph import Shape
+from sddp.stages.template import Template
 
 
 class NodeBasis(NamedTuple):
@@ -18,6 +19,11 @@ class NodeBasis(NamedTuple):
 
 WarmStart = list[NodeBasis]
 """A basis for each node of a shape."""
+
+
+def by_node(template: Template, columns: Statuses, rows: Statuses) -> WarmStart:
+    parts = pieces(columns, template.first_column), pieces(rows, template.first_row)
+    return list(map(NodeBasis, template.shape.period.tolist(), *parts))
 
 
 def borrowed(program: Program, donor: WarmStart, shape: Shape) -> WarmStart:

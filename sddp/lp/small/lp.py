@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from sddp.arrays import NO_INTS, Floats, Ints, ranges
+from sddp.lp.backend import AT_LOWER, AT_UPPER, BASIC
 from sddp.lp.context import Context
 from sddp.lp.cut_selection import CutSelection, RecentlyBinding, kept_by
 from sddp.lp.fixed_columns import FixedColumns
@@ -15,6 +16,7 @@ from sddp.lp.small import simplex
 from sddp.lp.small.arrays import CREDIT, DUAL_RESIDUAL, OWN_ROWS, PIVOTS, ROWS, Lp, Outcomes, Pools, Scratch, Settings
 from sddp.lp.solution import Answers, Details
 from sddp.lp.turns import giving_way
+from sddp.lp.warm_starts import WarmStart, by_node
 from sddp.stages.data import Realised
 from sddp.stages.graph import Body
 from sddp.stages.template import Layer, Template
@@ -126,6 +128,20 @@ class SmallLp:
             self._select(self._selection)
         details = self._details(solutions, outcomes, chosen) if detail else None
         return Answers(figures, slopes, exits, prices, np.full(count, proven), details, {})
+
+    def warm_start(self) -> WarmStart | None:
+        lp = self._lp
+        statuses = np.where(lp.position >= 0, BASIC, np.where(lp.way < 0, AT_UPPER, AT_LOWER))
+        statuses[lp.defined] = BASIC
+        return by_node(self._template, statuses, statuses[self._variable]) if self._body else None
+
+    def start_from(self, warm_start: WarmStart) -> None:
+        lp, template = self._lp, self._template
+        statuses = np.full(len(lp.x), AT_LOWER)
+        statuses[template.states : template.first_column[-1]] = np.concatenate([node.columns for node in warm_start])
+        statuses[self._variable] = np.concatenate([node.rows for node in warm_start])
+        statuses[np.flatnonzero(lp.known)] = AT_LOWER
+        lp.position[:], lp.way[:] = np.where(statuses == BASIC, 0, -1), np.where(statuses == AT_UPPER, -1, 1)
 
     def _load(self, body: Body) -> tuple[Pools, bool]:
         """Put in a body, and bring its cuts up to date. Also tells whether each of its pools bounds its future cost."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from sddp.arrays import Floats, Ints
 from sddp.lp.context import Context
-from sddp.lp.cuts import NewCuts, PoolKey
+from sddp.lp.cuts import NewCuts, PoolKey, negligible
 from sddp.lp.diagnosis import conflict_of, infeasible_error
 from sddp.lp.drafts import DraftStore
 from sddp.lp.solution import Answers
@@ -285,7 +285,8 @@ class Walker:
 
     def _weighed(self, future: CostToGo, values: Floats) -> Floats:
         weights = np.array([self._risk.weights(future.situation, future.weights, row) for row in values])
-        if (telling := values.min(axis=1, initial=inf) < values.max(axis=1, initial=-inf)).any():  # a tie says nothing
+        highest = values.max(axis=1, initial=-inf)
+        if (telling := highest - values.min(axis=1, initial=inf) > negligible(highest)).any():  # a tie says nothing
             self._weights[future.situation] = weights[telling.argmax()]
         return weights.reshape(values.shape)
 

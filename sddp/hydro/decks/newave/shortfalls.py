@@ -27,7 +27,6 @@ def note_shortfalls(
         net[i] -= (evaporation + taken.get(plant, 0))[:months]
     if (net >= 0).all():
         return
-    from scipy.optimize import linprog  # every user of `sddp.hydro` would otherwise wait for it
 
     bought, sizes = _least_bought(deck, cascade, net), []
     for i in np.argsort(-bought.sum(axis=1), kind="stable"):
