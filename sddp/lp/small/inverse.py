@@ -1,8 +1,8 @@
 """The inverse of the basis, for the basic columns and the binding rows alone.
 
-In a model of loosely linked parts, such as rivers that serve one load, most of its rows have only a few entries. The rest
-belong to the few marginal variables, and are dense. So it is kept explicitly, and a pivot touches little of it. The basic
-logical variables follow from the columns, so slack rows and new cuts do not change it.
+In a model of loosely linked parts, such as rivers that serve one load, most of its rows have only a few entries. The
+rest belong to the few marginal variables, and are dense. So it is kept explicitly, and a pivot touches little of it.
+The basic logical variables follow from the columns, so slack rows and new cuts do not change it.
 """
 
 import numpy as np

@@ -67,7 +67,7 @@ def _shared_duals(context: Context, period: int, values: Ints, columns: int) -> 
 def relatives(graph: StageGraph, sharing: bool) -> list[list[CostToGo]]:
     """For each cost-to-go, its family: the others of its situation and, with `sharing`, any with its children."""
     family = [[future] for future in graph.futures]
-    first: dict[int | SuperNode, int] = {}
+    first: dict[object, int] = {}
     for future in graph.futures:
         for other in {first.setdefault(key, future.index) for key in (future.situation, *future.children * sharing)}:
             if (own := family[future.index]) is not (joined := family[other]):

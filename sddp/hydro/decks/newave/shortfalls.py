@@ -58,6 +58,8 @@ def _least_bought(deck: Deck, cascade: Cascade, net: Floats) -> Floats:
     # Water is dearer upstream and earlier, so it is bought where and when it is missing.
     price = np.add.outer([len(list(cascade.river(plant))) / count for plant in plants], -np.arange(months) / months)
     top = np.append((most - least)[:, None] * is_open, np.full(2 * net.size, np.inf))
+    from scipy.optimize import linprog  # every user of `sddp.hydro` would otherwise wait for it
+
     solved = linprog(
         np.append(np.zeros(2 * net.size), 100 + price),
         A_eq=sparse.hstack([stored, released, -sparse.eye(net.size)]),
