@@ -1,22 +1,20 @@
 """The object on which a model declares one period."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import lru_cache, partial
 from numbers import Integral
 from typing import Any, Literal
 
 import numpy as np
 
-from sddp.arrays import Ints, offsets
-from sddp.errors import InputError, check_size, did_you_mean
+from sddp.arrays import Ints
+from sddp.errors import InputError, did_you_mean
 from sddp.model import axes as ax
 from sddp.model.autoregression import PAR_ROWS, Autoregression, aside
-from sddp.model.block import Block, Group, Report
-from sddp.model.checks import check_numbers
-from sddp.model.draft import Draft, compiled
+from sddp.model.block import Group, Report
+from sddp.model.draft import Draft
 from sddp.model.expression import (
-    DATA_COLUMNS,
     Expression,
     Relation,
     as_expression,
@@ -24,14 +22,12 @@ from sddp.model.expression import (
     holds_decisions,
     terms_over,
 )
+from sddp.model.horizon import Horizon
 from sddp.model.terms import FIRST_DUAL, NONE, Terms, filled
 
 HELPER = "objective_part_"
 """How the names of columns that the user did not declare begin."""
 _RESERVED = ("scenario", "period", "probability", "cost", "node")
-_MOST_PERIODS = 1_000_000
-_COMPILED_TOGETHER = 500
-"""Columns. Compiling more at once saves no time, and holds more memory."""
 _WHOLE = (int, Integral)  # the test for `int` alone is many times quicker
 
 
@@ -46,7 +42,7 @@ class Constraint:
 class Period:
     """One period of a model. `Problem` hands one to the model's function for each period in turn."""
 
-    def __init__(self, number: int, first_column: int, horizon: "Horizon") -> None:
+    def __init__(self, number: int, first_column: int, horizon: Horizon) -> None:
         self._time = len(horizon.drafts) + 1
         """It runs on where a cycle takes `number` back."""
         self.number = number
@@ -109,7 +105,7 @@ class Period:
         """A variable of an earlier period by name, whether or not this period declares it."""
         if not isinstance(lag, _WHOLE) or not 0 <= lag < self._time:
             raise InputError(f"a lag of {lag!r} does not lead to a period")
-        self._reach(lag)
+        self._horizon.reach(lag)
         draft = self._horizon.drafts[self._time - 1 - lag]
         if name not in draft.variables:
             hint, number = did_you_mean(name, draft.variables), self.number - lag
@@ -214,7 +210,7 @@ class Period:
         """This period's columns for the variable, with the rows that define them."""
         if self._remembered is None:
             t, columns = self._time - 1, self._horizon.memory_columns
-            self._reach(model.depth)
+            self._horizon.reach(model.depth)
             name = aside(model.name) if model.name in self._draft.variables else model.name
             over = {str(axis.name): axis.labels for axis in model.axes}
             mean = model.mean.inflow[t].reshape(ax.shape_of(model.axes))
@@ -243,7 +239,7 @@ class Period:
     def _lagged_memory(self, model: Autoregression, lag: int, initial: Any) -> Expression:
         if not isinstance(lag, Integral) or lag < 0:
             raise InputError(f"a lag of {lag!r} does not lead to a period")
-        self._reach(lag)
+        self._horizon.reach(lag)
         if lag < self._time:
             return Expression(Terms.columns(self._horizon.memory_columns[self._time - 1 - lag]), model.axes)
         if initial is not None:
@@ -261,11 +257,6 @@ class Period:
         if model.name not in self._draft.reports:
             self.report(model.name, value, units=model.units)
 
-    def _reach(self, lag: int | Integral) -> None:
-        if int(lag) > self._horizon.depth:
-            check_size("a lag", int(lag), _MOST_PERIODS, "no problem has that many periods")
-            self._horizon.depth = int(lag)
-
     def _decisions(self, expression: Expression) -> Terms:
         terms = terms_over(expression, axes_in(expression))
         if np.count_nonzero(terms.column <= FIRST_DUAL):
@@ -274,7 +265,7 @@ class Period:
 
     def _lagged(self, group: Group, declared: Any, lag: int, initial: Any) -> Expression:
         if isinstance(lag, _WHOLE) and lag >= self._time:
-            self._reach(lag)
+            self._horizon.reach(lag)
             if initial is None and declared is None:
                 raise InputError(f"{group.name}.lag({lag}) lies before period 1: give it an `initial` value")
             values = ax.spread(declared if initial is None else initial, group.axes)
@@ -282,79 +273,10 @@ class Period:
         return Expression(terms_over(self.past(group.name, lag), group.axes), group.axes)
 
 
-@dataclass
-class Horizon:
-    """What the periods of one program share while the model declares them."""
-
-    periods: int
-    sign: float
-    random: dict[str, Group]
-    with_memory: str | None
-    """The random variable that has memory, if the uncertainty names one."""
-    read_autoregression: Callable[[], Autoregression]
-    autoregression: Autoregression | None = None
-    """Read once the model asks for that variable. A model that never does may use the noise as it likes."""
-    memory_columns: list[Ints] = field(default_factory=list)
-    """That variable's columns in each period."""
-    annual_mean: Terms | None = None
-    """The latest columns of its annual mean."""
-    waiting: list[Period] = field(default_factory=list)
-    """The finished periods that will need such columns if the model asks."""
-    drafts: list[Draft] = field(default_factory=list)
-    depth: int = 0
-    """The most periods that any has reached back."""
-
-    def remember(self) -> Autoregression:
-        if self.autoregression is None:
-            self.autoregression = self.read_autoregression()
-            for period in self.waiting:
-                period._hand_on(self.autoregression)
-            self.waiting.clear()
-        return self.autoregression
-
-    def blocks(self, model: Callable[[Period], object], numbers: list[int], room: int) -> list[Block]:
-        """Run the model on the periods of these numbers. Each that waits leaves `room` for further columns."""
-        blocks: list[Block] = []
-        first, compiled_to, token = 0, 0, DATA_COLUMNS.set(self.memory_columns)
-        try:
-            for time, number in enumerate(numbers, 1):
-                model(period := Period(number, first, self))
-                if self.autoregression:
-                    period._hand_on(self.autoregression)
-                elif self.with_memory:
-                    self.waiting.append(period)
-                first += period._draft.columns + (room if self.waiting else 0)
-                if time == len(numbers) or (first - compiled_to >= _COMPILED_TOGETHER and not self.waiting):
-                    done, compiled_to = self.drafts[len(blocks) :], first
-                    # Later periods need only the names.
-                    self.drafts[len(blocks) :] = [Draft(draft.first_column, draft.variables) for draft in done]
-                    blocks += compiled(done)
-        except InputError as error:
-            error.args = (f"period {number}: {error}",)
-            raise
-        finally:
-            DATA_COLUMNS.reset(token)
-        check_numbers(blocks, numbers)
-        return _without_gaps(blocks, np.array([draft.first_column for draft in self.drafts]))
-
-
-def check_horizon(periods: int) -> None:
-    check_size("the number of periods", periods, _MOST_PERIODS, "use longer periods, or a cycle")
-
-
-def _without_gaps(blocks: list[Block], first: Ints) -> list[Block]:
-    """With the columns numbered again, if some room was left unused. `first` is each block's first column."""
-    if not (unused := first - offsets([block.columns for block in blocks])[:-1]).any():
-        return blocks
-
-    def moved(columns: Ints) -> Ints:
-        return np.where(columns == NONE, NONE, columns - unused[np.searchsorted(first, columns, side="right") - 1])
-
-    def closed(block: Block) -> Block:
-        random = {name: terms._replace(column=moved(terms.column)) for name, terms in block.random.items()}
-        return replace(block, entry_column=moved(block.entry_column), random=random)
-
-    return list(map(closed, blocks))
+def declare(model: Callable[[Period], object], number: int, first_column: int, horizon: Horizon) -> None:
+    """Let the model declare the next period of the horizon."""
+    model(period := Period(number, first_column, horizon))
+    horizon.once_remembered(period._hand_on)
 
 
 # Most periods declare what the one before did, so these terms are kept.

@@ -20,9 +20,10 @@ from sddp.model.checks import check_program
 from sddp.model.coordinates import checked_coords
 from sddp.model.cycle import Cycle, Loop
 from sddp.model.hints import Hints
+from sddp.model.horizon import Horizon, check_horizon
 from sddp.model.lattice import Lattice
 from sddp.model.par_openings import axes_with_memory, read_autoregression, with_autoregression
-from sddp.model.period import Horizon, Period, check_horizon
+from sddp.model.period import Period, declare
 from sddp.model.program import Program
 from sddp.model.uncertainty import as_dataset, to_lattice
 from sddp.model.unrolling import Build, along, discounted, looped
@@ -174,7 +175,7 @@ def _compiled(
     reader = partial(read_autoregression, data, lattice, name or "")
     horizon = Horizon(loop.last if loop else lattice.periods, sign, lattice.variables, name, reader)
     with _no_full_collections():
-        blocks = horizon.blocks(model, numbers, 2 * size_of(axes_with_memory(lattice)) if name else 0)
+        blocks = horizon.blocks(partial(declare, model), numbers, 2 * size_of(axes_with_memory(lattice)) if name else 0)
     if horizon.autoregression:
         blocks, lattice = with_autoregression(blocks, lattice, horizon.autoregression)
     if loop:

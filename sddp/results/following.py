@@ -13,9 +13,9 @@ from sddp.arrays import Bools
 from sddp.errors import InputError, warn
 from sddp.lp.deadline import Deadline
 from sddp.lp.diagnosis import Ray, unbounded_error
+from sddp.model.horizon import check_horizon
 from sddp.model.lattice import Lattice
 from sddp.model.paths import PathData, par_forecast, read_paths
-from sddp.model.period import check_horizon
 from sddp.model.problem import Problem, program_of, relaxed, unrolled
 from sddp.model.program import Program
 from sddp.model.scaling import scale
