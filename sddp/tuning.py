@@ -164,8 +164,6 @@ class Tuning:
     """Once less than this share of such an LP is left, a smaller one takes over, whose pivots are cheaper."""
     long_columns: float = 10_000
     """From this size, a stage takes so long from cold that it is worth finding a basis for it."""
-    kept_templates: int = 8
-    """Replanning keeps so many templates, which are slow to build but large, for later paths."""
 
     # Live LPs.
     large_columns: int = 30_000

@@ -1,8 +1,9 @@
 """The protocol of an LP back end. The solver checks every answer before it trusts it."""
 
+from collections.abc import Callable
 from enum import Enum, auto
 from math import inf
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,16 +36,12 @@ class Algorithm(Enum):
     INTERIOR = auto()
 
 
-class Point(Protocol):
-    """A primal and a dual solution."""
+class Point(NamedTuple):
+    """A primal and a dual solution. The reduced costs are seldom needed, so they are fetched on demand."""
 
-    @property
-    def x(self) -> Floats: ...
-
-    @property
-    def row_dual(self) -> Floats: ...
-
-    def reduced_costs(self) -> Floats: ...
+    x: Floats
+    row_dual: Floats
+    reduced_costs: Callable[[], Floats]
 
 
 class Backend(Protocol):

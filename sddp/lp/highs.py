@@ -4,7 +4,7 @@ from collections import Counter
 from functools import cache
 from math import inf
 from pathlib import Path
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 import highspy
 import numpy as np
@@ -61,15 +61,6 @@ _STATUS = {
     highspy.HighsModelStatus.kUnbounded: Status.UNBOUNDED,
     highspy.HighsModelStatus.kUnboundedOrInfeasible: Status.UNBOUNDED,
 }
-
-
-class _Point(NamedTuple):
-    x: Floats
-    row_dual: Floats
-    raw: Any
-
-    def reduced_costs(self) -> Floats:
-        return np.array(self.raw.col_dual)
 
 
 class HighsLp:
@@ -207,7 +198,7 @@ class HighsLp:
     def point(self) -> Point:
         raw = self._highs.getSolution()
         x, y = raw.col_value, raw.row_dual
-        return _Point(np.fromiter(x, float, len(x)), np.fromiter(y, float, len(y)), raw)
+        return Point(np.fromiter(x, float, len(x)), np.fromiter(y, float, len(y)), lambda: np.array(raw.col_dual))
 
     def write_mps(
         self, path: Path, columns: list[str], rows: list[str], integer: Ints, constant: float, maximise: bool

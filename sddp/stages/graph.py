@@ -111,6 +111,11 @@ class CostToGo:
     weights: Floats
     children: list[SuperNode] = field(default_factory=list)
 
+    @cached_property
+    def periods(self) -> Ints:
+        """The periods of the nodes of the child that reaches furthest."""
+        return max((child.body.shape.period for child in self.children), key=lambda periods: periods[-1])
+
     def __repr__(self) -> str:
         return f"Future({self.index}, after period {self.period})"
 

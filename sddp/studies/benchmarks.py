@@ -29,7 +29,7 @@ from sddp.results.trajectories import simulated
 from sddp.risk.nested import Nested
 from sddp.signals import interruptible
 from sddp.solver.multilevel.extensive_form import extensive_form
-from sddp.solver.multilevel.growing import Growing, Resources
+from sddp.solver.multilevel.growing import Growing
 from sddp.solver.options import Options, require_count
 from sddp.solver.simulation.paths import Paths, Recorder
 from sddp.solver.simulation.scenarios import Scenarios, matched
@@ -39,6 +39,7 @@ from sddp.stages.graph import Shape
 from sddp.stages.template import Template, assemble
 from sddp.studies.common import one_path
 from sddp.tuning import Tuning
+from sddp.workers.started import started
 
 _HELD = 10_000_000
 """About so many numbers are held at once. More paths are followed in parts."""
@@ -216,9 +217,8 @@ def _grow(context: Context, data: Floats, basis: Basis) -> None:
     program = Program(context.program.blocks, one_path(context.program.lattice, data))
     if suits_look_ahead(program, context.tuning):
         scaled = replace(context.scaled, program=program)
-        own = Context(context.setup._replace(scaled=scaled), context.deadline)
-        resources = Resources(own, Counter(), lambda calls: [call() for call in calls])
-        found = Growing(extensive_form(scaled), resources).solution()
+        with started(context.setup._replace(scaled=scaled), context.deadline, workers=1) as engine:
+            found = Growing(extensive_form(scaled), engine).solution()
         basis[0][:], basis[1][:] = found.columns, found.rows
 
 

@@ -6,7 +6,6 @@ from math import inf, isfinite
 
 from sddp.lp.diagnosis import Ray
 from sddp.lp.solution import Solution
-from sddp.solver.benders.every_node import EveryNode
 from sddp.solver.benders.passes import Passes
 from sddp.solver.checks.bounds import Incumbent
 from sddp.solver.decisions import Levels, local_gap, visits
@@ -92,22 +91,22 @@ class ExactPasses(Benders):
             raise Stuck
 
     def _iterate(self) -> Iteration:
-        training, every_node = self.training, EveryNode(self.passes, self._widest)
+        training = self.training
         self._begin_iteration()
-        levels = self._with_upper_bound(every_node)
+        levels = self._with_upper_bound()
         if not training.bounds.solved:
-            training.raise_lower(every_node.backward(levels))
+            training.raise_lower(self.passes.backward(levels))
         training.unbounded_column = self.passes.unbounded_column
         self._bounds.append(training.bounds.proven)
         while training.observed and not self._fetch(levels):
-            levels = every_node.forward()
+            levels = self.passes.forward(self._widest)
         return Iteration(self.graph.stages, partial(unfold, training.context.program, levels[0][0], None))
 
-    def _with_upper_bound(self, every_node: EveryNode) -> Levels:
+    def _with_upper_bound(self) -> Levels:
         """Make a forward pass, and take its cost as the upper bound if it is the best."""
         context, bounds, passes = self.training.context, self.training.bounds, self.passes
         for attempt in count():
-            levels = every_node.forward()
+            levels = passes.forward(self._widest)
             if context.program.last_integer:  # a MIP may end at the deadline, and then no backward pass follows
                 self.training.raise_lower(passes.bound([visit.solution for visit in levels[0][0].visits]))
             if not isfinite(cost := context.scaled.total(levels[0][0].cost)):

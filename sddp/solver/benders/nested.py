@@ -7,10 +7,9 @@ from math import inf
 from sddp.arrays import NO_FLOATS
 from sddp.errors import SolverError
 from sddp.lp.solution import Job, Solution
-from sddp.solver.benders.every_node import EveryNode, TooWide
 from sddp.solver.benders.fallback import Fallback
 from sddp.solver.benders.iterations import ExactPasses
-from sddp.solver.benders.passes import Passes
+from sddp.solver.benders.passes import Passes, TooWide
 from sddp.solver.method import Method, Step
 from sddp.solver.training import Training
 from sddp.stages.graph import StageGraph
@@ -32,7 +31,7 @@ class NestedBenders(ExactPasses):
         if not self._started:
             self._started = True
             if not training.plan.options.plain and self.graph.stages > 1:
-                training.raise_lower(EveryNode(self.passes).backward(self.passes.guessed()))
+                training.raise_lower(self.passes.backward(self.passes.guessed()))
             self._lengthen_unless_paths_meet()
         if len(training.history) == 1 and training.plan.program.last_integer and not training.plan.options.plain:
             self._cut_relaxation()
@@ -42,11 +41,11 @@ class NestedBenders(ExactPasses):
 
     def _cut_relaxation(self) -> None:
         """Passes without integers are far cheaper, and cuts at their fractional states hold better elsewhere."""
-        training, every_node, work = self.training, EveryNode(self.passes, relaxed=True), self.training.engine.work
+        training, passes, work = self.training, self.passes, self.training.engine.work
         for _ in range(training.context.tuning.relaxed_passes if self.graph.stages > 1 else 0):
-            self.passes.begin_iteration()
-            before, levels = work["cuts"], every_node.forward()
-            training.raise_lower(every_node.backward(levels))
+            passes.begin_iteration()
+            before, levels = work["cuts"], passes.forward(relaxed=True)
+            training.raise_lower(passes.backward(levels, relaxed=True))
             cost, bounds = training.context.scaled.total(levels[0][0].cost), training.bounds
             enough = training.context.tuning.integer_progress * (bounds.upper - cost)
             if work["cuts"] == before or cost - bounds.proven <= enough < inf:
@@ -57,7 +56,7 @@ class NestedBenders(ExactPasses):
         plan, engine = self.training.plan, self.training.engine
         try:
             if plan.longer and list(plan.longer) != self.graph.ends:
-                EveryNode(self.passes, widest=plan.program.lattice.node_counts()[-1] / 4).forward()
+                self.passes.forward(widest=plan.program.lattice.node_counts()[-1] / 4)
         except TooWide:
             engine.release()
             graph = StageGraph(plan.program.lattice, list(plan.longer), multicut=plan.options.multicut)
@@ -84,10 +83,8 @@ class SingleLp(ExactPasses):
         return self._otherwise()
 
     def _solve(self) -> bool:
-        context, jobs = (
-            self.training.context,
-            [Job(node, NO_FLOATS, consistent=True) for node in self.graph.root.children],
-        )
+        context = self.training.context
+        jobs = [Job(node, NO_FLOATS, consistent=True) for node in self.graph.root.children]
         self.training.engine.release()
         if self._solutions is not None:
             for job, solution in zip(jobs, self._solutions, strict=True):

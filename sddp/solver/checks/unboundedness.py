@@ -13,9 +13,8 @@ from sddp.model.program import Program
 from sddp.model.scaling import scale
 from sddp.model.terms import Terms
 from sddp.risk.nested import Nested
-from sddp.solver.benders.every_node import TooWide
 from sddp.solver.benders.iterations import ExactPasses
-from sddp.solver.benders.passes import Passes
+from sddp.solver.benders.passes import Passes, TooWide
 from sddp.solver.benders.sampling import Sampling
 from sddp.solver.loop import Loop
 from sddp.solver.method import Stuck

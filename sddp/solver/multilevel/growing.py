@@ -7,15 +7,13 @@ pivots are made in small LPs, where they are cheap. The guess is the solution of
 which is solved in the same way.
 """
 
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from sddp.arrays import Floats, Ints, sum_at
 from sddp.lp.backend import Status
-from sddp.lp.context import Context
 from sddp.solver.multilevel.coarse import coarsen
 from sddp.solver.multilevel.extensive_form import ExtensiveForm
 from sddp.solver.multilevel.look_ahead import Guess
@@ -23,30 +21,25 @@ from sddp.solver.multilevel.pieces import Pieces
 from sddp.solver.multilevel.subtree_lp import Part
 from sddp.solver.multilevel.subtrees import Subtrees
 from sddp.solver.multilevel.windows import Windows
+from sddp.workers.engine import Engine
 
 
 class OverBudget(Exception):
     """The subtrees have cost more than they could save."""
 
 
-class Resources(NamedTuple):
-    context: Context
-    work: Counter[str]
-    side_by_side: Callable[[Sequence[Callable[[], Part]]], list[Part]]
-
-
 class Growing:
-    def __init__(self, whole: ExtensiveForm, resources: Resources, longest: float = np.inf) -> None:
+    def __init__(self, whole: ExtensiveForm, engine: Engine, longest: float = np.inf) -> None:
         """The subtrees of a coarser problem stop short of `longest` columns along a path. Its guess is then `rough`."""
-        self.whole, self._resources, self.rough = whole, resources, False
-        windows = Windows(whole, resources.context.tuning)
+        self.whole, self._engine, self.rough = whole, engine, False
+        windows = Windows(whole, engine.context.tuning)
         if (lumps := windows.lumps()) is None:
             guess, ends = Guess.blind(whole), np.zeros_like(windows.ends)
         else:
             coarse, ends = coarsen(whole, lumps), windows.ends
-            below = Growing(coarse.whole, resources, longest)
+            below = Growing(coarse.whole, engine, longest)
             guess, self.rough = below.solution(longest).refined(coarse, whole), len(below.subtrees.seams) > 0
-        pieces = Pieces(whole, ends, guess, resources.context)
+        pieces = Pieces(whole, ends, guess, engine.context)
         self.pieces: Pieces = pieces
         self.subtrees: Subtrees = Subtrees(
             pieces.above, sum_at(pieces.piece, np.diff(whole.columns.first), len(pieces.above))
@@ -65,10 +58,9 @@ class Growing:
         child = np.full(len(pieces.above), -1)
         child[pieces.above[self.subtrees.seams]] = self.subtrees.seams
         for wave in self.subtrees.backward():
-            for heads, donors in _spreading(wave):
-                for head, donor in zip(
-                    heads.tolist(), np.where(donors < 0, child[heads], donors).tolist(), strict=True
-                ):
+            for heads, neighbours in _spreading(wave):
+                donors = np.where(neighbours < 0, child[heads], neighbours)
+                for head, donor in zip(heads.tolist(), donors.tolist(), strict=True):
                     if donor >= 0:
                         pieces.borrow(head, donor)
                 solved.append(self._for_duals(heads))
@@ -88,9 +80,8 @@ class Growing:
         subtrees, seams = self.subtrees, self.subtrees.seams[::-1]
         if gaps is not None and size < subtrees.sizes.sum():
             gap = sum_at(subtrees.head[self.pieces.piece], np.maximum(gaps, 0.0), len(subtrees.head))
-            shares = (
-                gap[seams] + gap[subtrees.parent(seams)] / np.bincount(subtrees.parent(seams))[subtrees.parent(seams)]
-            )
+            parents = subtrees.parent(seams)
+            shares = gap[seams] + gap[parents] / np.bincount(parents)[parents]
             order = np.argsort(-shares, kind="stable")
             left = np.cumsum(shares[order][::-1])[::-1]
             seams = seams[order[: max(int((left > tolerated).sum()), 1)]]
@@ -127,10 +118,8 @@ class Growing:
         """Solve the single LP, unless a subtree would have more than `longest` columns along one path."""
         self.sweep()
         path = np.diff(self.whole.columns.first)[self.whole.nodes.first[:-1]].sum()
-        while (
-            len(self.subtrees.seams)
-            and min(size := self.next_size(self._resources.context.tuning.growth), path) <= longest
-        ):
+        growth = self._engine.context.tuning.growth
+        while len(self.subtrees.seams) and min(size := self.next_size(growth), path) <= longest:
             self.merge(size)
         x = self.forward() if len(self.subtrees.seams) else None
         return Guess(self.x if x is None else x, self.pieces.duals, *self.pieces.basis)
@@ -141,18 +130,16 @@ class Growing:
             self.pieces.keep(self.subtrees.pieces(head), part)
             if part.status is Status.OPTIMAL:
                 _write(self.x, part)
-        if self._resources.work["effort"] >= self.budget:
+        if self._engine.work["effort"] >= self.budget:
             raise OverBudget
         return all(part.status is Status.OPTIMAL for part in parts)
 
     def _solve(self, subtrees: Subtrees, heads: Ints, states: Floats | None = None) -> list[Part]:
-        work, solve = self._resources.work, self.pieces.solve
-        effort = self.budget - work["effort"]
-        parts = self._resources.side_by_side(
-            [lambda h=head: solve(subtrees.pieces(h), effort, states) for head in heads]
-        )
+        effort = self.budget - self._engine.work["effort"]
+        calls = [partial(self.pieces.solve, subtrees.pieces(head), effort, states) for head in heads]
+        parts = self._engine.workers.side_by_side(calls)
         for part in parts:
-            work.update(part.work)
+            self._engine.work.update(part.work)
         return parts
 
 

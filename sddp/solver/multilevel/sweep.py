@@ -2,7 +2,7 @@
 
 from sddp.arrays import Floats
 from sddp.solver.multilevel.extensive_form import extensive_form
-from sddp.solver.multilevel.growing import Growing, Resources
+from sddp.solver.multilevel.growing import Growing
 from sddp.solver.multilevel.proof import proof_of
 from sddp.solver.multilevel.to_stages import ToStages
 from sddp.solver.multilevel.weighing import reweighed, risk_weights
@@ -16,15 +16,14 @@ class Sweep:
     def __init__(self, training: Training, graph: StageGraph, longest: float) -> None:
         context, plan, engine = training.context, training.plan, training.engine
         self._training, self.scaled = training, context.scaled
-        resources = Resources(context, engine.work, engine.workers.side_by_side)
-        self.growing = Growing(whole := extensive_form(self.scaled), resources, longest)
+        self.growing = Growing(whole := extensive_form(self.scaled), engine, longest)
         self.neutral, self.proves = plan.risk.neutral or len(whole.nodes) == plan.program.periods, True
         if not self.neutral:
             weights = risk_weights(whole, plan.risk, self.growing.x)
             # A subtree cannot price a node without weight. The sweep still gives bases then.
             self.proves = bool(weights.all())
             if self.proves:
-                self.growing = Growing(reweighed(whole, weights), resources, longest)
+                self.growing = Growing(reweighed(whole, weights), engine, longest)
         self._stages = ToStages(self.scaled, self.growing.whole, graph)
         self.growing.sweep()
         self.prove(self.growing.x)

@@ -18,14 +18,12 @@ from sddp.lp.solution import Job, Solution
 from sddp.lp.warm_starts import WarmStart, borrowed
 from sddp.solver.limits import holds_whole
 from sddp.solver.multilevel.extensive_form import extensive_form
-from sddp.solver.multilevel.growing import Growing, Resources
+from sddp.solver.multilevel.growing import Growing
 from sddp.solver.multilevel.to_stages import at_point, node_bases
 from sddp.solver.simulation.paths import Recorder, states_after
 from sddp.solver.simulation.scenarios import Scenarios
 from sddp.stages.automatic import suits_look_ahead
 from sddp.stages.graph import Shape, StageGraph
-from sddp.stages.nesting import risk_averse
-from sddp.stages.template import Template, assemble
 from sddp.workers.engine import Engine
 
 
@@ -35,8 +33,6 @@ class Replanner:
     def __init__(self, graph: StageGraph, engine: Engine) -> None:
         self._graph, self._engine, self._context = graph, engine, engine.context
         self._tuning = engine.context.tuning
-        self._work: Counter[str] = Counter()
-        self._templates: dict[Shape, Template] = {}
         self._has_grown = False
         self._paying: dict[Shape, bool] = {}
         self._first: dict[Shape, WarmStart] = {}
@@ -71,13 +67,12 @@ class Replanner:
                 plan = _RemainingLp(
                     self._live(node.body.shape), Job(node, state if t else NO_FLOATS, data=data), warm_start
                 )
-            if (solution := plan.solve(self._work)) is None:
+            if (solution := plan.solve(self._engine.work)) is None:
                 if plan.node:  # rounding in the fixed decisions may be to blame, and a new LP has none of them
                     continue
                 break
             self._remember(shape, plan)
             t = recorder.follow(scenario, plan.job.node, solution, t, plan.node)
-        self._account()
         return t
 
     def solve(self, job: Job) -> Solution | None:
@@ -88,18 +83,13 @@ class Replanner:
         if self._context.program.has_integers(shape.period):
             self._engine.warm_starts |= {job.node: warm_start} if warm_start else {}
             return None
-        if solution := (plan := _RemainingLp(self._live(shape), job, warm_start)).solve(self._work):
+        if solution := (plan := _RemainingLp(self._live(shape), job, warm_start)).solve(self._engine.work):
             self._remember(shape, plan)
-        self._account()
         return solution
 
     def _remember(self, shape: Shape, plan: "_RemainingLp") -> None:
         if shape not in self._first and (basis := plan.live.warm_start()):
             self._first[shape] = basis
-
-    def _account(self) -> None:
-        self._engine.work += self._work
-        self._work.clear()
 
     def _pays(self, shape: Shape) -> bool:
         """Whether a live LP saves time. It does not if the LP is small, or a bushy tree that shrinks quickly."""
@@ -137,20 +127,14 @@ class Replanner:
         return self._grown(shape) if self._grows else None
 
     def _grown(self, shape: Shape) -> WarmStart:
-        whole, workers = extensive_form(self._context.scaled), self._engine.workers
-        best = Growing(whole, Resources(self._context, self._work, workers.side_by_side)).solution()
+        whole = extensive_form(self._context.scaled)
+        best = Growing(whole, self._engine).solution()
         bases = node_bases(whole, at_point(whole, best.columns, best.x), best.rows)
         later = [node for node in bases if node.period >= shape.period[0]]
         return later if len(later) == len(shape.period) else borrowed(self._context.program, later, shape)
 
     def _live(self, shape: Shape) -> LiveLp:
-        context = self._context
-        if shape not in self._templates:
-            if len(self._templates) >= self._tuning.kept_templates:
-                self._templates.popitem()
-            plain = assemble(context.program, shape, column_scale=context.scaled.column_scale)
-            self._templates[shape] = risk_averse(plain, context.setup.risk)
-        return LiveLp(self._templates[shape], context, self._work)
+        return LiveLp(self._context.template(shape), self._context, self._engine.work)
 
 
 class _RemainingLp:
