@@ -1,7 +1,9 @@
 """Array types and the index arithmetic that several layers share."""
 
+from collections.abc import Callable, Sequence
+from functools import cache
 from itertools import pairwise
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +14,21 @@ Bools: TypeAlias = NDArray[np.bool_]
 
 NO_FLOATS: Floats = np.empty(0)
 NO_INTS: Ints = np.empty(0, dtype=np.int64)
+T = TypeVar("T")
+
+
+class OnDemand(Sequence[T]):
+    """A list whose items are made from their positions when they are first read."""
+
+    def __init__(self, count: int, make: Callable[[int], T]) -> None:
+        self._positions, self._make = range(count), cache(make)
+
+    def __len__(self) -> int:
+        return len(self._positions)
+
+    def __getitem__(self, index: Any) -> Any:
+        at = self._positions[index]
+        return list(map(self._make, at)) if isinstance(at, range) else self._make(at)
 
 
 def ranges(starts: Ints, counts: Ints) -> Ints:
@@ -30,7 +47,7 @@ def offsets(counts: Ints | list[int]) -> Ints:
     return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
 
 
-def pieces(array: np.ndarray, starts: Ints) -> list[Any]:
+def pieces(array: np.ndarray | bytes, starts: Ints) -> list[Any]:
     """Views from each start to the next. This is many times as fast as `np.split`."""
     return [array[start:stop] for start, stop in pairwise(starts.tolist())]
 

@@ -76,7 +76,7 @@ class CheckedLp:
         seen = LpData(
             self.cost[mine], self.lower[mine], self.upper[mine], part, self.row_lower[own], self.row_upper[own]
         )
-        periods, tuning = len(template.layers), context.tuning
+        periods, tuning = len(template.shape.layers), context.tuning
         narrow = len(mine) >= tuning.large_columns and is_narrow(context.program, len(mine) / periods, tuning)
         self.lp = self._new_lp(seen, branching=len(template.weight) > periods, narrow=narrow)
 

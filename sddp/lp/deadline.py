@@ -42,7 +42,7 @@ class Deadline:
 
     @property
     def over(self) -> bool:
-        return (self.interrupted and not _OVERTIME.get()) or self.remaining <= 0
+        return (self.interrupted or (self.limit < inf and self.seconds >= self.limit)) and not _OVERTIME.get()
 
     def interrupt(self) -> None:
         self.interrupted = True

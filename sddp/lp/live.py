@@ -46,11 +46,10 @@ class LiveLp:
         """The last answer that was read, if the LP is elastic or has integers."""
         self.checked = self.rough = 0
         """The number of answers that were checked, and of those that were too rough at first."""
-        root = context.program.blocks[template.layers[0].period - 1]
-        self._random_rows, self._entry_rows = (
-            root.varying("row_lower", "row_upper"),
-            root.entry_row[root.varying("entries")],
-        )
+        self._root = template.layer(*template.shape.layers[0])
+        root = context.program.blocks[self._root.period - 1]
+        self._random_rows = root.varying("row_lower", "row_upper")
+        self._entry_rows = root.entry_row[root.varying("entries")]
         self._random_columns = template.states + root.varying("lower", "upper")
 
     @property
@@ -63,14 +62,13 @@ class LiveLp:
         bodies = [job.node.body for job in jobs]
         if self._nodes[-1] is None:  # the bare template may well be infeasible
             jobs = jobs + jobs[:1] * (self.copies - len(jobs))
-        root, changed = self.template.layers[0], []
+        root, changed = self._root, []
         for copy, job in enumerate(jobs):
             node, earlier = job.node, self._nodes[copy]
             if earlier is None or node.body is not earlier.body:
                 self._load_body(copy, node, earlier)
             if job.data is not None:
-                table = realise(self.context.program.blocks[root.period - 1], job.data[None])
-                self._fill(np.array([copy]), root, table, np.zeros(1, dtype=np.int64))
+                self.reveal(0, job.data, copy)
             elif node is not earlier or self._foreign[copy]:
                 changed.append(copy)
             self._nodes[copy], self._foreign[copy] = node, job.data is not None
@@ -82,12 +80,11 @@ class LiveLp:
             self._bodies, self.groups = bodies, self._grouped(bodies)
         self.cut_rows.refresh(self.groups)
 
-    def reveal(self, node: int, data: Floats) -> None:
-        """Give one node of the first copy these random data, in place of its own."""
-        template, first = self.template, np.zeros(1, dtype=np.int64)
-        period, nodes, entries = template.layers[template.shape.period[node] - template.shape.period[0]]
-        table = realise(self.context.program.blocks[period - 1], data[None])
-        self._fill(first, Layer(period, slice(node, node + 1), entries[[node - nodes.start]]), table, first)
+    def reveal(self, node: int, data: Floats, copy: int = 0) -> None:
+        """Give one node these random data, in place of its own."""
+        layer = self.template.layer(int(self.template.shape.period[node]), slice(node, node + 1))
+        table = realise(self.context.program.blocks[layer.period - 1], data[None])
+        self._fill(np.array([copy]), layer, table, np.zeros(1, dtype=np.int64))
 
     def fix(self, nodes: list[int], decisions: Floats) -> None:
         """Fix the columns of these nodes of the first copy. `decisions` has those of all its nodes."""
@@ -209,7 +206,7 @@ class LiveLp:
         template, roots = self.template, len(node.root_values)
         if len(node.body.values):  # the nodes below the roots are filled as one
             table = self.context.tables.joined(template.shape.period[roots:], node.body.values)
-            entries = template.varying_entries[1, None, template.layers[0].random_entry_columns.size :]
+            entries = template.varying_entries[1, None, self._root.random_entry_columns.size :]
             below = Layer(0, slice(roots, roots + 1), entries[:, : len(table.entry_rows)])
             self._fill(np.array([copy]), below, table, np.zeros(1, dtype=np.int64))
 

@@ -66,10 +66,10 @@ def make_consistent(live: LiveLp, solution: Solution, solve: Callable[[], Answer
     bounds, values, decisions = (lp.lower[own], lp.upper[own]), template.values, solution.detail.x
     costs = lp.cost[values]
     try:
-        for layer in template.layers[1:]:
-            fixed = own[: template.first_column[layer.nodes.start] - template.states]
+        for _, nodes in template.shape.layers[1:]:
+            fixed = own[: template.first_column[nodes.start] - template.states]
             lp.set_bounds(fixed, decisions[: len(fixed)], decisions[: len(fixed)])
-            lp.set_costs(values, np.isin(values, values[layer.nodes]).astype(float))
+            lp.set_costs(values, np.isin(values, values[nodes]).astype(float))
             answer = solve() if solve else _with_all_cuts(live, lp.solve)
             if not isinstance(answer, Answer) or (check := lp.check(answer)).violated:
                 break
@@ -79,7 +79,7 @@ def make_consistent(live: LiveLp, solution: Solution, solve: Callable[[], Answer
             )
             solution.states, solution.theta = answer.x[template.outgoing], answer.x[template.theta]
             decisions = solution.detail.x
-            if live.node_weights(answer.duals, 0)[layer.nodes.start :].all():
+            if live.node_weights(answer.duals, 0)[nodes.start :].all():
                 break
     finally:
         lp.set_bounds(own, *bounds)
@@ -122,7 +122,7 @@ def _point_with_all_cuts(live: LiveLp, solve: Callable[[], Status]) -> tuple[Flo
 
 def _risk_tolerance(live: LiveLp) -> float:
     accuracy = live.context.tolerances.accuracy
-    return 0.5 * accuracy / len(live.template.layers) if isfinite(accuracy) else 0.0
+    return 0.5 * accuracy / len(live.template.shape.layers) if isfinite(accuracy) else 0.0
 
 
 def _excess(live: LiveLp, verdict: Verdict, count: int) -> float:

@@ -1,5 +1,7 @@
 """Finds the faults of a model that show in its blocks. Each check looks at all periods at once."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from sddp.arrays import Floats, Ints, offsets, sum_at
@@ -84,7 +86,7 @@ def _stacked(blocks: list[Block], field: Field) -> tuple[Floats, Terms, Ints]:
     return np.concatenate(parts), terms.moved(first + terms.element), starts
 
 
-def _check_reports(blocks: list[Block]) -> None:
+def _check_reports(blocks: Sequence[Block]) -> None:
     """Find now what would keep the trajectories from being one dataset."""
     dims: dict[str, tuple[str, ...]] = {}
     for period, block in enumerate(blocks, 1):

@@ -3,17 +3,18 @@
 from collections.abc import Iterable, Iterator
 from functools import cache, lru_cache
 from hashlib import sha256
-from itertools import pairwise
+from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
 
-from sddp.arrays import Ints
+from sddp.arrays import Ints, offsets, pieces
 from sddp.model.axes import Axis
 from sddp.model.block import Field
 from sddp.model.program import Program
 
 PARTS = ("variables", "objective", "bounds", "right-hand sides", "coefficients", "uncertainty")
+_DIGITS = 16
 
 
 def digests(program: Program) -> list[list[str]]:
@@ -38,6 +39,7 @@ def digests(program: Program) -> list[list[str]]:
 
     situations, entries, (start, stop) = np.array(lattice.starts), program.first_entry, lattice.value_limits
     outcomes, values = lattice.first[situations[:-1]], lattice.values + 0
+    data, width = values.tobytes(), values.shape[1] * values.itemsize
     parts: tuple[Iterable[Iterable[bytes]], ...] = (
         [
             (b"".join([variable(name, axes, ahead) for name, axes, _, ahead in block.variables]) for block in blocks),
@@ -56,16 +58,22 @@ def digests(program: Program) -> list[list[str]]:
             _each(lattice.target, outcomes, situations[1:]),
             _each(lattice.probability, outcomes),
             _each(lattice.value, outcomes, start),
-            (_sized(values[rows].tobytes()) for rows in map(slice, start.tolist(), stop.tolist())),
+            (_sized(data[rows]) for rows in map(slice, (start * width).tolist(), (stop * width).tolist())),
         ],
     )
-    hashed = lru_cache(maxsize=8)(lambda items: sha256(b"".join(items)).hexdigest()[:16])  # periods often repeat
+    hashed = lru_cache(maxsize=8)(lambda items: _digest(b"".join(items)))  # periods often repeat
     found = [list(map(hashed, zip(*part, strict=True))) for part in parts]
     return list(map(list, zip(*found, strict=True)))
 
 
-def digest(items: list[bytes]) -> str:
-    return sha256(b"".join(map(_sized, items))).hexdigest()[:16]
+def fingerprint(parts: list[list[str]]) -> str:
+    """One digest of all that `digests` gives."""
+    size = _DIGITS.to_bytes(8, "little").decode()
+    return _digest((size + size.join(chain.from_iterable(parts))).encode())
+
+
+def _digest(data: bytes) -> str:
+    return sha256(data).hexdigest()[:_DIGITS]
 
 
 def _sized(data: bytes) -> bytes:
@@ -75,6 +83,8 @@ def _sized(data: bytes) -> bytes:
 def _each(array: Any, starts: Ints, origins: Ints | None = None) -> Iterator[bytes]:
     """Each period's part of an array, counted from that period's origin. Adding 0 turns −0.0 into 0.0."""
     array = array + 0 if origins is None else array - origins[: len(starts) - 1].repeat(np.diff(starts))
-    data, edges = array.tobytes(), (starts * array.itemsize).tolist()
-    for start, stop in pairwise(edges):
-        yield (stop - start).to_bytes(8, "little") + data[start:stop]
+    sizes = np.diff(starts) * array.itemsize
+    data = np.frombuffer(array[starts[0] : starts[-1]].tobytes(), np.uint8)
+    if len(sizes) and sizes.min() == sizes.max() and ((table := data.reshape(len(sizes), -1)) == table[0]).all():
+        return repeat(_sized(table[0].tobytes()), len(sizes))
+    return map(_sized, pieces(data.tobytes(), offsets(sizes)))

@@ -231,7 +231,7 @@ def _checked_ends(ends: Iterable[int], last: int) -> tuple[int, ...]:
 
 
 def _blocks_of(build: Callable[[], Problem]) -> list[Block]:
-    return program_of(build(), cyclic=True).blocks
+    return list(program_of(build(), cyclic=True).blocks)
 
 
 def _without_constant_states(program: Program) -> Program:

@@ -1,13 +1,14 @@
 """The blocks of all periods, with their uncertainty and the states that link them."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sddp.arrays import NO_INTS, Bools, Floats, Ints, offsets, pieces, ranges
+from sddp.arrays import NO_INTS, Bools, Floats, Ints, OnDemand, offsets, pieces, ranges
 from sddp.model.axes import Axes, element_labels, quoted, size_of
 from sddp.model.block import FIELDS, Block, Field, Group, group_at, name_in
 from sddp.model.lattice import Lattice
@@ -40,14 +41,14 @@ class Kinds(NamedTuple):
 class Program:
     """A multistage linear program. Periods count from 1, so period t is ``blocks[t - 1]``."""
 
-    blocks: list[Block]
+    blocks: Sequence[Block]
     lattice: Lattice
     declared: "Program | None" = None
     """The user's program, if the periods of this one are the steps of `ahead.in_steps`."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         """What is cached would double the bytes that a worker is sent."""
-        return Program, (self.blocks, self.lattice)
+        return Program, (list(self.blocks), self.lattice)
 
     @property
     def periods(self) -> int:
@@ -84,22 +85,24 @@ class Program:
         return Block(**arrays, random=random, constant=0.0, variables=(), constraints=(), reports=())
 
     def with_numbers(self, whole: Block, constants: list[float]) -> "Program":
-        """The same structure with the numbers of another `whole`, of which the new blocks hold views."""
-        random: list[dict[Field, Terms]] = [block.random.copy() for block in self.blocks]
-        for name, terms in whole.random.items():
-            for own, value in zip(
-                random, pieces(terms.value, terms.element.searchsorted(self.first(name))), strict=True
-            ):
-                if name in own:
-                    own[name] = Terms(*own[name][:3], value)
-        numbers = [pieces(whole.field(name), self.first(name)) for name in FIELDS]
-        kept = "entry_row", "entry_column", "integer", "variables", "constraints", "reports"
-        row, column, *names = ([getattr(block, name) for block in self.blocks] for name in kept)
-        blocks = list(
-            map(Block, *numbers, row, column, random, constants, pieces(whole.guess, self.first_column), *names)
-        )
-        program = replace(self, blocks=blocks)
-        vars(program).update(whole=whole, first_column=self.first_column, first_row=self.first_row, states=self.states)
+        """The same structure with the numbers of another `whole`, of which the new blocks hold views.
+
+        A block is made when it is first read, since a long stage needs only the `whole`.
+        """
+        starts = {name: terms.element.searchsorted(self.first(name)) for name, terms in whole.random.items()}
+
+        def block(at: int) -> Block:
+            def own(values: Floats, first: Ints) -> Any:
+                return values[first[at] : first[at + 1]]
+
+            old, guess = self.blocks[at], own(whole.guess, self.first_column)
+            numbers = {str(name): own(whole.field(name), self.first(name)) for name in FIELDS}
+            random = {n: old.random[n]._replace(value=own(whole.random[n].value, starts[n])) for n in old.random}
+            return replace(old, **numbers, random=random, constant=constants[at], guess=guess)
+
+        program = replace(self, blocks=OnDemand(self.periods, block))
+        shared = "first_column", "first_row", "first_entry", "states", "same_reports", "reported_rows"
+        vars(program).update({name: getattr(self, name) for name in shared}, whole=whole)
         return program
 
     @cached_property
@@ -132,7 +135,7 @@ class Program:
         if period is None or period >= self.last_integer:
             return self
         later = [replace(block, integer=np.zeros_like(block.integer)) for block in self.blocks[period:]]
-        return replace(self, blocks=self.blocks[:period] + later)
+        return replace(self, blocks=[*self.blocks[:period], *later])
 
     def within(self, field: Field, periods: Ints, index: Ints | None = None) -> tuple[Ints, Ints]:
         """The elements of `whole` in each of these periods, end to end, and how many each period has.
@@ -208,7 +211,7 @@ class Program:
     def columns_in(self, periods: Ints) -> int:
         """The columns of an LP that has a node for each of these periods."""
         if len(periods) == 1:
-            return self.blocks[int(periods[0]) - 1].columns
+            return int(self.first_column[periods[0]] - self.first_column[periods[0] - 1])
         return int((self.first_column[periods] - self.first_column[periods - 1]).sum())
 
     def period_of(self, columns: Ints) -> Ints:

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from sddp.lp.cuts import Snapshot
-from sddp.model.fingerprint import PARTS, digest, digests
+from sddp.model.fingerprint import PARTS, digests, fingerprint
 from sddp.model.problem import Problem
 from sddp.model.scaling import Scaled
 from sddp.results.cuts import cuts_dataset
@@ -43,9 +43,9 @@ class Collector:
     def __init__(self, problem: Problem, plan: Plan, resumed: Result | None) -> None:
         self._resumed = resumed
         program = plan.program.declared or plan.program
-        self._problem, self._plan, self._digests = problem, plan, np.array(digests(program))
+        self._problem, self._plan, self._digests = problem, plan, np.array(parts := digests(program))
         self._uncertainty = {} if plan.options.foresight else saved_uncertainty(program)
-        self.fingerprint = digest([part.encode() for part in self._digests.ravel().tolist()])
+        self.fingerprint = fingerprint(parts)
 
     def cuts(self, scaled: Scaled, pools: Snapshot) -> xr.Dataset:
         cuts = cuts_dataset(self._problem, scaled, pools, self._plan.graph, self._plan.risk).assign(self._uncertainty)

@@ -94,7 +94,7 @@ def _element_names(group: Group) -> list[str]:
 def values_read(program: Program) -> Bools:
     """Over (period, random value): whether the period's LP depends on it."""
     read = np.zeros((program.periods, program.lattice.values.shape[1]), dtype=bool)
-    for row, block in zip(read, program.blocks, strict=True):
-        for terms in block.random.values():
-            row[terms.random[terms.random != NONE]] = True
+    for name, terms in program.whole.random.items():
+        own = terms.where(terms.random != NONE)
+        read[program.first(name).searchsorted(own.element, side="right") - 1, own.random] = True
     return read

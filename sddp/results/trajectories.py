@@ -93,7 +93,7 @@ def _labelled(problem: Problem, scaled: Scaled, paths: Paths, omitted: list[str]
         # The last column of each serves the terms that have no such factor.
         factors, data = np.hstack([x, duals, one]), np.hstack([values.data, one])
         cost[:, times] = discounts[times] * (scaled.constants[at] + scaled.cost_scale * values.cost[nodes])
-        for reports in zip(*[program.blocks[index].reports for index in at.tolist()], strict=True):
+        for reports in zip(*[scaled.original.blocks[index].reports for index in at.tolist()], strict=True):
             if (name := (report := reports[0]).name) in omitted:
                 continue
             if name not in variables:

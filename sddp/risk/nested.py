@@ -47,7 +47,10 @@ class Nested:
                 raise InputError(f"the keys of `risk` are periods from 1 to {last}, not {period!r}")
         self.risk: Risk = dict(risk) if isinstance(risk, Mapping) else risk
         self.lattice = lattice
-        measures = [measure_in(risk, lattice.number(period)) for period in range(1, lattice.periods + 1)]
+        if isinstance(risk, Mapping):
+            measures = [measure_in(risk, lattice.number(period)) for period in range(1, lattice.periods + 1)]
+        else:
+            measures = [measure_in(risk, 1)] * lattice.periods
         weighers = {id(measure): Weigher(measure) for measure in measures if measure is not None}
         self._weighers = [weighers.get(id(measure)) for measure in measures]
         self.neutral = not weighers

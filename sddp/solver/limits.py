@@ -49,7 +49,7 @@ def tree_bytes(program: Program) -> float:
 
 def holds_whole(program: Program) -> bool:
     """Whether the memory has room for the extensive form, and for the pieces that are cut from it."""
-    sizes = [400 * block.columns + 50 * len(block.entries) for block in program.blocks]
+    sizes = 400 * np.diff(program.first_column) + 50 * np.diff(program.first_entry)
     return has_room(2 * float(program.lattice.node_counts() @ sizes), "use the multilevel method")
 
 

@@ -18,7 +18,7 @@ def automatic(program: Program, sampled: bool, wants_cuts: bool, tuning: Tuning)
     branching, capped = np.append(nodes[1:] > nodes[:-1], True), nodes >= 1e300
     nodes = np.minimum(nodes, 1e100)
     bushy = nodes[-1] > 1 and not has_stretches(program, tuning)
-    rows = nodes @ [block.rows for block in program.blocks]
+    rows = nodes @ np.diff(program.first_row)
     small = nodes @ columns <= (4 if bushy and rows <= tuning.single_rows else 1) * tuning.single_columns
     if small and not wants_cuts and not program.lattice.loop:
         return [periods]

@@ -90,14 +90,15 @@ class Template:
     value_scale: float | None = None
     """Under risk aversion costs lie in rows, one for each node after the nodes' own, divided by this."""
 
+    def layer(self, period: int, nodes: slice) -> Layer:
+        """The layer of some of a period's nodes."""
+        rows, columns = self.varying_entries
+        start, stop = rows.searchsorted(self.first_row[[nodes.start, nodes.stop]])
+        return Layer(period, nodes, columns[start:stop].reshape(nodes.stop - nodes.start, -1))
+
     @cached_property
     def layers(self) -> list[Layer]:
-        rows, columns = self.varying_entries
-        first = rows.searchsorted(self.first_row).tolist()
-        return [
-            Layer(period, nodes, columns[first[nodes.start] : first[nodes.stop]].reshape(nodes.stop - nodes.start, -1))
-            for period, nodes in self.shape.layers
-        ]
+        return [self.layer(period, nodes) for period, nodes in self.shape.layers]
 
     @cached_property
     def theta(self) -> Ints:

@@ -164,7 +164,7 @@ def _plans(
     lp, first = CheckedLp(template, 1, context, Counter()), template.first_column
     period = program.lattice.period_at(after + 1)
     entries = lp.locate(*template.varying_entries)
-    tables = [realise(program.blocks[after + t], data[:, t]) for t in steps]
+    tables = [realise(program.blocks[after + t], data[:, t]) for t in steps.tolist()]
     cost, lower, upper, row_lower, row_upper, entry = (
         np.hstack([getattr(table, name) for table in tables]) for name in FIELDS
     )
