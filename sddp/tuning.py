@@ -11,11 +11,17 @@ class Tuning:
     single_columns: int = 10_000
     """Up to this size, nothing beats the single LP."""
     single_rows: int = 16_000
-    """With up to this many rows, that holds for a bushy tree of four times the size."""
+    """With up to this many rows, that holds for a larger tree that branches in most periods."""
+    single_bushy: float = 4
+    """Such a tree may be so many times as large, since the simplex needs few pivots for each of its nodes."""
+    stretch_periods: float = 3
+    """With runs of so many periods between its branch points, on average, a tree can be lumped like known data."""
     narrow_columns: int = 200
     """Per period, over all nodes. With quick stocks, the simplex on so narrow an LP beats pieces and interior point."""
     turnover: float = 12
     """The periods in which a quick stock can cross its range. A slower one makes each pivot span the horizon."""
+    trial_pivots: int = 20_000
+    """The simplex solves many large trees at once, so it gets at least so many pivots before interior point."""
     stage_columns: int = 12_000
     """Beyond this size, the dearer pivots of a stage's LP outweigh the iterations that it saves."""
     sampled_stage_columns: int = 3_000
@@ -24,6 +30,10 @@ class Tuning:
     """A sampled stage goes on where this many times more states would cross its end than cross the ends around it."""
     first_stages: int = 14
     """Known data get cuts at the ends of this many stages, or of more if those would be long."""
+    fewest_stages: int = 4
+    """A policy for known data has at least about so many stages, or it would have too few cost-to-go functions."""
+    meeting_paths: float = 4
+    """Short stages share enough LPs to pay if at least so many paths meet in each, on average."""
 
     # Going from one method to another.
     merge_patience: int = 10
@@ -34,8 +44,14 @@ class Tuning:
     """The share of the single LP's effort that stages may spend before they are judged. Their gap shows a trend."""
     sampled_patience: float = 0.3
     """The same for two sampled stages, which get longer because they have no gap to be judged by."""
+    trend_iterations: int = 4
+    """Fewer iterations show no trend of the gap."""
     single_lp_time: float = 0.7
     """The share of a time limit that the single LP may use. It gives no bound until it is solved."""
+    fallback_optimism: float = 2
+    """The single LP's effort is a rough estimate, so it is tried even if that is so many times the time left."""
+    narrow_optimism: float = 3
+    """The same for a narrow model, whose pivots are cheaper than the estimate assumes."""
     quick_pass: int = 2_000
     """A pass over so few super-nodes is always worth its time, to confirm a sampled run."""
     unbounded_iterations: int = 30
@@ -120,6 +136,8 @@ class Tuning:
     """Cuts have stalled if in so many iterations they have hardly raised the bound."""
     integer_progress: float = 0.01
     """Hardly is by less than this share of the gap. A sampled run has no gap, and takes it to be a tenth."""
+    integer_growth: float = 1.5
+    """Stalled stages grow by this factor. Their integers grow exponentially with it, so doubling is too much."""
     single_integers: int = 400
     """A small tree with no more integer columns to a root becomes the single MIP as soon as its cuts stall."""
     sampled_integers: int = 30
@@ -130,6 +148,8 @@ class Tuning:
     """Pivots get dearer with the size of a piece, and a guess gets worse with the number of pieces."""
     fewest_pieces: int = 7
     """A small tree gets smaller pieces, so that most of its pivots are still cheap."""
+    tried_lengths: int = 200
+    """The lengths of a piece that are tried for the rhythm of the data. Each try goes through all the periods."""
     cold_columns: int = 8_000
     """Up to this size, an LP needs no guess from a coarser problem."""
     lump_layers: int = 4
@@ -140,6 +160,12 @@ class Tuning:
     """Subtrees grow by less while a forward pass after the merge may close the gap."""
     gap_shrink: float = 0.55
     """What such a merge typically leaves of the gap."""
+    open_seams: float = 0.3
+    """Seams that together hold no more than this share of the tolerated gap are not worth closing."""
+    pass_subtrees: float = 16
+    """A forward pass costs less than the merges that are left while the tree is so many times its largest subtree."""
+    closing_subtrees: float = 6
+    """The same for a pass that will probably close the gap, and so save those merges."""
     quick_guess: float = 130_000
     """A coarser problem with more columns along a path takes too long for a first schedule to wait for it."""
     exact_columns: int = 200_000

@@ -79,9 +79,9 @@ class HighsLp:
         self._highs = cast(Any, highspy._core._Highs())
         self._deadline, self._work, self._tuning = deadline, work, tuning
         self._large = len(linear.cost) >= tuning.large_columns
-        self._glance = inf if narrow else max(20_000, len(linear.cost) // 4) if branching else 0
-        self._cold, self._solved, self._pivot_limit = True, False, 0
-        self._size, self._per_pivot, self._limited = len(linear.cost), 20 + len(linear.cost) // 50, False
+        self._glance = inf if narrow else max(tuning.trial_pivots, len(linear.cost) // 4) if branching else 0
+        self._cold, self._solved = True, False
+        self._size, self._per_pivot = len(linear.cost), 20 + len(linear.cost) // 50
         self._next: Settings = {}
         self._configure(_ALWAYS | _WARM)
         matrix = linear.matrix
@@ -159,7 +159,7 @@ class HighsLp:
             return self._run_with(settings)
         if effort < inf or not (cold and self._large):
             return self._run(max(effort, 0) / self._per_pivot + 1)
-        # The simplex solves many trees at once, so it gets a short try. A limit in pivots keeps runs repeatable.
+        # The simplex gets a short try. A limit in pivots keeps runs repeatable.
         status = self._run_cold(_PRESOLVED, self._glance) if self._glance else Status.FAILED
         if status is Status.FAILED:
             return self._run_cold(_PRESOLVED | {"solver": "hipo" if _has_hipo() else "ipx"})
@@ -267,13 +267,9 @@ class HighsLp:
         deadline.check()
         # The simplex can cycle for ever. A solve that makes progress needs far fewer pivots than this.
         limit = int(min(most_pivots, 10_000 + 50 * (self._size + highs.getNumRow()), 2**31 - 1))
-        if limit != self._pivot_limit:
-            self._configure({"simplex_iteration_limit": limit})
-            self._pivot_limit = limit
-        if self._limited or deadline.limit < np.inf:
-            # The limit counts over all of an object's runs.
-            highs.setOptionValue("time_limit", highs.getRunTime() + max(deadline.remaining, 0) + 0.01)
-            self._limited = deadline.limit < np.inf
+        highs.setOptionValue("simplex_iteration_limit", limit)
+        # The time limit counts over all of an object's runs.
+        highs.setOptionValue("time_limit", highs.getRunTime() + max(deadline.remaining, 0) + 0.01)
         with giving_way():
             highs.run()
         status = _STATUS.get(highs.getModelStatus(), Status.FAILED)

@@ -67,6 +67,16 @@ class Program:
     def first_entry(self) -> Ints:
         return offsets([len(block.entries) for block in self.blocks])
 
+    @cached_property
+    def tree_nodes(self) -> Floats:
+        """The nodes of the full tree in each period. The counts are capped, so that sums of them stay finite."""
+        return np.minimum(self.lattice.node_counts(), 1e100)
+
+    @cached_property
+    def tree_columns(self) -> float:
+        """The number of columns of the single LP."""
+        return np.inf if self.lattice.loop else float(self.tree_nodes @ np.diff(self.first_column))
+
     def first(self, field: Field) -> Ints:
         """Where each period's elements of a field start in `whole`."""
         return self.first_entry if field == "entries" else self.first_row if "row" in field else self.first_column

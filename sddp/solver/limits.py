@@ -50,7 +50,7 @@ def tree_bytes(program: Program) -> float:
 def holds_whole(program: Program) -> bool:
     """Whether the memory has room for the extensive form, and for the pieces that are cut from it."""
     sizes = 400 * np.diff(program.first_column) + 50 * np.diff(program.first_entry)
-    return has_room(2 * float(program.lattice.node_counts() @ sizes), "use the multilevel method")
+    return has_room(2 * float(program.tree_nodes @ sizes), "use the multilevel method")
 
 
 def has_room(size: float, purpose: str) -> bool:

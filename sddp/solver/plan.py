@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import ceil, inf
 from typing import Any, NamedTuple
 
@@ -55,7 +56,7 @@ class Plan:
     merge_after: int | None = None
     """The iterations after which the stages are to be merged into one, if the gap is still open."""
     falls_back: bool = False
-    """Whether the single LP may take over from stages that make too little progress."""
+    """Whether the single LP fits, and may take over from stages that make too little progress."""
     longer: tuple[int, ...] = ()
     """The stage ends to switch to, if the paths of the first forward pass reach no common states."""
     first_ends: tuple[int, ...] = ()
@@ -73,14 +74,17 @@ class Plan:
 
     def lengthened(self) -> "Plan | None":
         """The plan with longer stages, if those are allowed and not too large. A small tree becomes one at once."""
+        return self._lengthened
+
+    @cached_property
+    def _lengthened(self) -> "Plan | None":
         program, options, ends, tuning = self.program, self.options, self.first_ends, self.options.tuning
         if not ends:
             return None
         integers = np.array([block.integer.sum() for block in program.blocks])
-        nodes = np.minimum(program.lattice.node_counts(), 1e100)
-        small = nodes @ integers <= tuning.single_integers * nodes[0]
-        small &= self.tree_columns <= tuning.single_columns and options.goal != "policy"
-        joined = len(ends) if small else ceil(1.5 * self.joined)
+        small = program.tree_nodes @ integers <= tuning.single_integers * program.tree_nodes[0]
+        small &= program.tree_columns <= tuning.single_columns and options.goal != "policy"
+        joined = len(ends) if small else ceil(tuning.integer_growth * self.joined)
         kept = map(program.lattice.end_of, options.future_cost_at)
         longer = stage_ends(program.periods, None, ends[joined - 1 :: joined], kept)
         if longer == self.graph.ends or (len(longer), options.goal) == (1, "policy"):
@@ -135,13 +139,6 @@ class Plan:
         return None if self.options.plain and rule == RecentlyBinding() else rule
 
     @property
-    def tree_columns(self) -> float:
-        """The number of columns of the single LP."""
-        if self.program.lattice.loop:
-            return inf
-        return float(np.minimum(self.program.lattice.node_counts(), 1e100) @ np.diff(self.program.first_column))
-
-    @property
     def outer_nodes(self) -> float:
         """The number of super-nodes that an exact pass visits."""
         if self.program.lattice.loop:
@@ -151,7 +148,7 @@ class Plan:
     @property
     def single_lp_effort(self) -> float:
         """An estimate of the effort of solving the extensive form."""
-        return float(1e6 * (self.tree_columns / 1e4) ** 1.2)
+        return float(1e6 * (self.program.tree_columns / 1e4) ** 1.2)
 
     def looks_ahead(self) -> bool:
         """Whether a sweep over the whole tree comes before the first iteration."""
@@ -163,7 +160,7 @@ class Plan:
 
     @property
     def fits_one_lp(self) -> bool:
-        return self.tree_columns <= self.options.max_lp_columns
+        return self.program.tree_columns <= self.options.max_lp_columns
 
     def setup(self, scaled: Scaled) -> Setup:
         # Sampled states and openings lie far apart, so rows that were left out would have to return in most solves.
@@ -205,10 +202,10 @@ def plan(program: Program, options: Options, partition: Any = None, hints: Stage
         limits.check_scenarios(name, getattr(options, name) or 0, loop.long_horizon if loop else program.periods)
     if partition is not None:
         return _partitioned(program, options, partition)
-    chosen, merge_after, falls_back = options.stage_ends, None, False
+    chosen, merge_after, auto = options.stage_ends, None, options.k is None and options.stage_ends is None
     longer: tuple[int, ...] = ()
     aim, tuning = _aim(options, hints), options.tuning
-    if options.k is None and chosen is None:
+    if auto:
         if options.foresight and not hints.resumed:
             raise InputError("with foresight the stages change the answer, so give k or stage_ends")
         sampled, wants_cuts = options.method == "sample", aim.goal == "policy"
@@ -217,7 +214,6 @@ def plan(program: Program, options: Options, partition: Any = None, hints: Stage
         merge_after = aim.merge_after if not sampled and has_stretches(program, tuning) else None
         if not (sampled or wants_cuts) and (short := short_stages(program, tuning)):
             chosen, longer = tuple(short), tuple(stage_ends(program.periods, None, chosen))
-        falls_back = aim.falls_back
         chosen = tuple(end for end in chosen if not loop or end <= loop.last)
     ends = stage_ends(program.lattice.number(program.periods), options.k, chosen, options.future_cost_at)
     if loop:
@@ -232,7 +228,7 @@ def plan(program: Program, options: Options, partition: Any = None, hints: Stage
     risk = Nested(options.risk, program.lattice)
     compiled = _suits_compiled(graph, options, risk)
     paths, walkers, batch = _paths_and_batch(program, graph, options, sizes, compiled)
-    auto = options.k is None and options.stage_ends is None
+    falls_back = auto and aim.falls_back and program.tree_columns <= options.max_lp_columns
     goal = options.goal or (aim.goal if auto else _goal_of(graph))
     first = tuple(steps) if auto and not (loop or options.foresight) else ()
     return Plan(

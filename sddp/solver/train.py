@@ -10,7 +10,7 @@ from sddp.solver.benders.nested import NestedBenders
 from sddp.solver.benders.sampling import Sampling
 from sddp.solver.loop import Loop
 from sddp.solver.method import Method
-from sddp.solver.multilevel.method import LookAhead, Multilevel
+from sddp.solver.multilevel.method import LookAhead, merging
 from sddp.solver.recovery import Recovery
 from sddp.solver.training import Training
 
@@ -23,7 +23,7 @@ def first_method(training: Training) -> Method:
         method = Sampling(training, plan.graph)
     else:
         merges = looks_ahead and plan.merge_after is not None
-        method = NestedBenders(training, plan.graph, partial(Multilevel, training) if merges else None)
+        method = NestedBenders(training, plan.graph, partial(merging, training) if merges else None)
     return LookAhead(training, method) if looks_ahead and plan.merge_after != 0 else method
 
 

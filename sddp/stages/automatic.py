@@ -5,7 +5,7 @@ from math import ceil
 
 import numpy as np
 
-from sddp.arrays import NO_INTS, sum_at
+from sddp.arrays import NO_INTS, Bools, sum_at
 from sddp.model.program import Program
 from sddp.stages.partition import stage_sizes
 from sddp.tuning import Tuning
@@ -13,26 +13,23 @@ from sddp.tuning import Tuning
 
 def automatic(program: Program, sampled: bool, wants_cuts: bool, tuning: Tuning) -> list[int]:
     """The ends of the stages that a run starts with."""
-    periods, nodes = program.periods, program.lattice.node_counts()
-    columns = np.diff(program.first_column)
-    branching, capped = np.append(nodes[1:] > nodes[:-1], True), nodes >= 1e300
-    nodes = np.minimum(nodes, 1e100)
-    bushy = nodes[-1] > 1 and not has_stretches(program, tuning)
-    rows = nodes @ np.diff(program.first_row)
-    small = nodes @ columns <= (4 if bushy and rows <= tuning.single_rows else 1) * tuning.single_columns
-    if small and not wants_cuts and not program.lattice.loop:
+    periods, nodes, columns = program.periods, program.tree_nodes, program.tree_columns
+    stretches = has_stretches(program, tuning)
+    bushy = nodes[-1] > 1 and not stretches and nodes @ np.diff(program.first_row) <= tuning.single_rows
+    if not wants_cuts and columns <= (tuning.single_bushy if bushy else 1) * tuning.single_columns:
         return [periods]
     if sampled:
         # Combinations of openings cost more than they save, so only periods without branching join a stage.
-        return _at_narrow_states(program, _greedy(program, tuning.sampled_stage_columns, branching | capped), tuning)
+        forced = _branches(program) | (program.lattice.node_counts() >= 1e300)
+        return _at_narrow_states(program, _greedy(program, tuning.sampled_stage_columns, forced), tuning)
     if nodes[-1] == 1:
-        if not wants_cuts and has_stretches(program, tuning):
-            length = min(ceil(periods / tuning.first_stages), ceil(3 * tuning.stage_columns / columns.mean()))
+        if not wants_cuts and stretches:
+            length = ceil(min(periods / tuning.first_stages, 3 * tuning.stage_columns / (columns / periods)))
             return [*range(length, periods, length), periods]
-        return _greedy(program, min(tuning.stage_columns / 2, columns.sum() / 4))
-    if has_stretches(program, tuning):
-        return _greedy(program, 1.1 * tuning.stage_columns, branching)
-    return _greedy(program, min(tuning.stage_columns, float(nodes @ columns) / nodes[0] / 2))
+        return _greedy(program, min(tuning.stage_columns / 2, columns / tuning.fewest_stages))
+    if stretches:
+        return _greedy(program, 1.1 * tuning.stage_columns, _branches(program))
+    return _greedy(program, min(tuning.stage_columns, columns / nodes[0] / 2))
 
 
 def _at_narrow_states(program: Program, ends: list[int], tuning: Tuning) -> list[int]:
@@ -61,35 +58,29 @@ def short_stages(program: Program, tuning: Tuning) -> list[int] | None:
 
     Paths with the same future that reach the same state share their LPs, which they cannot within a stage.
     """
-    nodes = program.lattice.node_counts()
-    if (
-        has_stretches(program, tuning)
-        or not _shares_cuts(program)
-        or nodes @ np.diff(program.first_column) <= 3 * tuning.stage_columns
-    ):
+    shares_cuts = program.tree_nodes[:-1].sum() > 2 * len(program.lattice.period)  # as openings do
+    if has_stretches(program, tuning) or not shares_cuts or program.tree_columns <= 3 * tuning.stage_columns:
         return None
-    return _greedy(program, tuning.sampled_stage_columns, np.append(nodes[1:] > nodes[:-1], True))
+    return _greedy(program, tuning.sampled_stage_columns, _branches(program))
 
 
-def _shares_cuts(program: Program) -> bool:
-    """Whether many nodes have the same future, as with openings."""
-    return bool(program.lattice.node_counts()[:-1].sum() > 2 * len(program.lattice.period))
+def _branches(program: Program) -> Bools:
+    """Whether the tree branches, or ends, after each period."""
+    return np.append(np.diff(program.lattice.node_counts()) > 0, True)
 
 
 def has_stretches(program: Program, tuning: Tuning) -> bool:
     """Whether most nodes lie in runs of periods without branching, which a coarser problem can lump together."""
-    nodes = np.minimum(program.lattice.node_counts(), 1e100)
+    nodes = program.tree_nodes
     if nodes[-1] == 1:
         return program.periods > tuning.first_stages
-    return bool(nodes[np.append(True, nodes[1:] > nodes[:-1])].sum() <= nodes.sum() / 3)
+    return bool(nodes[np.append(True, nodes[1:] > nodes[:-1])].sum() <= nodes.sum() / tuning.stretch_periods)
 
 
 def suits_look_ahead(program: Program, tuning: Tuning) -> bool:
     """Where the tree branches in most periods, no coarser problem guesses its states well enough to save pivots."""
-    columns = np.minimum(program.lattice.node_counts(), 1e100) @ np.diff(program.first_column)
-    return bool(columns > tuning.single_columns and program.lattice.probability.all()) and has_stretches(
-        program, tuning
-    )
+    large = program.tree_columns > tuning.single_columns
+    return large and bool(program.lattice.probability.all()) and has_stretches(program, tuning)
 
 
 def is_narrow(program: Program, width: float, tuning: Tuning) -> bool:
@@ -112,7 +103,7 @@ def is_narrow(program: Program, width: float, tuning: Tuning) -> bool:
     return bool(slow.sum() <= len(slow) / 100)  # the last periods may lack a row
 
 
-def _greedy(program: Program, budget: float, forced: np.ndarray | None = None) -> list[int]:
+def _greedy(program: Program, budget: float, forced: Bools | None = None) -> list[int]:
     """From the first period on, the longest stages whose LPs stay within the budget."""
     stops = np.append(np.flatnonzero(forced) + 1 if forced is not None else NO_INTS, program.periods)
     ends: list[int] = []

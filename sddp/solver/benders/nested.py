@@ -56,7 +56,7 @@ class NestedBenders(ExactPasses):
         plan, engine = self.training.plan, self.training.engine
         try:
             if plan.longer and list(plan.longer) != self.graph.ends:
-                self.passes.forward(widest=plan.program.lattice.node_counts()[-1] / 4)
+                self.passes.forward(widest=plan.program.tree_nodes[-1] / plan.options.tuning.meeting_paths)
         except TooWide:
             engine.release()
             graph = StageGraph(plan.program.lattice, list(plan.longer), multicut=plan.options.multicut)

@@ -46,13 +46,10 @@ class Multilevel:
         self.first: list[Solution] = []
         hurried = training.plan.options.time_limit is not None or training.meanwhile
         self._longest = training.context.tuning.quick_guess if hurried else inf
-        self._started, self._single_first = False, _suits_single_lp(training)
+        self._started = False
 
     def step(self) -> Step:
         training = self._training
-        if self._single_first:
-            self._single_first = False
-            return Step(successor=SingleLp(training, lambda: Step(successor=self)))
         if self._started:
             training.precision.follow()
             training.precision.raise_ceiling()
@@ -90,7 +87,7 @@ class Multilevel:
         self._best: Floats | None = None
         self._outlook = inf
         """The gap that a forward pass would probably leave."""
-        if plan.falls_back and plan.fits_one_lp:
+        if plan.falls_back:
             # Over a long horizon the single LP tends to cost more than its estimate, so subtrees get more room there.
             room = 1e6 * max(plan.single_lp_effort / 1e6, 1) ** 1.3
             self._sweep.growing.budget = 2 * training.engine.work["effort"] + room
@@ -109,7 +106,7 @@ class Multilevel:
             return False
         gaps = sweep.proof.gaps if self._best is not None and np.isfinite(sweep.proof.gaps).all() else None
         try:
-            growing.merge(size, gaps, 0.3 * tolerated)
+            growing.merge(size, gaps, tuning.open_seams * tolerated)
         except OverBudget:
             sweep.prove(growing.x)
             return False
@@ -147,8 +144,8 @@ class Multilevel:
 
     def _worth_a_pass(self, size: float) -> bool:
         """Whether a forward pass pays. With large subtrees, it costs more than the merges that are left."""
-        promising = self._outlook <= self._training.bounds.target
-        return size * (6 if promising else 16) <= len(self._sweep.growing.x)
+        promising, tuning = self._outlook <= self._training.bounds.target, self._training.context.tuning
+        return size * (tuning.closing_subtrees if promising else tuning.pass_subtrees) <= len(self._sweep.growing.x)
 
     def _misweighed(self, tolerated: float) -> bool:
         """Whether the risk measure's weights for the best decisions differ too much from those of the subtrees."""
@@ -159,8 +156,7 @@ class Multilevel:
         return bool((actual.linear.cost - whole.linear.cost) @ self._best > tolerated / 2)
 
     def _give_up(self) -> Step:
-        plan = self._training.plan
-        if self._sweep.neutral and plan.falls_back and plan.fits_one_lp:
+        if self._sweep.neutral and self._training.plan.falls_back:
             return Step(successor=SingleLp(self._training, self._back))
         return self._back()
 
@@ -169,9 +165,11 @@ class Multilevel:
         return Step(successor=self._otherwise)
 
 
-def _suits_single_lp(training: Training) -> bool:
-    """Whether the model is narrow, and the time limit likely lets the single LP finish. Until then it has no bound."""
-    plan = training.plan
-    narrow = is_narrow(plan.program, plan.tree_columns / plan.program.periods, plan.options.tuning)
-    in_time = plan.single_lp_effort / 1e6 <= 3 * training.context.deadline.limit
-    return narrow and in_time and plan.falls_back and plan.fits_one_lp and plan.risk.neutral
+def merging(training: Training, otherwise: Method) -> Method:
+    """The multilevel method. On a narrow model the single LP comes first, if it will likely finish in time."""
+    plan, tuning, multilevel = training.plan, training.context.tuning, Multilevel(training, otherwise)
+    narrow = is_narrow(plan.program, plan.program.tree_columns / plan.program.periods, tuning)
+    in_time = plan.single_lp_effort / 1e6 <= tuning.narrow_optimism * training.context.deadline.limit
+    if narrow and in_time and plan.falls_back and plan.risk.neutral:
+        return SingleLp(training, lambda: Step(successor=multilevel))
+    return multilevel

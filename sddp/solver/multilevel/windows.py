@@ -62,9 +62,7 @@ class Windows:
     def _rhythm(self, longest: int) -> int:
         """A length after which the data best repeat, such as a day, so that a piece can use the next one's basis."""
         profile = self._profile
-        lengths = [length for length in range(longest, longest // 2, -1) if length < len(profile)][
-            :200
-        ]  # a week of hours is among these
+        lengths = range(min(longest, len(profile) - 1), longest // 2, -1)[: self._tuning.tried_lengths]
         return min(
             lengths, key=lambda n: float(np.square(profile[n:] - profile[:-n]).mean(axis=0).sum()), default=longest
         )
