@@ -67,9 +67,6 @@ class Backend(Protocol):
     def set_tolerance(self, tolerance: float) -> None:
         """Use this tolerance for the next solve from a basis."""
 
-    def expect_few_pivots(self) -> None:
-        """Say that the solves will differ so little that a new factorisation for each would not pay."""
-
     def expect_poor_basis(self) -> None:
         """Say that the basis to start from may be badly conditioned."""
 

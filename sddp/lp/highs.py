@@ -105,9 +105,6 @@ class HighsLp:
     def set_tolerance(self, tolerance: float) -> None:
         self._configure(_tolerances(tolerance))
 
-    def expect_few_pivots(self) -> None:
-        self._configure({"no_unnecessary_rebuild_refactor": True})
-
     def expect_poor_basis(self) -> None:
         self._configure(_COLD[Algorithm.PERTURBED])
 

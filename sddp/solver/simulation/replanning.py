@@ -146,7 +146,6 @@ class _RemainingLp:
         self._warm_start = warm_start
         self._passed: list[int] = []
         self._solution: Solution | None = None
-        live.lp.lp.expect_few_pivots()
         live.load([job])
         if warm_start:
             live.start_from(warm_start)
