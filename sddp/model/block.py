@@ -92,8 +92,9 @@ class Block:
         values: Floats = getattr(self, name)
         return values
 
-    def realise(self, name: Field, data: Floats, index: Ints) -> Floats:
-        """The sorted elements `index` of a field, which cover its random ones, for each row of `data`."""
+    def realise(self, name: Field, data: Floats, index: Ints | None = None) -> Floats:
+        """A field for each row of `data`. A sorted `index`, which covers the random elements, leaves out the rest."""
+        index = np.arange(len(self.field(name))) if index is None else index
         values = np.tile(self.field(name)[index], (len(data), 1))
         if (terms := self.random.get(name)) is not None:
             if np.isinf(data).any():

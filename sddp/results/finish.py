@@ -14,8 +14,8 @@ from sddp.results.trajectories import simulated, trajectories
 from sddp.solver.decisions import chances
 from sddp.solver.loop import Loop
 from sddp.solver.method import Method
-from sddp.solver.simulation.following import Simulation, states_after
-from sddp.solver.simulation.paths import Paths
+from sddp.solver.simulation.following import Simulation
+from sddp.solver.simulation.paths import Paths, states_after
 from sddp.solver.simulation.scenarios import drawn
 from sddp.solver.simulation.unfold import unfold
 from sddp.solver.training import Training

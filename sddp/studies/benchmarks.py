@@ -135,7 +135,7 @@ class Planner:
             values.x[feasible] = scaled.shift[own] + scaled.column_scale[own] * x[feasible, own]
             unit = scaled.cost_scale / scaled.row_scale[program.reported_rows[priced]] / discount
             values.duals[feasible] = unit * duals[feasible, priced]
-            costs = block.realise("cost", data[:, t], np.arange(block.columns)) * values.x
+            costs = block.realise("cost", data[:, t]) * values.x
             values.cost[feasible] = costs[feasible].sum(axis=1) / discount
         return recorder.paths
 

@@ -5,11 +5,10 @@ from collections import Counter
 import numpy as np
 from scipy import sparse
 
-from sddp.arrays import Floats
 from sddp.errors import InputError
 from sddp.lp.backend import Algorithm, Status
 from sddp.lp.context import Context
-from sddp.model.block import Field
+from sddp.model.block import FIELDS
 from sddp.stages.graph import StageGraph
 from sddp.stages.template import LpData
 
@@ -31,17 +30,14 @@ def _least(context: Context, period: int, work: Counter[str]) -> float:
     place = np.searchsorted(np.append(earlier, np.arange(*program.first_column[period - 1 :][:2])), block.entry_column)
     found = []
     for data in program.lattice.values[program.lattice.value_rows(period), None]:
-
-        def realised(name: Field, data: Floats = data) -> Floats:
-            return np.asarray(block.realise(name, data, np.arange(len(block.field(name))))[0])
-
-        cost = np.append(np.zeros(len(earlier)), realised("cost"))
-        lower, upper = (np.append(side[earlier], realised(n)) for side, n in zip(program.bounds, _BOUNDS, strict=True))
+        own, lower, upper, row_lower, row_upper, entries = (block.realise(name, data)[0] for name in FIELDS)
+        cost = np.append(np.zeros(len(earlier)), own)
+        lower, upper = np.append(program.bounds[0][earlier], lower), np.append(program.bounds[1][earlier], upper)
         if (cost >= 0).all() and (lower[cost > 0] >= 0).all():
             found.append(float(cost[cost > 0] @ lower[cost > 0]))
             continue
-        matrix = sparse.csc_array((realised("entries"), (block.entry_row, place)), (block.rows, len(cost)))
-        lp = context.new_lp(LpData(cost, lower, upper, matrix, realised("row_lower"), realised("row_upper")), work)
+        matrix = sparse.csc_array((entries, (block.entry_row, place)), (block.rows, len(cost)))
+        lp = context.new_lp(LpData(cost, lower, upper, matrix, row_lower, row_upper), work)
         if (status := lp.solve_cold(Algorithm.PRESOLVE)) is Status.OPTIMAL:
             terms = cost * lp.point().x[: len(cost)]
             # This margin far exceeds the solver's error. The later cuts make up for it.
@@ -52,6 +48,3 @@ def _least(context: Context, period: int, work: Counter[str]) -> float:
                 "has none that holds from every state; give bounds to the states, or to the variables that earn"
             )
     return min(found, default=0.0)
-
-
-_BOUNDS: tuple[Field, Field] = ("lower", "upper")

@@ -28,7 +28,7 @@ def has_ray(training: Training, graph: StageGraph) -> bool | None:
     """Whether some direction lowers the objective without end over all outcomes, or None if that stays unknown."""
     if training.plan.program.lattice.loop:
         return False  # the first cut has bounded each period's gain, from every state
-    plan = _variant(training, graph, _directions(training.context.program), gap=0.5)
+    plan = _variant(training, graph, _directions(training.context.program))
     with started(plan.setup(scale(plan.program)), training.context.deadline, workers=1) as engine:
         proof = Training(plan, engine)
         with suppress(TooWide, Stuck, SolverError):
@@ -50,7 +50,7 @@ def confirm_feasible(training: Training, graph: StageGraph) -> bool:
         if not training.plan.fits_one_lp:
             return False
         graph = training.single_stage
-    plan = _variant(training, graph, Program(blocks, program.lattice), gap=0.5)
+    plan = _variant(training, graph, Program(blocks, program.lattice))
     plan = replace(plan, risk=Nested(None, program.lattice))
     with started(plan.setup(scale(plan.program)), training.context.deadline, workers=1) as engine:
         try:
@@ -66,10 +66,10 @@ def confirm_feasible(training: Training, graph: StageGraph) -> bool:
     return True
 
 
-def _variant(training: Training, graph: StageGraph, program: Program, gap: float) -> Plan:
+def _variant(training: Training, graph: StageGraph, program: Program) -> Plan:
     """Plan the run's present stages for another program with the same tree."""
     own = training.plan.options
-    options = type(own)(gap=gap, seed=own.seed, cut_selection=own.cut_selection, tuning=own.tuning)
+    options = type(own)(gap=0.5, seed=own.seed, cut_selection=own.cut_selection, tuning=own.tuning)
     return replace(training.plan, program=program, graph=graph, options=options, falls_back=False)
 
 

@@ -72,9 +72,7 @@ def _after(program: Program, period: int, before: Box) -> Box:
     """In each outcome, every row limits each of its columns by the intervals of the others."""
     block, data = program.blocks[period - 1], program.lattice.values[program.lattice.value_rows(period)]
     columns = np.append(program.states[period - 1], np.arange(*program.first_column[period - 1 : period + 1]))
-    _, lower, upper, row_lower, row_upper, entries = (
-        block.realise(name, data, np.arange(len(block.field(name)))).T for name in FIELDS
-    )
+    _, lower, upper, row_lower, row_upper, entries = (block.realise(name, data).T for name in FIELDS)
     # The arrays have a column for each outcome. An upper limit is kept as a lower limit of the negative.
     count, incoming = len(columns), np.ones(len(data))
     least = np.vstack([np.outer(before.low, incoming), lower, np.outer(-before.high, incoming), -upper])

@@ -13,8 +13,6 @@ from sddp.solver.simulation.scenarios import Scenarios
 from sddp.stages.graph import StageGraph, SuperNode
 from sddp.workers.engine import Engine
 
-__all__ = ["Simulation", "states_after"]
-
 
 class Simulation:
     """Solves the stages along each path, and records their decisions.
