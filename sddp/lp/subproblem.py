@@ -39,6 +39,7 @@ class Subproblem:
     def __init__(self, template: Template, context: Context) -> None:
         self.template, self._context = template, context
         self.work: Counter[str] = Counter()
+        self._large = len(template.node_cost) >= context.tuning.warm_start_columns
         self._last: LiveLp | SmallLp | None = None
 
     @cached_property
@@ -114,11 +115,19 @@ class Subproblem:
 
     def _complete(self, answers: Answers, job: Callable[[int], Job], warm_start: WarmStart | None) -> None:
         """Solve the jobs that have no answer yet. One that the compiled back end has left may well be infeasible."""
-        if rows := np.isnan(answers.value).nonzero()[0].tolist():
-            for row, solution in zip(rows, self._solve_each(list(map(job, rows)), warm_start), strict=True):
-                answers.put(row, solution)
-                if self._small and solution.feasible and solution.unbounded_column is None:
-                    self.work["retry_highs"] += 1
+        if not (rows := np.isnan(answers.value).nonzero()[0].tolist()):
+            return
+        if self._small is not None and self._large and "_single" not in vars(self):
+            warm_start = self.warm_start()
+        failed = 0
+        for row, solution in zip(rows, self._solve_each(list(map(job, rows)), warm_start), strict=True):
+            answers.put(row, solution)
+            failed += bool(self._small) and solution.feasible and solution.unbounded_column is None
+        if failed:
+            self.work["retry_highs"] += failed
+            if self._large:  # such failures are rare, and HiGHS's copy of the LP takes many times the memory
+                self._last = self._small
+                del self._single
 
     def _solve_each(self, jobs: list[Job], warm_start: WarmStart | None) -> list[Solution]:
         size = self._context.setup.batch
@@ -138,8 +147,7 @@ class Subproblem:
         ]
 
     def _load(self, live: LiveLp, jobs: list[Job], warm_start: WarmStart | None) -> None:
-        large = len(self.template.node_cost) >= self._context.tuning.warm_start_columns
-        if warm_start is None and large and live.swaps_cuts(jobs[0]):
+        if warm_start is None and self._large and live.swaps_cuts(jobs[0]):
             warm_start = live.warm_start()
         live.load(jobs)
         self._last = live

@@ -72,12 +72,9 @@ class Plan:
         periods = {future.period for future in self.graph.futures if 0 < future.period < last}
         return all(binary and program.binary[program.states[period]].all() for period in periods)
 
+    @cached_property
     def lengthened(self) -> "Plan | None":
         """The plan with longer stages, if those are allowed and not too large. A small tree becomes one at once."""
-        return self._lengthened
-
-    @cached_property
-    def _lengthened(self) -> "Plan | None":
         program, options, ends, tuning = self.program, self.options, self.first_ends, self.options.tuning
         if not ends:
             return None

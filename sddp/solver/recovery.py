@@ -37,7 +37,7 @@ class Recovery:
     def _lengthen(self) -> Step:
         """Inside a stage integers are exact, so longer stages may close a gap that cuts cannot."""
         training = self._training
-        if (plan := training.plan.lengthened()) is None:
+        if (plan := training.plan.lengthened) is None:
             return Step(status="duality_gap")
         training.restage(plan)
         longer = (

@@ -24,7 +24,7 @@ VALUE, INTERCEPT, COST, ERROR, INFEASIBILITY_COST, DUAL_RESIDUAL = range(6)
 
 STILL, FREE = 0, 2
 """A variable that is basic or fixed cannot move. One at its lower bound has the way 1, and at its upper −1."""
-PRIMAL, RELATIVE, DUAL, PIVOT, ZERO = 1e-9, 1e-12, 1e-9, 1e-9, 1e-14
+PRIMAL, RELATIVE, PIVOT, ZERO = 1e-9, 1e-12, 1e-9, 1e-14
 signed, unsigned = cast(type[int], np.int64), cast(type[int], np.uint32)
 """An unsigned index spares numba the test for a negative one."""
 NONE, EMPTY = signed(-1), signed(0)

@@ -4,7 +4,6 @@ import numpy as np
 
 from sddp.compiling import inlined, inner
 from sddp.lp.small.arrays import (
-    DUAL,
     EMPTY,
     FREE,
     NONE,
@@ -44,14 +43,14 @@ def most_violated(lp: Lp, scratch: Scratch) -> int:
 
 
 @inner
-def pivot(lp: Lp, scratch: Scratch, p: int) -> bool:
+def pivot(lp: Lp, scratch: Scratch, p: int, tolerance: float) -> bool:
     """Let the variable at position p leave for the bound that it violates. False if none can enter."""
     x, way, reduced, leaving = lp.x, lp.way, lp.reduced, lp.basic[p]
     alpha, column, weights = scratch.alpha, scratch.column, scratch.weights
     sign, bound = (-1.0, lp.lower[leaving]) if x[leaving] < lp.lower[leaving] else (1.0, lp.upper[leaving])
     rows = find_row(lp, scratch, p)
     touched = _pivot_row(lp, scratch, rows)
-    entering, passed = _ratio_test(lp, scratch, touched, sign, abs(x[leaving] - bound))
+    entering, passed = _ratio_test(lp, scratch, touched, sign, abs(x[leaving] - bound), tolerance)
     if entering < 0:
         return False
     if passed:
@@ -105,10 +104,10 @@ def _pivot_row(lp: Lp, scratch: Scratch, rows: int) -> int:
 
 
 @inlined
-def _ratio_test(lp: Lp, scratch: Scratch, touched: int, sign: float, left: float) -> tuple[int, int]:
+def _ratio_test(lp: Lp, scratch: Scratch, touched: int, sign: float, left: float, tolerance: float) -> tuple[int, int]:
     """The entering variable or −1, and how many of the first candidates are to flip to their other bounds.
 
-    It passes the breakpoints in groups that tie within the tolerance (Harris). It flips a whole group while some of the
+    It passes the breakpoints in groups that tie within the `tolerance` (Harris). It flips a whole group while some of the
     violation is `left`, and takes the largest pivot of the last group.
     """
     way, reduced, alpha, candidates = lp.way, lp.reduced, scratch.alpha.values, scratch.candidates
@@ -125,13 +124,13 @@ def _ratio_test(lp: Lp, scratch: Scratch, touched: int, sign: float, left: float
         if room <= step * size:
             candidates[kept], kept = j, kept + 1
             if way[j] == FREE or size * (lp.upper[j] - lp.lower[j]) >= left:
-                step = min(step, (room + DUAL) / size)
+                step = min(step, (room + tolerance) / size)
     count = kept
     while True:
         step = np.inf
         for c in range(passed, count):
             j = candidates[c]
-            step = min(step, (_room(way[j], reduced[j]) + DUAL) / abs(alpha[j]))
+            step = min(step, (_room(way[j], reduced[j]) + tolerance) / abs(alpha[j]))
         group, largest, best = passed, 0.0, NONE
         for c in range(passed, count):
             j = candidates[c]

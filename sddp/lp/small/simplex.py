@@ -7,7 +7,6 @@ from sddp.compiling import compiled, inner
 from sddp.lp.small.arrays import (
     CLOCK,
     CREDIT,
-    DUAL,
     EMPTY,
     FREE,
     OWN_ROWS,
@@ -60,7 +59,7 @@ def solve(
         repriced = _load(lp, outcomes, chosen[job], states[job])
         figures[job, VALUE] = np.nan
         counters[CREDIT] += _CALL * settings.allowance * (counters[CREDIT] >= 0)
-        # The second attempt has a new inverse, and the third starts from the basis of logical variables.
+        # The second attempt has a new inverse and a finer tolerance, and the third starts from scratch.
         for attempt in range(3):
             if counters[CREDIT] < 0:
                 break
@@ -72,8 +71,9 @@ def solve(
                 repriced = True
             if repriced:
                 _price(lp, scratch)
-            far = settings.quantity * (1e12 if attempt == 2 else 1e7)
-            if _optimise(lp, scratch, pools, settings, far) and check(lp, scratch, settings, figures[job], slopes[job]):
+            if _optimise(lp, scratch, pools, settings, attempt) and check(
+                lp, scratch, settings, figures[job], slopes[job]
+            ):
                 read(lp, scratch, outcomes, exits[job], prices[job], settings.magnify)
                 for j in range(n if len(solutions) else 0):
                     solutions[job, j] = lp.x[j]
@@ -111,14 +111,16 @@ def _load(lp: Lp, outcomes: Outcomes, outcome: int, state: Floats) -> bool:
 
 
 @inner
-def _optimise(lp: Lp, scratch: Scratch, pools: Pools, settings: Settings, far: float) -> bool:
-    """Pivot until no row and no cut is violated. `far` stands in for a bound that a variable lacks."""
+def _optimise(lp: Lp, scratch: Scratch, pools: Pools, settings: Settings, attempt: int) -> bool:
+    """Pivot until no row and no cut is violated."""
+    far = settings.quantity * (1e12 if attempt == 2 else 1e7)  # it stands in for a bound that a variable lacks
+    tolerance = 1e-12 if attempt == 1 else 1e-9  # of the reduced costs
     n, counters = len(lp.known), lp.counters
     anew, pivots, limit = True, 0, 100 + 20 * len(lp.basic)
     # Pivots under too few cuts are often undone, so cuts are also fetched on the way, as often as that costs little.
     interval = 16 + pools.heights.size * pools.at.shape[1] // 8_000
     for _ in range(6):
-        if not _place(lp, far):
+        if not _place(lp, far, tolerance):
             return False
         _correct(lp, scratch)
         for p in range(counters[ROWS]):
@@ -132,7 +134,7 @@ def _optimise(lp: Lp, scratch: Scratch, pools: Pools, settings: Settings, far: f
                 anew = leaving >= 0  # such a point may be far out, and leave its rounding in the heights
                 if leaving < 0 and not found:
                     break
-            elif not pivot(lp, scratch, leaving):
+            elif not pivot(lp, scratch, leaving, tolerance):
                 return False
             pivots += 1
             counters[CREDIT] += settings.allowance
@@ -151,7 +153,7 @@ def _optimise(lp: Lp, scratch: Scratch, pools: Pools, settings: Settings, far: f
 
 
 @inner
-def _place(lp: Lp, far: float) -> bool:
+def _place(lp: Lp, far: float, tolerance: float) -> bool:
     """Put each nonbasic variable at the bound that its reduced cost asks for. False if any bounds cross."""
     way, x = lp.way, lp.x
     for j in range(len(lp.known) + lp.counters[ROWS]):
@@ -162,9 +164,9 @@ def _place(lp: Lp, far: float) -> bool:
             way[j] = STILL
         elif low == high:
             way[j], x[j] = STILL, low
-        elif reduced > DUAL:
+        elif reduced > tolerance:
             way[j], x[j] = 1, low if low > -np.inf else min(high, 0.0) - far
-        elif reduced < -DUAL:
+        elif reduced < -tolerance:
             way[j], x[j] = -1, high if high < np.inf else max(low, 0.0) + far
         elif abs(low) < far and (way[j] != -1 or abs(high) >= far):
             way[j], x[j] = 1, low

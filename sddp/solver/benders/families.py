@@ -30,7 +30,7 @@ class Family:
         self.futures, self.groups, children = futures, [], dict.fromkeys(n for f in futures for n in f.children)
         self.position: dict[SuperNode, int] = {}
         program, period = context.program, futures[0].period + 1
-        self.integer = program.has_integers(next(iter(children)).body.shape.period)
+        self.integer = program.has_integers(futures[0].periods)
         shares &= not self.integer
         for body in dict.fromkeys(node.body for node in children):
             nodes = [node for node in children if node.body is body]

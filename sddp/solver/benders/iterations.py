@@ -80,7 +80,7 @@ class ExactPasses(Benders):
         plan = self.training.plan
         if not self._adjust():
             stalls = plan.program.last_integer and self._cuts_stall(bounds.upper - bounds.lower)
-            if stalls and (not plan.cuts_are_tight or plan.lengthened()):
+            if stalls and (not plan.cuts_are_tight or plan.lengthened):
                 raise Stuck
             return
         if bounds.met:

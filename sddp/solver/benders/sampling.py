@@ -39,7 +39,7 @@ class Sampling(Benders):
         self._prover = Prover(training, graph) if options.prove else None
         self._tight, self._tested, self._stuck = plan.cuts_are_tight, False, False
         ends_soon = bool(plan.first_ends) and plan.stalls and not options.stall
-        self._impatient, self._idle = not self._tight and (ends_soon or plan.lengthened() is not None), 0
+        self._impatient, self._idle = not self._tight and (ends_soon or plan.lengthened is not None), 0
         self._provable = plan.outer_nodes <= options.tuning.quick_pass
         self._long_path = 0
         """Under a cycle, the periods of a path to the last laps that count, while such paths are to be made."""
