@@ -15,7 +15,6 @@ from sddp.errors import SolverError
 from sddp.lp.backend import AT_LOWER, AT_UPPER, BASIC, TOLERANCE, Algorithm, Basis, Point, Status, Statuses
 from sddp.lp.deadline import Deadline
 from sddp.lp.subprocess_solve import run_in_subprocess
-from sddp.lp.turns import giving_way
 from sddp.stages.template import LpData
 from sddp.tuning import Tuning
 
@@ -179,8 +178,7 @@ class HighsLp:
         self._interrupt_at(highspy.cb.HighsCallbackType.kCallbackMipInterrupt)
         if start is not None:
             highs.setSolution(len(start), np.arange(len(start)), start)
-        with giving_way():
-            highs.run()
+        highs.run()
         status, info = highs.getModelStatus(), highs.getInfo()
         pivots = max(info.simplex_iteration_count, 0)
         self._work.update(lp_solves=1, pivots=pivots, effort=10_000 + 10 * pivots * self._per_pivot)
@@ -249,8 +247,7 @@ class HighsLp:
         )
         columns = np.array(lp.col_cost_), np.array(lp.col_lower_), np.array(lp.col_upper_)
         linear = LpData(*columns, matrix, np.array(lp.row_lower_), np.array(lp.row_upper_))
-        with giving_way():
-            answer = run_in_subprocess(_final_basis, (linear, settings, self._tuning), self._deadline)
+        answer = run_in_subprocess(_final_basis, (linear, settings, self._tuning), self._deadline)
         if answer is None:
             return self._run_with(settings)
         status, basis = answer
@@ -267,8 +264,7 @@ class HighsLp:
         highs.setOptionValue("simplex_iteration_limit", limit)
         # The time limit counts over all of an object's runs.
         highs.setOptionValue("time_limit", highs.getRunTime() + max(deadline.remaining, 0) + 0.01)
-        with giving_way():
-            highs.run()
+        highs.run()
         status = _STATUS.get(highs.getModelStatus(), Status.FAILED)
         self._solved = status is not Status.FAILED
         known, pivots = highs.getInfoValue("simplex_iteration_count")

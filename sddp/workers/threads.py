@@ -5,16 +5,14 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
 from itertools import count as count_from
-from threading import Lock
 
 from sddp.lp.context import Context
 from sddp.lp.solution import Solution
-from sddp.lp.turns import in_turn
 from sddp.workers.lp_slots import Done, LpSlot, LpSlots, T, Task
 
 
 class Threads:
-    """Runs tasks in threads, which works because HiGHS releases the interpreter lock while it solves."""
+    """Runs tasks in threads, which works because both back ends release the interpreter lock while they solve."""
 
     def __init__(self, context: Context, count: int) -> None:
         self._lp_slots = LpSlots(context)
@@ -24,8 +22,7 @@ class Threads:
     def run(self, tasks: list[Task]) -> list[Done]:
         if not tasks[0].errand and self._seconds_per_job < self._lp_slots.context.tuning.thread_seconds:
             return list(map(self._timed, tasks))
-        turn = Lock()
-        return self.side_by_side([partial(in_turn, turn, partial(self._timed, task)) for task in tasks])
+        return self.side_by_side([partial(self._timed, task) for task in tasks])
 
     def side_by_side(self, calls: Sequence[Callable[[], T]]) -> list[T]:
         if self._pool is None or len(calls) == 1:

@@ -15,7 +15,6 @@ from sddp.lp.fixed_columns import FixedColumns
 from sddp.lp.small import simplex
 from sddp.lp.small.arrays import CREDIT, DUAL_RESIDUAL, OWN_ROWS, PIVOTS, ROWS, Lp, Outcomes, Pools, Scratch, Settings
 from sddp.lp.solution import Answers, Details
-from sddp.lp.turns import giving_way
 from sddp.lp.warm_starts import WarmStart, by_node
 from sddp.stages.data import Realised
 from sddp.stages.graph import Body
@@ -116,8 +115,7 @@ class SmallLp:
         solutions = np.zeros((count, len(lp.x))) if detail else _NOTHING
         settings = Settings(float(self._context.tolerances.accuracy), *self._settings, self._allowance)
         given = lp, self._scratch(), outcomes, pools, settings, chosen, states
-        with giving_way():
-            simplex.solve(*given, figures, slopes, exits, prices, solutions)
+        simplex.solve(*given, figures, slopes, exits, prices, solutions)
         lp.counters[CREDIT] = min(lp.counters[CREDIT], _ADVANCE * self._allowance)
         figures[:, DUAL_RESIDUAL] *= self._context.scaled.cost_scale
         pivots, lp.counters[PIVOTS] = int(lp.counters[PIVOTS]), 0
