@@ -68,7 +68,7 @@ class Tuning:
     """A call to HiGHS costs such an LP more than its pivots do, so several go in one call."""
     tiny_batch: int = 4
     """So many go in one call."""
-    walker_columns: int = 1_200
+    walker_columns: int = 1_600
     """A walker takes compiled LPs up to this size in all. Small LPs then outweigh the Python between them."""
     walker_paths: int = 8
     """It takes no more paths than this, since their cuts would learn too little from each other."""

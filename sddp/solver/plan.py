@@ -280,7 +280,7 @@ def _paths_and_batch(
         if program.last_integer:
             paths = options.paths or 2
         elif compiled:
-            together = int(np.clip(tuning.walker_columns // max(size, 1), 1, tuning.walker_paths))
+            together = int(np.clip(round(tuning.walker_columns / max(size, 1)), 1, tuning.walker_paths))
             paths = options.paths or together * (1 + parallel)
         elif size <= tuning.tiny_columns and not options.plain:
             paths = options.paths or tuning.tiny_batch
@@ -288,7 +288,7 @@ def _paths_and_batch(
             together = max(batch, tuning.tiny_batch)
         else:
             paths = options.paths or 2
-        walkers = ceil(paths / together) if parallel else 1
+        walkers = max(ceil(paths / together), min(paths // batch, 2)) if parallel else 1
         batch = min(batch, paths * max(len(future.children) for future in graph.futures))
         limits.check_paths(program, len(sizes), paths, batch)
     limits.check_batch(batch, float(sizes.sum()), options)
