@@ -55,7 +55,7 @@ solver_options = stacked(
     click.option("--time-limit", type=float, metavar="SECONDS", help="Stop after this long."),
     _count("--stall", "Sampling: stop once the bound has risen less than GAP in N iterations."),
     _count("--confidence-test", "Sampling: stop once N fresh paths put the gap within 1%, or a larger GAP."),
-    _count("--paths", "Sampling: forward paths per iteration.  [default: 2; up to 8 for small LPs]"),
+    _count("--paths", "Sampling: forward paths per iteration.  [default: 2; up to 10 for small LPs]"),
     click.option("--multicut", is_flag=True, help="One future cost for each child, not for their mean."),
     click.option("--cvar", "risk", callback=_risk, metavar="WEIGHT,TAIL", help="Nested mean-CVaR, not the mean."),
     click.option("--foresight", is_flag=True, help="A relaxation: a stage sees all of its periods' outcomes."),
