@@ -107,8 +107,8 @@ def _pivot_row(lp: Lp, scratch: Scratch, rows: int) -> int:
 def _ratio_test(lp: Lp, scratch: Scratch, touched: int, sign: float, left: float, tolerance: float) -> tuple[int, int]:
     """The entering variable or −1, and how many of the first candidates are to flip to their other bounds.
 
-    It passes the breakpoints in groups that tie within the `tolerance` (Harris). It flips a whole group while some of the
-    violation is `left`, and takes the largest pivot of the last group.
+    It passes the breakpoints in groups that tie within the `tolerance` (Harris). It flips a whole group while some of
+    the violation is `left`, and takes the largest pivot of the last group.
     """
     way, reduced, alpha, candidates = lp.way, lp.reduced, scratch.alpha.values, scratch.candidates
     count = passed = EMPTY
