@@ -21,6 +21,7 @@ from sddp.solver.options import Options
 from sddp.solver.plan import plan
 from sddp.tuning import Tuning
 from sddp.workers.lp_slots import LpSlots
+from tests.linked import linked
 from tests.random_lp import RandomLp
 from tests.reservoir import optimum, reservoir
 from tests.solver.far_apart import FarApart, FarLake
@@ -82,25 +83,6 @@ def test_it_agrees_with_highs_on_badly_scaled_lps(seed, k, orders):
     assert compare(FarApart(seed, openings=2, orders=9).problem(), k, np.random.default_rng(seed), False, orders)
 
 
-def linked(seed, size, links):
-    """Stores that feed `links` others each, and all serve three loads. Few links make a sparse inverse."""
-    rng, stores = np.random.default_rng(seed), {"store": range(size)}
-    feeds = np.tril(rng.random((size, size)) < 2 * links / size, -1) * rng.uniform(0.1, 1, (size, size)) / links
-    loads, limit = rng.integers(0, 3, (3, size)), rng.integers(1, 9, size)
-
-    def model(m):
-        held, let = m.variable("held", stores, upper=4 * limit, initial=1), m.variable("let", stores)
-        made, bought = m.variable("made", stores, upper=limit), m.variable("bought", {"load": range(3)})
-        m.constraint("balance", held == held.lag(1) + limit * m.random("inflow") + feeds @ let - let)
-        m.constraint("steep", made <= let)
-        m.constraint("flat", made <= 0.4 * let + 0.1 * held + 1)
-        for load, shares in enumerate(loads):
-            m.constraint(f"load{load}", (shares * made).sum() + bought.sel(load=load) >= 3 * size)
-        m.objective(bought * [1, 2, 4])
-
-    return sddp.Problem(model, uncertainty=sampling.independent(3, inflow=[0, 0.5, 2]))
-
-
 @settings(max_examples=12)
 @given(seeds, st.sampled_from([30, 70, 150]), st.sampled_from([1, 10]), st.booleans())
 def test_it_agrees_with_highs_whether_the_inverse_is_sparse_or_dense(seed, size, links, whole):
@@ -154,6 +136,18 @@ def test_help_and_known_data_do_not_load_the_compiler():
         "sddp.simulate(day, sddp.solve(day, 12), 1); sys.exit('numba' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.slow
+def test_a_change_in_a_called_file_is_not_hidden_by_the_cache(tmp_path):
+    (tmp_path / "outer.py").write_text(
+        "from called import value\nfrom sddp.compiling import compiled\nprint(compiled(lambda: value())())"
+    )
+    for number in (1, 22):
+        code = f"from sddp.compiling import inner\nvalue = inner(lambda: {number})"
+        (tmp_path / "called.py").write_text(code)
+        printed = subprocess.run([sys.executable, tmp_path / "outer.py"], capture_output=True, text=True, check=True)
+        assert printed.stdout.split() == [str(number)]
 
 
 def test_a_compilation_is_announced_once_and_stops_the_clock(capsys, monkeypatch):

@@ -11,7 +11,10 @@ from hypothesis import strategies as st
 import sampling
 import sddp
 from benchmarks import models
+from sddp.solver.options import Options
+from sddp.solver.plan import plan
 from sddp.tuning import Tuning
+from tests.linked import linked
 from tests.random_lp import RandomLp
 from tests.reservoir import reservoir
 from tests.risk import nested_lp
@@ -156,3 +159,16 @@ def test_an_infeasible_cycle_says_how_many_laps_it_takes():
 
     with pytest.raises(sddp.InfeasibleError, match=r"by period 16, as a conflict builds up over 8 laps"):
         sddp.solve(sddp.Problem(leaking, 2, cycle=sddp.Cycle(1, 0.8)), 1)
+
+
+def test_with_many_states_a_mean_trial_point_raises_the_bound():
+    """A step of 1 makes that point the path's own."""
+    problem, options = linked(0, 40, 1, periods=6), {"paths": 1, "iterations": 10, "simulate": 0}
+    mean, own = (sddp.solve(problem, 1, _tuning=tuning, **options) for tuning in (Tuning(), Tuning(centre_step=1)))
+    assert own.lower_bound < mean.lower_bound
+
+
+@pytest.mark.parametrize(("paths", "walkers"), [(None, 2), (1, 1), (2, 2), (16, 8)])
+def test_the_paths_of_a_large_stage_keep_two_cores_busy(paths, walkers):
+    planned = plan(linked(0, 250, 1)._program, Options(method="sample", k=1, paths=paths))
+    assert planned.walkers == walkers

@@ -185,6 +185,7 @@ def exchange(lp: Lp, scratch: Scratch, p: int, entering: int, moved: int, rows: 
     """Let a variable enter at position p. The scratch has its column and that row, with so many members."""
     n, counters, column, rho = len(lp.known), lp.counters, scratch.column, scratch.rho
     pivot, width = column.values[p], counters[WIDTH]
+    # An empty row with the factor −1 becomes rho over the pivot, so the entering column needs no case of its own.
     if lp.basic[p] < n:
         _clear_row(scratch, p, width)
     lp.position[lp.basic[p]], lp.position[entering], lp.basic[p], column.values[p] = -1, p, entering, -1.0

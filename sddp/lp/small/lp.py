@@ -142,7 +142,7 @@ class SmallLp:
         lp.position[:], lp.way[:] = np.where(statuses == BASIC, 0, -1), np.where(statuses == AT_UPPER, -1, 1)
 
     def _load(self, body: Body) -> tuple[Pools, bool]:
-        """Put in a body, and bring its cuts up to date. Also tells whether each of its pools bounds its future cost."""
+        """Put in a body, and return its cuts. Also tells whether each of its pools bounds its future cost."""
         lp, template, store = self._lp, self._template, self._context.store
         if body is not self._body:
             if self._body is None or body.futures != self._body.futures:
@@ -163,7 +163,7 @@ class SmallLp:
             if pool.bounded != (lp.upper[template.theta[exits_[0]]] > 0):
                 lp.upper[template.theta[exits_]] = reach = inf if pool.bounded else 0.0
                 lp.lower[template.theta[exits_]] = -reach
-        table = tables[0] if len(tables) == 1 else np.hstack(tables)
+        table = tables[0] if len(tables) == 1 else np.ascontiguousarray(np.hstack(tables))
         pools = Pools(table, spans, np.empty((len(spans), longest)), np.empty((len(spans), len(table) - 2)))
         return pools, all(pool.bounded for pool in own)
 
